@@ -1,0 +1,68 @@
+"""How the numbers in YUV planes stand for colours."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from videodehaze.errors import FrameError
+
+# The weights of red and blue in luma.
+MATRICES = {"bt601": (0.299, 0.114), "bt709": (0.2126, 0.0722), "bt2020": (0.2627, 0.0593)}
+TRANSFERS = ("sdr", "hlg", "pq")
+
+
+@dataclass(frozen=True)
+class Color:
+    """The coding of a frame. Samples deeper than 8 bits sit in the low bits of a uint16."""
+
+    matrix: str = "bt709"
+    full_range: bool = False
+    bit_depth: int = 8
+    transfer: str = "sdr"
+
+    def __post_init__(self) -> None:
+        if self.matrix not in MATRICES:
+            raise FrameError(f"matrix must be one of {', '.join(MATRICES)}, not {self.matrix!r}")
+        if self.transfer not in TRANSFERS:
+            raise FrameError(f"transfer must be one of {', '.join(TRANSFERS)}, not {self.transfer!r}")
+        if self.bit_depth not in range(8, 17):
+            raise FrameError(f"bit_depth must be from 8 to 16, not {self.bit_depth!r}")
+
+    @property
+    def peak(self) -> int:
+        """The largest code."""
+        return (1 << self.bit_depth) - 1
+
+    @property
+    def black(self) -> int:
+        return 0 if self.full_range else 16 << (self.bit_depth - 8)
+
+    @property
+    def luma_span(self) -> int:
+        """The number of codes from black to white."""
+        return self.peak if self.full_range else 219 << (self.bit_depth - 8)
+
+    @property
+    def neutral(self) -> int:
+        """The chroma code of grey."""
+        return 1 << (self.bit_depth - 1)
+
+    @property
+    def chroma_span(self) -> int:
+        return self.peak if self.full_range else 224 << (self.bit_depth - 8)
+
+
+@cache
+def bgr_to_ycc(matrix: str) -> np.ndarray:
+    """Return the 3 x 3 matrix from blue, green and red (0 to 1) to luma (0 to 1), Cb and Cr (-0.5 to 0.5)."""
+    red, blue = MATRICES[matrix]
+    luma = np.array([blue, 1 - red - blue, red])
+    cb = (np.array([1, 0, 0]) - luma) / (2 * (1 - blue))
+    cr = (np.array([0, 0, 1]) - luma) / (2 * (1 - red))
+    return np.array([luma, cb, cr], np.float32)
+
+
+@cache
+def ycc_to_bgr(matrix: str) -> np.ndarray:
+    return np.linalg.inv(bgr_to_ycc(matrix).astype(np.float64)).astype(np.float32)

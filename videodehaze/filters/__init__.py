@@ -1,0 +1,1 @@
+"""Image filters: arrays in, arrays out."""

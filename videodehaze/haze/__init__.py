@@ -1,0 +1,1 @@
+"""Estimating haze on a thumbnail and removing it from the full frame."""

@@ -1,0 +1,57 @@
+"""What the dehazer found in a frame."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+Maps = Callable[[], np.ndarray]
+
+
+class Estimate:
+    """The haze in one frame. The maps are float32, have the thumbnail's size and are made when first read.
+
+    Attributes:
+        haze_level: 0 for a clear scene, 1 for one that is hidden.
+        airlight: the colour of the haze as red, green and blue from 0 to 255, like the `airlight` setting.
+
+    Example:
+        dehazer.process(frame)
+        if dehazer.estimate.haze_level > 0.5:
+            print("fog")
+    """
+
+    def __init__(
+        self,
+        haze_level: float,
+        airlight: tuple[float, float, float],
+        *,
+        transmission: Maps,
+        coarse_transmission: Maps,
+        dark_channel: Maps,
+    ) -> None:
+        self.haze_level = haze_level
+        self.airlight = airlight
+        self._transmission = transmission
+        self._coarse_transmission = coarse_transmission
+        self._dark_channel = dark_channel
+
+    @cached_property
+    def transmission(self) -> np.ndarray:
+        """The share of the scene's light that reaches the camera, from 0 to 1."""
+        return self._transmission()
+
+    @cached_property
+    def coarse_transmission(self) -> np.ndarray:
+        """The transmission before it was refined."""
+        return self._coarse_transmission()
+
+    @cached_property
+    def dark_channel(self) -> np.ndarray:
+        """The minimum over colours and over a patch, from 0 to 1."""
+        return self._dark_channel()
+
+    @cached_property
+    def depth(self) -> np.ndarray:
+        """Optical depth, -ln(transmission): distance times the unknown density of the haze."""
+        return -np.log(np.clip(self.transmission, 1e-3, 1))

@@ -1,0 +1,1 @@
+"""Sources, sinks and the window: the only code that knows PyAV or a screen."""

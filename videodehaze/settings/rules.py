@@ -1,0 +1,107 @@
+"""What a setting may hold. Each rule returns the value in its proper type or raises ValueError."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from difflib import get_close_matches
+from numbers import Real
+from reprlib import repr as short_repr
+from typing import Any, Protocol
+
+from videodehaze.errors import SettingsError
+
+
+class Rule(Protocol):
+    @property
+    def allowed(self) -> str:
+        """The values that pass, in words that follow "must be"."""
+
+    def check(self, value: Any) -> Any: ...
+
+
+@dataclass(frozen=True)
+class Number:
+    low: float
+    high: float
+    whole: bool = False
+    words: tuple[str, ...] = ()
+
+    @property
+    def allowed(self) -> str:
+        kind = "a whole number" if self.whole else "a number"
+        return ", or ".join([f"{kind} from {self.low:g} to {self.high:g}", *self.words])
+
+    def check(self, value: Any) -> Any:
+        if isinstance(value, str) and value in self.words:
+            return value
+        # Text counts: flags arrive as text, and YAML reads 1e-3 as text.
+        if isinstance(value, bool) or not isinstance(value, Real | str):
+            raise ValueError
+        number = float(value)
+        if not self.low <= number <= self.high or (self.whole and number != math.floor(number)):
+            raise ValueError
+        return int(number) if self.whole else number
+
+
+@dataclass(frozen=True)
+class Choice:
+    names: tuple[str, ...]
+
+    @property
+    def allowed(self) -> str:
+        return f"one of {', '.join(self.names)}"
+
+    def check(self, value: Any) -> Any:
+        if not isinstance(value, str) or value not in self.names:
+            raise ValueError
+        return value
+
+
+class Switch:
+    allowed = "true or false"
+
+    def check(self, value: Any) -> Any:
+        if isinstance(value, str) and value.lower() in ("true", "false"):
+            return value.lower() == "true"
+        if not isinstance(value, bool):
+            raise ValueError
+        return value
+
+
+class Word:
+    allowed = "a name"
+
+    def check(self, value: Any) -> Any:
+        if isinstance(value, bool) or not isinstance(value, str | int) or not str(value).strip():
+            raise ValueError
+        return str(value).strip()
+
+
+class Rgb:
+    allowed = "red,green,blue, each from 0 to 255"
+
+    def check(self, value: Any) -> Any:
+        parts = value.split(",") if isinstance(value, str) else value
+        if not isinstance(parts, Iterable):
+            parts = [parts]
+        levels = tuple(Number(0, 255).check(part) for part in parts)
+        if len(levels) not in (1, 3):
+            raise ValueError
+        return levels * (3 // len(levels))
+
+
+def checked(name: str, value: Any, rule: Rule) -> Any:
+    """Return `value` in its proper type, or raise an error that names what is allowed."""
+    try:
+        return rule.check(value)
+    except (ValueError, OverflowError):
+        raise SettingsError(f"{name} must be {rule.allowed}, not {short_repr(value)}") from None
+
+
+def refuse_unknown(keys: Iterable[object], known: Iterable[str], what: str = "setting") -> None:
+    """Raise an error for the first key that is not known, naming the nearest that is."""
+    names = list(known)
+    for key in keys:
+        if key not in names:
+            nearest = get_close_matches(str(key).lower(), names, n=1, cutoff=0)[0]
+            raise SettingsError(f"unknown {what} {short_repr(key)}; the nearest is {nearest!r}")
