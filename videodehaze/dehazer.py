@@ -1,20 +1,46 @@
 """One stream's state."""
 
+import math
+import threading
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from videodehaze.color import Color, bgr_to_ycc, ycc_to_bgr
+from videodehaze.color import Color
+from videodehaze.errors import FrameError
+from videodehaze.haze.bars import Bars
+from videodehaze.haze.cuts import Cuts
 from videodehaze.haze.estimate import Estimate
-from videodehaze.haze.model import Haze, Scene
+from videodehaze.haze.frame import Box, Frame
+from videodehaze.haze.model import Grade, Scene
 from videodehaze.haze.published import PublishedMethod
-from videodehaze.opencv import cv2
+from videodehaze.haze.restoring import restore
+from videodehaze.haze.thumbnail import thumbnail
+from videodehaze.haze.workers import Workers
 from videodehaze.settings import Settings
+
+_USUAL_INTERVAL = 1 / 30
 
 
 class Dehazer:
-    """Dehazes the frames of one stream."""
+    """Dehazes the frames of one stream, in order. Give each stream its own, and call it from one thread at a time.
+
+    Args:
+        method: "auto" (the default) or a published method, such as "gf" or "ggif".
+        strength: 0 changes nothing, 1 is the default, 2 pushes hardest.
+        threads: how many threads share one frame; 1 by default. The result does not depend on it.
+        settings: the Settings to start from.
+        **changes: any other setting by name, such as `luma_only=True`.
+
+    Raises:
+        SettingsError: a setting is unknown or out of range.
+
+    Example:
+        dehazer = Dehazer(strength=1.2)
+        for number, frame in enumerate(frames):
+            clear = dehazer.process(frame, timestamp=number / 25)
+    """
 
     def __init__(
         self,
@@ -26,45 +52,57 @@ class Dehazer:
         **changes: Any,
     ) -> None:
         named = {"method": method, "strength": strength, "threads": threads}
-        self._settings = (settings or Settings()).updated(
-            **{k: v for k, v in named.items() if v is not None}, **changes
-        )
+        changes |= {name: value for name, value in named.items() if value is not None}
+        self._settings = (settings or Settings()).updated(**changes)
+        self._updating = threading.Lock()
+        self._workers = Workers(self._settings.threads)
         self.reset()
 
     @property
     def settings(self) -> Settings:
+        """The settings in force."""
         return self._settings
 
     @property
     def estimate(self) -> Estimate | None:
-        """What was found in the latest frame; None before the first."""
+        """The haze level, airlight and transmission of the latest frame; None before the first."""
         return self._estimate
 
     def update(self, **changes: Any) -> None:
-        """Change settings from the next frame on. Safe to call from another thread."""
-        self._settings = self._settings.updated(**changes)
-        self._method = PublishedMethod(self._settings)
+        """Change settings from the next frame on. Any thread may call this.
+
+        Example:
+            dehazer.update(strength=0.5)
+        """
+        with self._updating:
+            self._settings = self._settings.updated(**changes)
 
     def reset(self) -> None:
-        """Forget the frames so far."""
+        """Forget the frames so far, as after a seek. Scene cuts are found without it."""
+        self._method_settings = self._settings
         self._method = PublishedMethod(self._settings)
+        self._bars = Bars()
+        self._cuts = Cuts()
         self._estimate: Estimate | None = None
         self._timestamp: float | None = None
 
     def process(
         self, frame: np.ndarray, timestamp: float | None = None, *, out: np.ndarray | None = None
     ) -> np.ndarray:
-        """Dehaze a BGR or grey frame, uint8 or uint16."""
-        peak = np.iinfo(frame.dtype).max
-        image = np.atleast_3d(frame).astype(np.float32) / peak
-        bgr = np.broadcast_to(image, (*frame.shape[:2], 3)).transpose(2, 0, 1)
-        luma = np.tensordot(bgr_to_ycc("bt601")[0], bgr, 1)
-        haze = self._analyse(np.stack([self._shrink(plane, luma.shape) for plane in bgr]), luma, timestamp)
-        light = haze.airlight if haze.airlight.ndim == 1 else _stretch(haze.airlight.transpose(1, 2, 0), luma.shape)
-        clear = ((image - light) * self._gain(haze, luma)[..., None] + light) * haze.exposure**self._settings.strength
-        out = np.empty_like(frame) if out is None else out
-        out[...] = np.clip((clear if frame.ndim == 3 else clear[..., 0]) * peak + 0.5, 0, peak)
-        return out
+        """Return a dehazed copy of a BGR or grey frame.
+
+        Args:
+            frame: uint8 or uint16, of shape (height, width, 3) or (height, width). It is never changed.
+            timestamp: the frame's time in seconds. Without it, frames are taken to come 30 a second.
+            out: an array like `frame` to fill and return, in place of a new one.
+
+        Raises:
+            ValueError: the shape or dtype is not one of those.
+
+        Example:
+            clear = Dehazer().process(cv2.imread("foggy.jpg"))
+        """
+        return self._dehaze(Frame.from_image(frame), timestamp, None if out is None else [out])[0]
 
     def process_yuv(
         self,
@@ -79,42 +117,97 @@ class Dehazer:
         transfer: str = "sdr",
         out: Sequence[np.ndarray] | None = None,
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Dehaze planar YUV with any chroma subsampling."""
-        color = Color(matrix, full_range, bit_depth, transfer)
-        zeros = np.float32([color.black, color.neutral, color.neutral])
-        spans = np.float32([color.luma_span, color.chroma_span, color.chroma_span])
-        small = (np.stack([self._shrink(p, y.shape) for p in (y, u, v)]) - zeros[:, None, None]) / spans[:, None, None]
-        luma = (y - zeros[0]) / spans[0]
-        haze = self._analyse(np.clip(np.tensordot(ycc_to_bgr(matrix), small, 1), 0, 1), luma, timestamp)
-        gain = self._gain(haze, luma)
-        airlight = bgr_to_ycc(matrix) @ haze.airlight.reshape(3, -1).mean(axis=1) * spans + zeros
-        out = out or [np.empty_like(plane) for plane in (y, u, v)]
-        for plane, light, target in zip((y, u, v), airlight, out, strict=True):
-            target[...] = np.clip((plane - light) * _stretch(gain, plane.shape) + light + 0.5, 0, color.peak)
-        return out[0], out[1], out[2]
+        """Return dehazed copies of a frame's planes. This is the fastest way through.
 
-    def _shrink(self, plane: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-        side = self._settings.analysis_size
-        scale = 1 if side == "full" else min(1, side / max(shape))
-        size = max(1, round(shape[1] * scale)), max(1, round(shape[0] * scale))
-        return cv2.resize(plane, size, interpolation=cv2.INTER_AREA).astype(np.float32)
+        Args:
+            y, u, v: the planes, with any usual chroma subsampling. Rows may be padded. They are never changed.
+            timestamp: the frame's time in seconds. Without it, frames are taken to come 30 a second.
+            matrix: "bt601", "bt709" or "bt2020".
+            full_range: whether black is code 0, as in JPEG, and not 16.
+            bit_depth: 8 for uint8 planes; 9 to 16 for uint16 planes with the samples in the low bits.
+            transfer: "sdr", or "hlg" or "pq" for HDR.
+            out: three arrays like the planes to fill and return, in place of new ones.
 
-    def _analyse(self, bgr: np.ndarray, luma: np.ndarray, timestamp: float | None) -> Haze:
-        elapsed = None if timestamp is None or self._timestamp is None else timestamp - self._timestamp
-        self._timestamp = timestamp
-        haze = self._method.analyse(Scene(bgr, self._shrink(luma, luma.shape), bgr.shape[2] / luma.shape[1], elapsed))
-        self._estimate = haze.estimate
-        return haze
+        Raises:
+            ValueError: the planes do not fit each other or the options.
 
-    def _gain(self, haze: Haze, luma: np.ndarray) -> np.ndarray:
-        t = np.clip(_stretch(haze.slope, luma.shape) * luma + _stretch(haze.offset, luma.shape), haze.t_min, haze.t_max)
-        return 1 + (1 / t - 1) * self._settings.strength
+        Example:
+            y, u, v = dehazer.process_yuv(y, u, v, timestamp=0.08, matrix="bt601")
+        """
+        frame = Frame.from_yuv((y, u, v), Color(matrix, full_range, bit_depth, transfer))
+        y, u, v = self._dehaze(frame, timestamp, out)
+        return y, u, v
+
+    def _dehaze(self, frame: Frame, timestamp: float | None, out: Sequence[np.ndarray] | None) -> Sequence[np.ndarray]:
+        target = frame.target(out)
+        settings = self._adopt_settings()
+        box, picture, scene = self._look(frame, self._advance_clock(timestamp), settings)
+        found = self._method.analyse(scene)
+        self._estimate = found.estimate
+        if settings.strength == 0 or (isinstance(found, Grade) and found.lines is None):
+            _copy(frame.planes, target.planes)
+        elif picture is frame:
+            restore(frame, target, found, settings, self._workers)
+        else:
+            _copy_bars(frame, target, box)
+            restore(picture, target.crop(box), found, settings, self._workers)
+        if out is None:
+            return target.planes
+        if out[0] is not target.planes[0]:
+            _copy(target.planes, out)
+        return out
+
+    def _adopt_settings(self) -> Settings:
+        settings = self._settings
+        if settings is not self._method_settings:
+            self._method = PublishedMethod(settings)
+            self._method_settings = settings
+        if settings.threads != self._workers.threads:
+            self._workers = Workers(settings.threads)
+        return settings
+
+    def _advance_clock(self, timestamp: float | None) -> float:
+        if timestamp is not None and not math.isfinite(timestamp):
+            raise FrameError(f"timestamp must be a number of seconds, not {timestamp}")
+        last, self._timestamp = self._timestamp, timestamp
+        return _USUAL_INTERVAL if timestamp is None or last is None or timestamp <= last else float(timestamp - last)
+
+    def _look(self, frame: Frame, elapsed: float, settings: Settings) -> tuple[Box, Frame, Scene]:
+        """Return where the picture lies between any black bars, the picture, and its thumbnail."""
+
+        def reduce(box: Box) -> tuple[Frame, np.ndarray]:
+            picture = frame if box == (0, frame.size[0], 0, frame.size[1]) else frame.crop(box)
+            return picture, thumbnail(picture, settings.analysis_size, self._workers)
+
+        box = self._bars.follow(frame, elapsed if settings.smoothing else None)
+        picture, small = reduce(box)
+        cut = self._cuts.is_cut(small[:3])
+        if cut and (fresh := self._bars.follow(frame, None)) != box:
+            box, (picture, small) = fresh, reduce(fresh)
+            self._cuts = Cuts()
+            self._cuts.is_cut(small[:3])
+        return (
+            box,
+            picture,
+            Scene(small[:3], small[3], max(small.shape[1:]) / max(picture.size), None if cut else elapsed),
+        )
 
 
-def _stretch(image: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    return cv2.resize(np.ascontiguousarray(image), (shape[1], shape[0]))
+def _copy(sources: Sequence[np.ndarray], targets: Sequence[np.ndarray]) -> None:
+    for source, target in zip(sources, targets, strict=True):
+        target[...] = source
 
 
-def dehaze(image: np.ndarray, **settings: Any) -> np.ndarray:
-    """Dehaze one still."""
-    return Dehazer(**settings).process(image)
+def _copy_bars(frame: Frame, target: Frame, box: Box) -> None:
+    for old, new, (top, bottom, left, right) in zip(frame.planes, target.planes, frame.boxes(box), strict=True):
+        for bar in np.s_[:top], np.s_[bottom:], np.s_[top:bottom, :left], np.s_[top:bottom, right:]:
+            new[bar] = old[bar]
+
+
+def dehaze(image: np.ndarray, method: str | None = None, strength: float | None = None, **settings: Any) -> np.ndarray:
+    """Return a dehazed copy of one still: BGR or grey, uint8 or uint16. Takes the same settings as Dehazer.
+
+    Example:
+        cv2.imwrite("clear.jpg", dehaze(cv2.imread("foggy.jpg")))
+    """
+    return Dehazer(method, strength, **settings).process(image)

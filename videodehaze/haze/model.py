@@ -31,3 +31,16 @@ class Haze:
     airlight: np.ndarray  # BGR from 0 to 1: (3,), or (3, height, width) where it varies across the frame.
     exposure: float
     estimate: Estimate
+
+
+@dataclass(frozen=True)
+class Grade:
+    """What `auto` does to one frame: a straight line for luma and a gain for colour at every place.
+
+    It can say more than a Haze can: the veil, the detail and the exposure each have their own gain.
+    """
+
+    lines: np.ndarray | None  # (2, height, width): gain and offset of luma from 0 to 1. None leaves the frame alone.
+    colors: np.ndarray  # (3, any, any): the gain of colour; then the haze's (B - Y) / Y and (R - Y) / Y.
+    cast: tuple[float, float]  # How much of those two is taken out.
+    estimate: Estimate

@@ -1,0 +1,106 @@
+"""Guided upsampling of the transmission and inversion of the haze model, fused. The published methods end here.
+
+`fine` holds the slope and offset of `t = slope * Y + offset`, and `light` the airlight of each plane or channel. All
+are in codes. With `g = 1 + strength * (1 / t - 1)`, a sample becomes `exposure * (g * (I - A) + A)` above its zero.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from videodehaze.haze.kernels.grid import Grid, open_grid, sample, seek
+from videodehaze.haze.kernels.planes import Plane, row_of
+from videodehaze.haze.kernels.samples import bt601_luma, clamp, luma_beside_chroma, to_code
+from videodehaze.jit import inline, kernel
+
+
+class Inversion(NamedTuple):
+    t_min: np.float32
+    t_max: np.float32
+    strength: np.float32
+    exposure: np.float32
+    black: np.float32
+    neutral: np.float32
+    peak: np.float32
+
+
+@inline
+def _gain(fine: Grid, x: int, weight: np.float32, luma: np.float32, how: Inversion) -> np.float32:
+    t = clamp(sample(fine, 0, x, weight) * luma + sample(fine, 1, x, weight), how.t_min, how.t_max)
+    return how.strength / t + (np.float32(1) - how.strength)
+
+
+@inline
+def _recover(value: np.float32, light: np.float32, gain: np.float32, zero: np.float32, how: Inversion) -> np.float32:
+    return (gain * (value - light) + light - zero) * how.exposure + zero
+
+
+@kernel
+def invert_luma(
+    source: Plane, target: Plane, fine: np.ndarray, light: np.ndarray, how: Inversion, start: int, stop: int
+) -> None:
+    _, _, height, width = source
+    fine_grid, light_grid = open_grid(fine, width), open_grid(light[:1], width)
+    for y in range(start, stop):
+        near, far = seek(fine_grid, y, height, width), seek(light_grid, y, height, width)
+        old, new = row_of(source, y), row_of(target, y)
+        for x in range(width):
+            luma = np.float32(old[x])
+            gain = _gain(fine_grid, x, near, luma, how)
+            new[x] = to_code(_recover(luma, sample(light_grid, 0, x, far), gain, how.black, how), how.peak)
+
+
+@kernel
+def invert_chroma(
+    sources: tuple[Plane, Plane, Plane],
+    targets: tuple[Plane, Plane, Plane],
+    fine: np.ndarray,
+    light: np.ndarray,
+    how: Inversion,
+    start: int,
+    stop: int,
+) -> None:
+    _, _, height, width = sources[1]
+    fine_grid, light_grid = open_grid(fine, width), open_grid(light[1:], width)
+    luma = np.empty(width, np.float32)
+    for y in range(start, stop):
+        near, far = seek(fine_grid, y, height, width), seek(light_grid, y, height, width)
+        luma_beside_chroma(row_of(sources[0], y * sources[0][2] // height), luma)
+        old_u, old_v = row_of(sources[1], y), row_of(sources[2], y)
+        new_u, new_v = row_of(targets[1], y), row_of(targets[2], y)
+        for x in range(width):
+            gain = _gain(fine_grid, x, near, luma[x], how)
+            u = _recover(np.float32(old_u[x]), sample(light_grid, 0, x, far), gain, how.neutral, how)
+            v = _recover(np.float32(old_v[x]), sample(light_grid, 1, x, far), gain, how.neutral, how)
+            new_u[x], new_v[x] = to_code(u, how.peak), to_code(v, how.peak)
+
+
+@kernel
+def invert_bgr(
+    source: Plane,
+    target: Plane,
+    fine: np.ndarray,
+    light: np.ndarray,
+    how: Inversion,
+    luma_only: bool,
+    start: int,
+    stop: int,
+) -> None:
+    height, width = source[2], source[3] // 3
+    fine_grid, light_grid = open_grid(fine, width), open_grid(light, width)
+    for y in range(start, stop):
+        near, far = seek(fine_grid, y, height, width), seek(light_grid, y, height, width)
+        old, new = row_of(source, y), row_of(target, y)
+        for x in range(width):
+            b, g, r = np.float32(old[3 * x]), np.float32(old[3 * x + 1]), np.float32(old[3 * x + 2])
+            luma = bt601_luma(b, g, r)
+            gain = _gain(fine_grid, x, near, luma, how)
+            blue = _recover(b, sample(light_grid, 0, x, far), gain, how.black, how)
+            green = _recover(g, sample(light_grid, 1, x, far), gain, how.black, how)
+            red = _recover(r, sample(light_grid, 2, x, far), gain, how.black, how)
+            if luma_only:
+                shift = bt601_luma(blue, green, red) - luma
+                blue, green, red = b + shift, g + shift, r + shift
+            new[3 * x] = to_code(blue, how.peak)
+            new[3 * x + 1] = to_code(green, how.peak)
+            new[3 * x + 2] = to_code(red, how.peak)

@@ -1,0 +1,33 @@
+"""Hand an image with padded rows to a kernel, without a copy and as one type whatever its strides."""
+
+import numpy as np
+
+from videodehaze.jit import inline
+
+# All samples from the first to the last, the samples from one row to the next, the rows, and the samples in a row.
+Plane = tuple[np.ndarray, int, int, int]
+
+
+def has_packed_rows(image: np.ndarray) -> bool:
+    """Say whether each row is one aligned run of memory and the rows go forwards."""
+    return image[0].flags.c_contiguous and image.flags.aligned and (len(image) == 1 or image.strides[0] > 0)
+
+
+def as_plane(image: np.ndarray, *, writable: bool = False) -> Plane:
+    """View a grey or packed image for which `has_packed_rows` holds."""
+    height = len(image)
+    length = image.size // height
+    if image.flags.c_contiguous:
+        samples, step = image.reshape(-1), length
+    else:
+        step = image.strides[0] // image.itemsize
+        samples = np.lib.stride_tricks.as_strided(image, ((height - 1) * step + length,), (image.itemsize,))
+    if not writable:
+        samples.flags.writeable = False
+    return samples, step, height, length
+
+
+@inline
+def row_of(plane: Plane, y: int) -> np.ndarray:
+    samples, step, _, length = plane
+    return samples[y * step : y * step + length]
