@@ -1,0 +1,63 @@
+# Every target does its own set-up, in .venv. `make PYTHON=python3.12 test` chooses the interpreter for a new one.
+PYTHON ?= python3
+VENV := .venv
+RUN := $(VENV)/bin/python
+export PIP_DISABLE_PIP_VERSION_CHECK := 1
+
+.PHONY: help demo test lint bench clean
+.NOTPARALLEL:
+
+help:
+	@echo "make demo    dehaze the sample clip into demo/"
+	@echo "make test    run the tests; ARGS='-k NAME' goes to pytest"
+	@echo "make lint    run ruff and mypy"
+	@echo "make bench   time the dehazer; ARGS goes to benchmarks/speed.py"
+	@echo "make clean   remove .venv, demo/ and the caches"
+
+demo: $(VENV)/.installed
+	mkdir -p demo
+	$(RUN) -m videodehaze convert sample_videos/foggy.mp4 -o demo/dehazed.mp4 --overwrite
+	$(RUN) -m videodehaze convert sample_videos/foggy.mp4 -o demo/side-by-side.mp4 --view side-by-side --overwrite
+	@echo "Open demo/side-by-side.mp4 to see the clip before and after."
+
+test: $(VENV)/.installed-dev
+	$(RUN) -m pytest $(ARGS)
+
+lint: $(VENV)/.installed-dev
+	$(RUN) -m ruff check
+	$(RUN) -m ruff format --check
+	$(RUN) -m mypy
+
+bench: $(VENV)/.installed-dev
+	$(RUN) benchmarks/speed.py $(ARGS)
+
+clean:
+	rm -rf $(VENV) demo build dist *.egg-info .hypothesis .mypy_cache .pytest_cache .ruff_cache
+	find . -name __pycache__ -type d -prune -exec rm -rf {} +
+
+# Debian and Ubuntu leave ensurepip out of Python. The system's pip, if there is one, can stand in for it.
+$(VENV)/.created:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || { \
+	    echo "videodehaze needs Python 3.11 or later. Name one, as in: make PYTHON=python3.12 $(MAKECMDGOALS)" >&2; exit 1; }
+	$(PYTHON) -m venv --without-pip $(VENV)
+	@$(RUN) -m ensurepip --default-pip >/dev/null 2>&1 || $(PYTHON) -m pip --python $(RUN) install --quiet pip || { \
+	    echo "This Python has neither ensurepip nor a recent pip. On Debian or Ubuntu: sudo apt-get install python3-venv" >&2; exit 1; }
+	@touch $@
+
+# opencv-python cannot be imported without libGL. The two builds share one folder, so both go before one comes back.
+define install
+	$(RUN) -m pip install --editable '$(1)'
+	@$(RUN) -c 'import cv2' 2>/dev/null || { \
+	    echo "OpenCV cannot load its desktop libraries. Using opencv-python-headless, which does all but open a window."; \
+	    version=$$($(RUN) -c 'from importlib.metadata import version; print(version("opencv-python"))') && \
+	    $(RUN) -m pip uninstall --quiet --yes opencv-python opencv-python-headless && \
+	    $(RUN) -m pip install "opencv-python-headless==$$version"; }
+	@touch $@
+endef
+
+$(VENV)/.installed: pyproject.toml $(VENV)/.created
+	$(call install,.)
+
+$(VENV)/.installed-dev: pyproject.toml $(VENV)/.created
+	$(call install,.[dev])
+	@touch $(VENV)/.installed
