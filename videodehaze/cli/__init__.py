@@ -2,11 +2,13 @@
 
 import logging
 import sys
+from importlib import import_module, util
 from typing import Annotated
 
 import typer
 
 from videodehaze import __version__
+from videodehaze.cli.messages import LogToStandardError, say
 from videodehaze.errors import DehazeError, SettingsError
 
 app = typer.Typer(
@@ -16,6 +18,10 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+
+for _name in ("convert", "live", "serve", "compare", "config"):
+    if util.find_spec(f"videodehaze.cli.{_name}"):
+        app.command()(getattr(import_module(f"videodehaze.cli.{_name}"), _name))
 
 
 def _print_version(wanted: bool) -> None:
@@ -32,7 +38,7 @@ def _common(
 ) -> None:
     logger = logging.getLogger("videodehaze")
     if not logger.handlers:
-        logger.addHandler(logging.StreamHandler())
+        logger.addHandler(LogToStandardError())
         logger.setLevel(logging.INFO)
 
 
@@ -40,7 +46,7 @@ def main() -> None:
     try:
         app(prog_name="videodehaze")
     except DehazeError as error:
-        print(f"error: {error}", file=sys.stderr)
+        say(f"error: {error}")
         sys.exit(2 if isinstance(error, SettingsError) else 1)
     except KeyboardInterrupt:
         sys.exit(130)

@@ -1,18 +1,29 @@
 """A decoded frame, seen as NumPy planes without a copy."""
 
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Literal
 
 import av
 import numpy as np
 
 from videodehaze.color import Color
+from videodehaze.errors import MediaError
+from videodehaze.media.filter_graph import is_top_field_first
+from videodehaze.media.pixel_formats import PACKED, layout_of, working_format
+
+MAX_SIDE = 8192
 
 # FFmpeg's numbers for colour tags.
-_MATRICES = {1: "bt709", 5: "bt601", 6: "bt601", 9: "bt2020", 10: "bt2020"}
+MATRIX_TAGS = {"bt709": 1, "bt601": 6, "bt2020": 9}
+UNSPECIFIED = 2
+LIMITED_RANGE, FULL_RANGE = 1, 2
+_MATRICES = {1: "bt709", 4: "bt601", 5: "bt601", 6: "bt601", 7: "bt709", 9: "bt2020", 10: "bt2020"}
 _TRANSFERS = {16: "pq", 18: "hlg"}
-_FULL_RANGE = 2
-_TAGS = ("pts", "time_base", "colorspace", "color_range", "color_trc", "color_primaries")
+_SWSCALE_MATRICES = {"bt709": "itu709", "bt601": "itu601", "bt2020": "bt2020"}
+_TAGS = ("pts", "duration", "time_base", "colorspace", "color_range", "color_trc", "color_primaries")
+
+FieldOrder = Literal["tff", "bff"]
 
 
 @dataclass(frozen=True)
@@ -27,45 +38,93 @@ class Picture:
     color: Color
     timestamp: float
     arrived: float = field(default_factory=time.monotonic)
+    field_order: FieldOrder | None = None  # None for a progressive frame.
 
     @classmethod
     def from_frame(cls, frame: av.VideoFrame, timestamp: float) -> "Picture":
-        if frame.format.name not in ("yuv420p", "yuvj420p"):
-            frame = frame.reformat(format="yuv420p")
-        return cls(frame, _planes(frame), _color(frame), timestamp)
+        """Wrap a frame of any pixel format. Planar YUV, grey and BGR are not copied; alpha is left out."""
+        check_size(frame.width, frame.height)
+        order: FieldOrder | None = None
+        if frame.interlaced_frame and frame.height >= 4:
+            order = "tff" if is_top_field_first(frame) else "bff"
+        name = working_format(frame.format.name)
+        if name != frame.format.name:
+            frame = frame.reformat(format=name, threads=1)
+        return cls(frame, _planes(frame), _color(frame), timestamp, field_order=order)
+
+    @classmethod
+    def from_array(cls, image: np.ndarray, timestamp: float = 0.0) -> "Picture":
+        """Copy a grey or BGR array, uint8 or uint16, into a picture."""
+        frame = av.VideoFrame(image.shape[1], image.shape[0], PACKED[image.ndim == 3, image.itemsize * 8])
+        picture = cls(frame, _planes(frame), _color(frame), timestamp)
+        picture.planes[0][...] = image
+        return picture
 
     @property
     def size(self) -> tuple[int, int]:
         """Width and height."""
         return self.frame.width, self.frame.height
 
-    def blank(self, size: tuple[int, int] | None = None) -> "Picture":
+    def blank(self, size: tuple[int, int] | None = None, pixel_format: str | None = None) -> "Picture":
         """Return a writable picture with this one's format, tags and times."""
-        frame = av.VideoFrame(*(size or self.size), self.frame.format.name)
+        frame = av.VideoFrame(*(size or self.size), pixel_format or self.frame.format.name)
         for tag in _TAGS:
             if (value := getattr(self.frame, tag)) is not None:
                 setattr(frame, tag, value)
-        return Picture(frame, _planes(frame), self.color, self.timestamp, self.arrived)
+        if size and len(self.planes) == 3 and _color(frame).matrix != self.color.matrix:
+            frame.colorspace = MATRIX_TAGS[self.color.matrix]  # Players would guess otherwise at the new size.
+        color = _color(frame) if pixel_format else self.color
+        return replace(self, frame=frame, planes=_planes(frame), color=color)
+
+    def converted(self, pixel_format: str, size: tuple[int, int] | None = None) -> "Picture":
+        """Return the picture in another of the formats that pictures use, scaled to `size` if one is given."""
+        frame = self._reformat(pixel_format, size)
+        return replace(self, frame=frame, planes=_planes(frame), color=_color(frame))
 
     def to_bgr(self, size: tuple[int, int] | None = None) -> np.ndarray:
         """Return the picture as 8-bit BGR, scaled to `size` if one is given."""
+        return self._reformat("bgr24", size).to_ndarray()
+
+    def _reformat(self, pixel_format: str, size: tuple[int, int] | None) -> av.VideoFrame:
         width, height = size or self.size
-        return self.frame.to_ndarray(format="bgr24", width=width, height=height)
+        matrix = _SWSCALE_MATRICES[self.color.matrix]
+        return self.frame.reformat(
+            width,
+            height,
+            pixel_format,
+            src_colorspace=matrix if len(self.planes) == 3 else None,
+            dst_colorspace=matrix if pixel_format.startswith("yuv") else None,
+            threads=1,
+        )
+
+
+def check_size(width: int, height: int) -> None:
+    if max(width, height) > MAX_SIDE:
+        raise MediaError(f"the frame size {width}x{height} is beyond the limit of {MAX_SIDE} pixels a side")
 
 
 def _planes(frame: av.VideoFrame) -> tuple[np.ndarray, ...]:
-    return tuple(
-        np.frombuffer(plane, np.uint8).reshape(plane.height, plane.line_size)[:, : plane.width]
-        for plane in frame.planes
-    )
+    layout = layout_of(frame.format.name)
+    sample = 1 if layout.bits == 8 else 2
+    arrays = []
+    for plane in frame.planes:
+        shape, strides = (plane.height, plane.width, 3), (abs(plane.line_size), 3 * sample, sample)
+        if layout.family == "rgb":
+            array = np.ndarray(shape, f"u{sample}", memoryview(plane), strides=strides)
+        else:
+            array = np.ndarray(shape[:2], f"u{sample}", memoryview(plane), strides=strides[::2])
+        arrays.append(array if plane.line_size > 0 else array[::-1])  # Bitmaps are stored bottom up.
+    return tuple(arrays)
 
 
 def _color(frame: av.VideoFrame) -> Color:
     # Players take untagged HD for BT.709 and anything smaller for BT.601.
     guess = "bt709" if frame.width >= 1280 or frame.height > 576 else "bt601"
+    name = frame.format.name
+    layout = layout_of(name)
     return Color(
         matrix=_MATRICES.get(frame.colorspace, guess),
-        full_range=frame.color_range == _FULL_RANGE or frame.format.name.startswith("yuvj"),
-        bit_depth=frame.format.components[0].bits,
+        full_range=frame.color_range == FULL_RANGE or name.startswith("yuvj") or layout.family != "yuv",
+        bit_depth=layout.bits,
         transfer=_TRANSFERS.get(frame.color_trc, "sdr"),
     )

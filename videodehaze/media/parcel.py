@@ -1,0 +1,54 @@
+"""What passes from a file's reader to its writer."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import av
+
+from videodehaze.media.orientation import Orientation
+from videodehaze.media.picture import Picture
+from videodehaze.media.traits import Traits
+
+if TYPE_CHECKING:
+    from videodehaze.media.stills import Extras
+
+Warn = Callable[[str], None]
+
+
+@dataclass(frozen=True)
+class Parcel:
+    """A picture as it is stored, and the sound and subtitles that were read with it."""
+
+    picture: Picture | None
+    packets: Sequence[av.Packet] = ()
+    orientation: Orientation = Orientation()  # noqa: RUF009 (frozen)
+    extras: "Extras | None" = None  # Of a still.
+    number: int | None = None  # In its image sequence.
+
+
+class Reader:
+    """An open input. It can be iterated once, and is a source for a pipeline."""
+
+    traits = Traits()
+    length: float | None = None  # The seconds that will be read, where the input tells.
+    _interrupted = False
+
+    def __iter__(self) -> Iterator[Parcel]:
+        raise NotImplementedError
+
+    def pictures(self) -> Iterator[Picture]:
+        """Yield the pictures alone, turned upright."""
+        return (parcel.orientation.upright(parcel.picture) for parcel in self if parcel.picture)
+
+    def interrupt(self) -> None:
+        self._interrupted = True
+
+    def close(self) -> None:
+        """Release the input."""
+
+    def __enter__(self) -> "Reader":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()

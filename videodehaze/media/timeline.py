@@ -1,0 +1,101 @@
+"""Give every frame a time and a duration, whatever the file's timestamps are like."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import pairwise
+from statistics import median
+from typing import Generic, TypeVar
+
+import av
+
+Item = TypeVar("Item")
+
+_NUDGE = 0.001  # Seconds between frames that share a timestamp: the least that Matroska can tell apart.
+_RESTART = 0.5  # A longer step back starts a new run of timestamps.
+_LONGEST_GAP = 10  # A longer step forward in a broadcast stream is a splice, not a pause.
+_FASTEST_BELIEVED = 480  # A higher rate in a header is usually just the time base.
+
+
+@dataclass
+class Timed(Generic[Item]):
+    item: Item
+    time: float
+    duration: float
+
+
+def retimed(frames: Iterable[tuple[Item, float | None, float]], period: float) -> Iterator[Timed[Item]]:
+    """Yield each (item, stamp, stated duration) with a strictly rising time. Sound stamps are kept as they are."""
+    held: Timed[Item] | None = None
+    before: float | None = None
+    offset, repeats = 0.0, 0
+    for item, stamp, stated in frames:
+        if held is None:
+            held = Timed(item, stamp or 0.0, stated)
+            continue
+        time = held.time + (held.duration or period) if stamp is None else stamp + offset
+        if before is not None and before + _NUDGE < time < held.time - _RESTART:
+            held.time = (before + time) / 2  # One stamp was wild.
+        elif time < held.time - _RESTART:
+            offset += held.time + period - time
+            time = held.time + period
+        repeats = repeats + 1 if time <= held.time else 0
+        if repeats:
+            time = held.time + (_NUDGE if repeats == 1 else period)
+        held.duration = time - held.time
+        yield held
+        before, held = held.time, Timed(item, time, stated)
+    if held:
+        # Some files state the duration of a field, or of one tick.
+        usual = period if before is None else min(period, held.time - before)
+        held.duration = held.duration if held.duration > 0.55 * usual else usual
+        yield held
+
+
+def spliced(packets: Iterable[av.Packet]) -> Iterator[av.Packet]:
+    """Close the jumps in the timestamps of an MPEG stream, such as joined recordings, alike for all its tracks."""
+    offset = 0.0
+    expected: dict[int, float] = {}
+    for packet in packets:
+        if packet.dts is not None and packet.stream.type in ("video", "audio"):
+            tick = float(packet.time_base)
+            time = packet.dts * tick + offset
+            jump = time - expected.get(packet.stream_index, time)
+            if not -_RESTART / 2 < jump < _LONGEST_GAP:
+                offset -= jump
+                time -= jump
+            expected[packet.stream_index] = time + (packet.duration or 0) * tick
+        if offset:
+            shift(packet, offset)
+        yield packet
+
+
+def shift(packet: av.Packet, seconds: float) -> None:
+    ticks = round(seconds / packet.time_base)
+    if packet.pts is not None:
+        packet.pts += ticks
+    if packet.dts is not None:
+        packet.dts += ticks
+
+
+def typical_rate(stream: av.VideoStream, first_packets: Iterable[av.Packet]) -> Fraction:
+    """Return the frames a second: the header's figure where it is believable, or else a measured one."""
+    stamps = sorted({packet.pts for packet in first_packets if packet.pts is not None})
+    stated = [stream.average_rate, stream.guessed_rate]
+    if not stamps:  # A raw stream's average is only FFmpeg's default.
+        stated.reverse()
+    elif len(stamps) > 1 and stream.time_base:
+        gaps = [later - earlier for earlier, later in pairwise(stamps)]
+        usual = [gap for gap in gaps if gap <= 1.5 * median(gaps)]
+        measured = Fraction(len(usual), sum(usual)) / stream.time_base
+        if not stated[0] or stated[0] > _FASTEST_BELIEVED:
+            return measured.limit_denominator(1001)
+    rate = next((rate for rate in stated if rate and rate <= _FASTEST_BELIEVED), Fraction(25))
+    return Fraction(rate).limit_denominator(1001) or Fraction(rate)
+
+
+def fine_time_base(time_base: Fraction) -> Fraction:
+    """Return a time base that holds every time of `time_base` exactly, and has room for a nudge between them."""
+    if time_base.denominator > 2_000_000:  # MP4 counts a frame's duration in 32 bits.
+        return Fraction(1, 1_000_000)
+    return Fraction(1, time_base.denominator * -(-1000 // time_base.denominator))

@@ -1,0 +1,216 @@
+"""Decode a video file into pictures, and pass on the packets of its other tracks."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from fractions import Fraction
+from itertools import chain
+from pathlib import Path
+
+import av
+import numpy as np
+
+from videodehaze.errors import MediaError
+from videodehaze.media.demuxer import Demuxer
+from videodehaze.media.orientation import Orientation, display_matrix
+from videodehaze.media.parcel import Parcel, Reader, Warn
+from videodehaze.media.picture import FieldOrder, Picture
+from videodehaze.media.pipes import StandardInput
+from videodehaze.media.pixel_formats import layout_of
+from videodehaze.media.timeline import Timed, fine_time_base, retimed, typical_rate
+from videodehaze.media.traits import LightLevels, Traits
+
+_PEEK = 12  # Video packets that are looked at for the frame rate.
+_INTERLEAVING = 10  # Seconds by which one track may lag another in a file.
+_EXACT = 1e-6
+_MICROSECOND = Fraction(1, 1_000_000)
+
+
+class VideoReader(Reader):
+    """Times count from the start of the file plus `start`. The first frame is decoded when the reader is made."""
+
+    def __init__(self, source: Path | StandardInput, start: float, duration: float | None, warn: Warn) -> None:
+        self._source, self._warn = source, warn
+        self.limit = math.inf if duration is None else duration
+        self._waiting: list[av.Packet] = []
+        self._frames = self._damaged = 0
+        self._done = self._has_alpha = False
+        self._field_order: FieldOrder | None = None
+        self._demuxer = Demuxer(source)
+        try:
+            self._begin(start)
+        except BaseException:
+            self.close()
+            raise
+
+    @property
+    def container(self) -> av.container.InputContainer:
+        return self._demuxer.container
+
+    @property
+    def video(self) -> av.VideoStream:
+        return self._demuxer.video
+
+    def __iter__(self) -> Iterator[Parcel]:
+        sizes = set()
+        for timed in self._timed:
+            time = timed.time - self.origin
+            if time >= self.limit - _EXACT:
+                self._done = True
+                break
+            picture = self._picture(timed.item, time, timed.duration)
+            if picture.size not in sizes and len(sizes) == 1:
+                self._warn(f"the frame size changes at {time:.2f} s; a video is scaled to its first size throughout")
+            sizes.add(picture.size)
+            self._frames += 1
+            yield Parcel(picture, self._take_waiting(), self._orientation)
+            if self._interrupted:
+                return
+        yield Parcel(None, self._rest_of_the_sound())
+        if not self._interrupted:
+            self._report_damage()
+
+    def interrupt(self) -> None:
+        super().interrupt()
+        if isinstance(self._source, StandardInput):
+            self._source.interrupt()
+
+    def close(self) -> None:
+        self.container.close()
+
+    def _begin(self, start: float) -> None:
+        self.origin = self._demuxer.start + start
+        first = self._find_first(start)
+        if first is None:
+            raise MediaError(self._why_no_frames(start))
+        if not start:
+            self.origin = min(self.origin, first.time)
+        if first.time - self.origin >= self.limit - _EXACT:
+            raise MediaError("has no frame within the chosen start and duration")
+        self._timed: Iterator[Timed[av.VideoFrame]] = chain([first], self._timed)
+        matrix = display_matrix(first.item)
+        self._orientation = Orientation.from_matrix(matrix)
+        assert self.video.time_base
+        aspect = self.video.sample_aspect_ratio or self.video.codec_context.sample_aspect_ratio or None
+        self.traits = Traits(
+            self._rate, fine_time_base(self.video.time_base), aspect, matrix, LightLevels.of(first.item)
+        )
+        whole = self._demuxer.length
+        length = min(self.limit, math.inf if whole is None else whole - start)
+        self.length = length if 0 < length < math.inf else None
+
+    def _find_first(self, start: float) -> Timed[av.VideoFrame] | None:
+        """Return the first frame at or after `start`."""
+        # Without an index a seek may land after the keyframe that is needed, so it is tried from ever farther back.
+        lead = 0.0
+        seekable = isinstance(self._source, Path) and self._source.is_file() and self.video.start_time is not None
+        while seekable and start > lead:
+            if self._demuxer.seek(start - lead):
+                first = self._decode_from_here()
+                if first and first.time <= self.origin + _EXACT:
+                    break
+            self.close()
+            self._demuxer = Demuxer(self._source)
+            lead = 4 * lead + 2
+        else:
+            first = self._decode_from_here()
+        while start and first and first.time < self.origin - _EXACT:
+            self._waiting = [packet for packet in self._waiting if _end(packet) > self.origin - 1]
+            first = next(self._timed, None)
+        if start:
+            self._damaged = 0  # Frames that were skipped, or cut off from their keyframe, are no loss.
+        return first
+
+    def _decode_from_here(self) -> Timed[av.VideoFrame] | None:
+        packets = self._demuxer.packets()
+        ahead, video = [], []
+        for packet in packets:
+            ahead.append(packet)
+            video += [packet] * (packet.stream_index == self.video.index)
+            if len(video) == _PEEK:
+                break
+        self._rate = typical_rate(self.video, video)
+        self._waiting = []
+        self._packets = chain(ahead, packets)
+        self._timed = retimed(self._decode(), float(1 / self._rate))
+        return next(self._timed, None)
+
+    def _decode(self) -> Iterator[tuple[av.VideoFrame, float | None, float]]:
+        # Frame threads would report damage late, and PyAV then loses the frames that the decoder still holds.
+        self.video.thread_type = "SLICE"
+        self.video.codec_context.options["max_pixels"] = self.container.options["max_pixels"]
+        index, tick = self.video.index, float(self.video.time_base or 0)
+        for packet in chain(self._packets, [None]):
+            if self._interrupted:
+                return
+            if packet is not None and packet.stream_index != index:
+                self._waiting.append(packet)
+                continue
+            for frame in self._frames_of(packet):
+                stamp = frame.best_effort_timestamp
+                yield frame, None if stamp is None else stamp * tick, frame.duration * tick
+
+    def _frames_of(self, packet: av.Packet | None) -> list[av.VideoFrame]:
+        try:
+            frames = self.video.codec_context.decode(packet)
+        except av.FFmpegError:
+            self._damaged += 1
+            return []
+        self._damaged += any(frame.is_corrupt for frame in frames) or bool(packet and packet.is_corrupt)
+        return frames
+
+    def _rest_of_the_sound(self) -> list[av.Packet]:
+        """Return the packets that are stored after the last picture that is wanted."""
+        unfinished = {stream.index for stream in self.container.streams.audio}
+        for packet in self._packets:
+            late = _end(packet) - self.origin - self.limit
+            if self._interrupted or late > _INTERLEAVING or not unfinished:
+                break
+            if late > 0:
+                unfinished.discard(packet.stream_index)
+            if packet.stream_index != self.video.index:
+                self._waiting.append(packet)
+        return self._take_waiting()
+
+    def _take_waiting(self) -> list[av.Packet]:
+        packets, self._waiting = self._waiting, []
+        return packets
+
+    def _picture(self, frame: av.VideoFrame, time: float, duration: float) -> Picture:
+        if not self._has_alpha and (_is_transparent(frame) or (not self._frames and _has_alpha_track(self.video))):
+            self._has_alpha = True
+            self._warn("dropped: the alpha channel")
+        frame.time_base, frame.pts, frame.duration = _MICROSECOND, round(time * 1e6), round(duration * 1e6)
+        picture = Picture.from_frame(frame, time)
+        # Broadcasts mark frames either way from one to the next. Going back and forth would restart the dehazer.
+        self._field_order = picture.field_order or self._field_order
+        return picture if picture.field_order == self._field_order else replace(picture, field_order=self._field_order)
+
+    def _why_no_frames(self, start: float) -> str:
+        if start:
+            return f"has no frame after {start:g} s"
+        if isinstance(self._source, StandardInput) and "mp4" in self.container.format.name:
+            return "an MP4 with its index at the end cannot be read from a pipe; name the file instead"
+        return "holds no frame that can be decoded"
+
+    def _report_damage(self) -> None:
+        recovered = f"{self._frames} frames were recovered"
+        if damaged := self._damaged + self._demuxer.damaged:
+            self._warn(f"{damaged} damaged packet{'s' * (damaged > 1)}; {recovered}")
+        if not self._done and (missing := self._demuxer.missing):
+            self._warn(f"the file is cut off, about {round(missing * self._rate)} frames early; {recovered}")
+
+
+def _end(packet: av.Packet) -> float:
+    stamp = packet.dts if packet.pts is None else packet.pts
+    return ((stamp or 0) + (packet.duration or 0)) * float(packet.time_base)
+
+
+def _has_alpha_track(video: av.VideoStream) -> bool:
+    return any(key.lower() == "alpha_mode" and value == "1" for key, value in video.metadata.items())
+
+
+def _is_transparent(frame: av.VideoFrame) -> bool:
+    if not layout_of(frame.format.name).alpha:
+        return False
+    return bool(np.min(frame.to_ndarray(format="bgra", threads=1)[..., 3]) < 255)

@@ -1,0 +1,106 @@
+"""Write under a temporary name, so that a file with the real name is always whole."""
+
+import contextlib
+import hashlib
+import itertools
+import os
+import re
+import secrets
+from collections import defaultdict
+from collections.abc import Iterable
+from pathlib import Path
+
+from videodehaze.errors import MediaError
+
+_TEMPORARY = re.compile(r"\.videodehaze-([0-9a-f]{16})-[0-9a-f]{8}\.tmp")
+
+
+class WholeFile:
+    """A file in the making. Write to `path`; a `with` block then publishes it, or removes it after an error.
+
+    Example:
+        with WholeFile(Path("clear.png"), overwrite=False) as file:
+            file.path.write_bytes(data)
+    """
+
+    def __init__(self, target: Path, *, overwrite: bool) -> None:
+        self.target, self._overwrite = target, overwrite
+        check_target(target, overwrite=overwrite)
+        # A device or a named pipe is written as it is: a rename would replace it.
+        self.is_stream = target.exists() and not target.is_file()
+        self._real = Path(os.path.realpath(target))
+        name = f".videodehaze-{_digest(self._real)}-{secrets.token_hex(4)}.tmp"
+        self.path = target if self.is_stream else self._real.with_name(name)
+        if not self.is_stream:
+            try:
+                self.path.touch(exist_ok=False)
+            except OSError as error:
+                raise write_error(target, error) from None
+
+    def publish(self) -> None:
+        if self.is_stream:
+            return
+        with self.path.open("rb+") as file:
+            os.fsync(file.fileno())  # After a power cut, the name must not stand for half a file.
+        check_target(self.target, overwrite=self._overwrite)
+        self.path.replace(self._real)
+
+    def publish_as_partial(self) -> Path | None:
+        """Keep what was written under a free name that says it is incomplete, and return that name."""
+        if self.is_stream:
+            return None
+        marks = itertools.chain(["partial"], (f"partial-{number}" for number in itertools.count(2)))
+        names = (self._real.with_name(f"{self.target.stem}.{mark}{self.target.suffix}") for mark in marks)
+        return self.path.replace(next(name for name in names if not name.exists()))
+
+    def discard(self) -> None:
+        if not self.is_stream:
+            self.path.unlink(missing_ok=True)
+
+    def __enter__(self) -> "WholeFile":
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+        try:
+            if error is None:
+                self.publish()
+        except OSError as failure:
+            error = failure
+        finally:
+            self.discard()
+        if isinstance(error, OSError):
+            raise write_error(self.target, error) from None
+
+
+def check_target(target: Path, *, overwrite: bool) -> None:
+    try:
+        if not target.parent.is_dir():
+            raise MediaError(f"the folder {target.parent} does not exist")
+        if target.is_dir():
+            raise MediaError(f"{target} is a folder")
+        if target.is_file() and not overwrite:
+            raise MediaError(f"{target} exists; use --overwrite to replace it")
+    except OSError as error:
+        raise write_error(target, error) from None
+
+
+def write_error(target: Path | str, error: Exception) -> MediaError:
+    return MediaError(f"cannot write {target}: {getattr(error, 'strerror', None) or error}")
+
+
+def sweep(targets: Iterable[Path]) -> None:
+    """Remove the temporary files that killed runs left for these targets."""
+    digests = defaultdict(set)
+    for target in targets:
+        real = Path(os.path.realpath(target))
+        digests[real.parent].add(_digest(real))
+    for folder, wanted in digests.items():
+        with contextlib.suppress(OSError):
+            for name in os.listdir(folder):
+                if (match := _TEMPORARY.fullmatch(name)) and match[1] in wanted:
+                    (folder / name).unlink(missing_ok=True)
+
+
+def _digest(target: Path) -> str:
+    """Stand for a name that may already be as long as names can be."""
+    return hashlib.sha256(os.fsencode(target.name)).hexdigest()[:16]
