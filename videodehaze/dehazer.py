@@ -9,11 +9,13 @@ import numpy as np
 
 from videodehaze.color import Color
 from videodehaze.errors import FrameError
+from videodehaze.haze.auto import AutoMethod
 from videodehaze.haze.bars import Bars
 from videodehaze.haze.cuts import Cuts
 from videodehaze.haze.estimate import Estimate
 from videodehaze.haze.frame import Box, Frame
 from videodehaze.haze.model import Grade, Scene
+from videodehaze.haze.noise import measure_noise
 from videodehaze.haze.published import PublishedMethod
 from videodehaze.haze.restoring import restore
 from videodehaze.haze.thumbnail import thumbnail
@@ -80,7 +82,7 @@ class Dehazer:
     def reset(self) -> None:
         """Forget the frames so far, as after a seek. Scene cuts are found without it."""
         self._method_settings = self._settings
-        self._method = PublishedMethod(self._settings)
+        self._method = _method_for(self._settings)
         self._bars = Bars()
         self._cuts = Cuts()
         self._estimate: Estimate | None = None
@@ -160,7 +162,10 @@ class Dehazer:
     def _adopt_settings(self) -> Settings:
         settings = self._settings
         if settings is not self._method_settings:
-            self._method = PublishedMethod(settings)
+            if isinstance(self._method, AutoMethod) and settings.method == "auto":
+                self._method.settings = settings  # It keeps what it knows, so that a slider moves the picture smoothly.
+            else:
+                self._method = _method_for(settings)
             self._method_settings = settings
         if settings.threads != self._workers.threads:
             self._workers = Workers(settings.threads)
@@ -186,11 +191,12 @@ class Dehazer:
             box, (picture, small) = fresh, reduce(fresh)
             self._cuts = Cuts()
             self._cuts.is_cut(small[:3])
-        return (
-            box,
-            picture,
-            Scene(small[:3], small[3], max(small.shape[1:]) / max(picture.size), None if cut else elapsed),
-        )
+        scale = max(small.shape[1:]) / max(picture.size)
+        return box, picture, Scene(small[:3], small[3], scale, None if cut else elapsed, measure_noise(picture))
+
+
+def _method_for(settings: Settings) -> AutoMethod | PublishedMethod:
+    return AutoMethod(settings) if settings.method == "auto" else PublishedMethod(settings)
 
 
 def _copy(sources: Sequence[np.ndarray], targets: Sequence[np.ndarray]) -> None:

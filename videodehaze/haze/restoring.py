@@ -87,7 +87,9 @@ def _grading_arguments(grade: Grade, frame: Frame) -> tuple[Any, ...]:
     to_chroma = color.chroma_span / color.luma_span / 2
     u, v = (1, 1) if frame.is_bgr else (to_chroma / (1 - blue), to_chroma / (1 - red))
     coarse = grade.colors * np.array([1, u, v], np.float32)[:, None, None]
-    shares = grading.TOE, grading.SHOULDER, grading.MARGIN, 1 - grading.MARGIN
+    lamp = min(max(grade.light + grading.LAMP_FADE, grading.DIMMEST_LAMP), 0.99)
+    shares = grading.TOE, grading.SHOULDER, grading.MARGIN, 1 - grading.MARGIN, lamp
     levels = [color.black + color.luma_span * share for share in shares]
-    numbers = *levels, grade.cast[0] * u, grade.cast[1] * v, color.black, color.neutral, color.peak
+    fade = 1 / (grading.LAMP_FADE * color.luma_span)
+    numbers = *levels, fade, grade.cast[0] * u, grade.cast[1] * v, color.black, color.neutral, color.peak
     return fine, coarse, grading.Grading(*map(np.float32, numbers))

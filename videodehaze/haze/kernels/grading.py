@@ -18,6 +18,8 @@ from videodehaze.jit import inline, kernel
 # Beyond TOE and SHOULDER, as shares of the range, luma goes on at ROLL_OFF of its slope until it stops at MARGIN.
 TOE, SHOULDER, MARGIN = 0.07, 0.9, 0.02
 ROLL_OFF = np.float32(0.3)
+# Taking the haze's tint out of a white lamp would turn it blue, so colour is left alone from LAMP_FADE above the airlight.
+LAMP_FADE, DIMMEST_LAMP = 0.12, 0.8
 
 
 class Grading(NamedTuple):
@@ -25,6 +27,8 @@ class Grading(NamedTuple):
     shoulder: np.float32
     darkest: np.float32
     brightest: np.float32
+    lamp: np.float32
+    lamp_fade: np.float32
     cast_u: np.float32
     cast_v: np.float32
     black: np.float32
@@ -43,9 +47,16 @@ def _new_luma(fine: Grid, x: int, weight: np.float32, luma: np.float32, how: Gra
 
 @inline
 def _new_chroma(
-    chroma: np.float32, before: np.float32, after: np.float32, gain: np.float32, tint: np.float32, cast: np.float32
+    chroma: np.float32,
+    before: np.float32,
+    after: np.float32,
+    gain: np.float32,
+    tint: np.float32,
+    cast: np.float32,
+    how: Grading,
 ) -> np.float32:
-    return gain * (chroma - tint * before) + (tint - cast) * after
+    share = clamp((how.lamp - how.black - before) * how.lamp_fade, np.float32(0), np.float32(1))
+    return chroma + share * (gain * (chroma - tint * before) + (tint - cast) * after - chroma)
 
 
 @kernel
@@ -84,8 +95,8 @@ def grade_chroma(
         for x in range(width):
             before, after, gain = old_luma[x] - how.black, new_luma[x] - how.black, sample(grid, 0, x, weight)
             u, v = np.float32(old_u[x]) - how.neutral, np.float32(old_v[x]) - how.neutral
-            u = _new_chroma(u, before, after, gain, sample(grid, 1, x, weight), how.cast_u)
-            v = _new_chroma(v, before, after, gain, sample(grid, 2, x, weight), how.cast_v)
+            u = _new_chroma(u, before, after, gain, sample(grid, 1, x, weight), how.cast_u, how)
+            v = _new_chroma(v, before, after, gain, sample(grid, 2, x, weight), how.cast_v, how)
             new_u[x], new_v[x] = to_code(u + how.neutral, how.peak), to_code(v + how.neutral, how.peak)
 
 
@@ -113,8 +124,8 @@ def grade_bgr(
             u, v = blue - before, red - before
             if not luma_only:
                 gain = sample(grid, 0, x, far)
-                u = _new_chroma(u, before, after, gain, sample(grid, 1, x, far), how.cast_u)
-                v = _new_chroma(v, before, after, gain, sample(grid, 2, x, far), how.cast_v)
+                u = _new_chroma(u, before, after, gain, sample(grid, 1, x, far), how.cast_u, how)
+                v = _new_chroma(v, before, after, gain, sample(grid, 2, x, far), how.cast_v, how)
             new[3 * x] = to_code(after + u, how.peak)
             new[3 * x + 1] = to_code(after - np.float32(0.114 / 0.587) * u - np.float32(0.299 / 0.587) * v, how.peak)
             new[3 * x + 2] = to_code(after + v, how.peak)

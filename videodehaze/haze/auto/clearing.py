@@ -1,0 +1,117 @@
+"""Clear the thumbnail, and describe the result as lines in luma that the full frame can follow."""
+
+import numpy as np
+
+from videodehaze.haze.auto import regions as region
+from videodehaze.haze.auto.smallmaps import ONE, ZERO, blur, f32
+from videodehaze.haze.auto.tuning import Tuning
+from videodehaze.haze.auto.verdict import Verdict
+from videodehaze.haze.kernels.grid import open_grid, sample, seek
+from videodehaze.jit import inline, kernel
+
+# The maps of a cleared thumbnail.
+CLEARED, GAIN, COLOR_GAIN, TRANSMISSION = range(4)
+
+_LEAST_EVEN_TRANSMISSION = f32(0.4)
+_FINE_DETAIL = f32(0.002)  # Below this variance, 3 x 3 pixels say too little about the slope of their line.
+_STRONGEST_LIFT = 1.5
+
+
+@kernel
+def clear(
+    luma: np.ndarray, regions: np.ndarray, surroundings: np.ndarray, verdict: Verdict, tuning: Tuning
+) -> np.ndarray:
+    """Take off the even veil, then the fog that is left in each region."""
+    height, width = luma.shape
+    maps = np.empty((4, height, width), np.float32)
+    cells, blocks = open_grid(regions[: region.LEVEL], width), open_grid(surroundings[: region.TINT_BLUE], width)
+    top = max(verdict.light, tuning.veil_light)
+    even, fog = verdict.even * tuning.veil_share / top, verdict.fog * tuning.fog_share
+    for y in range(height):
+        near, far = seek(cells, y, height, width), seek(blocks, y, height, width)
+        for x in range(width):
+            level = luma[y, x]
+            veil = sample(cells, region.VEIL_SLOPE, x, near) * level + sample(cells, region.VEIL_OFFSET, x, near)
+            base = sample(cells, region.BASE_SLOPE, x, near) * level + sample(cells, region.BASE_OFFSET, x, near)
+            detail = sample(cells, region.DETAIL, x, near)
+            light = verdict.light + tuning.local_light * (sample(blocks, region.LIGHT, x, far) - verdict.light)
+            light = max(light, base)
+
+            local = verdict.veil + tuning.veil_slope * min(veil - verdict.veil, verdict.veil)
+            even_t = min(max(ONE - even * local, _LEAST_EVEN_TRANSMISSION), ONE)
+            even_gain = ONE / even_t
+            removed = top - top * even_t
+            left = max(veil - removed, ZERO) / max(max(light, verdict.light) - removed, f32(0.05))
+            fog_t = max(ONE - fog * left, min(tuning.least_transmission * even_gain, ONE))
+            extra = (ONE / fog_t - ONE) * even_gain
+
+            # A flat sky is its own airlight and its own base, so neither term moves it, whatever its gain.
+            shapes, texture = tuning.darkening * (base - light), detail * (level - base)
+            maps[CLEARED, y, x] = (level - removed) * even_gain + extra * (shapes + texture)
+            maps[GAIN, y, x] = ONE + detail * ((even_gain + extra) * (ONE + tuning.detail * verdict.fog) - ONE)
+            maps[COLOR_GAIN, y, x] = even_gain + extra * tuning.saturation * detail
+            maps[TRANSMISSION, y, x] = even_t * fog_t
+    return maps
+
+
+@inline
+def _lift_shape(level: f32) -> f32:
+    """Return what a lift of 1 adds: most to the shadows, nothing to black or white."""
+    level = min(max(level, ZERO), ONE)
+    return level * (ONE - level) * (ONE - level)
+
+
+@kernel
+def wanted_lift(luma: np.ndarray, cleared: np.ndarray, verdict: Verdict, tuning: Tuning) -> f32:
+    """Return the lift that gives a foggy frame back its brightness."""
+    old, new = luma.reshape(-1), cleared.reshape(-1)
+    before = after = reach = ZERO
+    for i in range(len(old)):
+        before, after, reach = before + old[i], after + max(new[i], ZERO), reach + _lift_shape(new[i])
+    goal = tuning.brightness * before
+    goal += verdict.dense * min(tuning.brightest * f32(len(old)) - goal, ZERO)
+    return f32(min(max(verdict.fog * (goal - after) / (reach + f32(1e-3)), 0.0), _STRONGEST_LIFT))
+
+
+@kernel
+def fit_lines(luma: np.ndarray, maps: np.ndarray, lift: f32, most_gain: f32, amount: f32) -> np.ndarray:
+    """Return the gain and offset that turn each neighbourhood's luma into its cleared and lifted self.
+
+    Across an outline the line joins the two sides, so there is no halo. Elsewhere its slope is the gain for detail.
+    """
+    height, width = luma.shape
+    means, lines = np.empty((4, height, width), np.float32), np.empty((2, height, width), np.float32)
+    levels, found, moments, out = luma.reshape(-1), maps.reshape(4, -1), means.reshape(4, -1), lines.reshape(2, -1)
+    for i in range(len(levels)):
+        level, cleared = levels[i], found[CLEARED, i] + lift * _lift_shape(found[CLEARED, i])
+        moments[0, i], moments[1, i], moments[2, i], moments[3, i] = level, level * level, cleared, level * cleared
+    blur(means, 1)
+    for i in range(len(levels)):
+        level, cleared = moments[0, i], moments[2, i]
+        covariance, variance = moments[3, i] - level * cleared, moments[1, i] - level * level
+        gain = (covariance + _FINE_DETAIL * min(found[GAIN, i], most_gain)) / (variance + _FINE_DETAIL)
+        out[0, i], out[1, i] = ONE + amount * (gain - ONE), amount * (cleared - gain * level)
+    blur(lines, 1)
+    return lines
+
+
+@kernel
+def fit_colors(maps: np.ndarray, surroundings: np.ndarray, fog: f32, lift: f32, amount: f32) -> np.ndarray:
+    """Return the gain for colour and the haze's tint, on a grid twice as fine as the blocks."""
+    _, height, width = maps.shape
+    rows, columns = 2 * surroundings.shape[1], 2 * surroundings.shape[2]
+    colors = np.empty((3, rows, columns), np.float32)
+    tints = open_grid(surroundings[region.TINT_BLUE :], columns)
+    for row in range(rows):
+        weight, y = seek(tints, row, rows, columns), (2 * row + 1) * height // (2 * rows)
+        for column in range(columns):
+            x = np.uint32((2 * column + 1) * width) // np.uint32(2 * columns)
+            # Lifted shadows would look pale without a share of the lift.
+            shade = ONE - min(max(maps[CLEARED, y, x], ZERO), ONE)
+            gain = maps[COLOR_GAIN, y, x] * (ONE + f32(0.4) * lift * shade * shade)
+            colors[0, row, column] = ONE + amount * (gain - ONE)
+        for column in range(columns):
+            colors[1, row, column] = fog * min(amount, ONE) * sample(tints, 0, column, weight)
+            colors[2, row, column] = fog * min(amount, ONE) * sample(tints, 1, column, weight)
+    blur(colors[:1], 1)
+    return colors

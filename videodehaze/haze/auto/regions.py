@@ -1,0 +1,132 @@
+"""Judge haze region by region, on about 60 cells along the long side.
+
+The veil and the base are kept as lines in luma, as a guided filter makes them. A line follows the outline of whatever
+moves through its cell, so it can be smoothed in time without leaving a trail.
+"""
+
+import numpy as np
+
+from videodehaze.haze.auto.blocks import BLUE, LOW, MEAN, RED
+from videodehaze.haze.auto.smallmaps import ONE, ZERO, blur, f32, ramp, spread
+from videodehaze.haze.auto.tuning import Tuning
+from videodehaze.haze.auto.verdict import Verdict
+from videodehaze.jit import kernel
+
+ALONG = 60
+_REACH = 4  # The guided filter's radius, in cells.
+
+# The maps of a region. DETAIL goes from 0 where it is flat to 1 where there is something to see.
+VEIL_SLOPE, VEIL_OFFSET, BASE_SLOPE, BASE_OFFSET, DETAIL, LEVEL = range(6)
+# The maps of the surroundings, on blocks.
+LIGHT, TINT_BLUE, TINT_RED = range(3)
+
+
+@kernel
+def darkest_channel(bgr: np.ndarray, luma: np.ndarray, verdict: Verdict) -> np.ndarray:
+    """Return, in 8 bits, the most luma that haze of the airlight's tint can have added to each pixel."""
+    blue, red = verdict.tint_blue * verdict.fog, verdict.tint_red * verdict.fog
+    green = -(f32(0.114) * blue + f32(0.299) * red) / f32(0.587)
+    dark = np.empty(luma.shape, np.uint8)
+    planes, levels, out = bgr.reshape(3, -1), luma.reshape(-1), dark.reshape(-1)
+    for i in range(len(out)):
+        y = levels[i]
+        least = min(planes[0, i] - blue * y, planes[1, i] - green * y, planes[2, i] - red * y)
+        out[i] = np.int32(min(max(least, ZERO), ONE) * f32(255) + f32(0.5))
+    return dark
+
+
+@kernel
+def _moments(luma: np.ndarray, veil: np.ndarray) -> np.ndarray:
+    """Return the means of Y, Y * Y, V and Y * V in each cell."""
+    height, width = luma.shape
+    side = max(1.0, max(height, width) / ALONG)
+    rows, columns = max(1, round(height / side)), max(1, round(width / side))
+    cells = np.empty((4, rows, columns), np.float32)
+    strip = np.empty((4, width), np.float32)
+    borders = np.empty(columns + 1, np.uint32)
+    for column in range(columns + 1):
+        borders[column] = column * width // columns
+    for row in range(rows):
+        top, bottom = row * height // rows, (row + 1) * height // rows
+        for x in range(width):
+            strip[0, x] = strip[1, x] = strip[2, x] = strip[3, x] = 0
+        for y in range(top, bottom):
+            for x in range(width):
+                level, haze = luma[y, x], f32(veil[y, x]) * f32(1 / 255)
+                strip[0, x] += level
+                strip[1, x] += level * level
+                strip[2, x] += haze
+                strip[3, x] += level * haze
+        for column in range(columns):
+            a = b = c = d = ZERO
+            for x in range(borders[column], borders[column + 1]):
+                a, b, c, d = a + strip[0, x], b + strip[1, x], c + strip[2, x], d + strip[3, x]
+            each = ONE / (f32(bottom - top) * f32(borders[column + 1] - borders[column]))
+            cells[0, row, column], cells[1, row, column] = a * each, b * each
+            cells[2, row, column], cells[3, row, column] = c * each, d * each
+    return cells
+
+
+@kernel
+def measure_regions(luma: np.ndarray, veil: np.ndarray, verdict: Verdict, tuning: Tuning) -> np.ndarray:
+    """Return the maps of the regions, from the thumbnail's luma and its rough veil in 8 bits."""
+    wide = _moments(luma, veil)
+    near = wide[:2].copy()
+    regions = np.empty((6, wide.shape[1], wide.shape[2]), np.float32)
+    maps, moments, close = regions.reshape(6, -1), wide.reshape(4, -1), near.reshape(2, -1)
+    for i in range(maps.shape[1]):
+        maps[LEVEL, i] = moments[0, i]
+    blur(wide, _REACH)
+    blur(near, 1)
+    noise = min(verdict.grain, f32(0.008))
+    for i in range(maps.shape[1]):
+        mean, haze = moments[0, i], moments[2, i]
+        variance = max(moments[1, i] - mean * mean, ZERO)
+        inverse = ONE / (variance + tuning.edge * tuning.edge)
+        veil_slope, base_slope = (moments[3, i] - mean * haze) * inverse, variance * inverse
+        maps[VEIL_SLOPE, i], maps[VEIL_OFFSET, i] = veil_slope, haze - veil_slope * mean
+        maps[BASE_SLOPE, i], maps[BASE_OFFSET, i] = base_slope, mean - base_slope * mean
+    for i in range(maps.shape[1]):
+        deviation = np.sqrt(max(close[1, i] - close[0, i] * close[0, i], ZERO))
+        maps[DETAIL, i] = ramp(deviation - noise, tuning.flat, tuning.textured)
+    blur(regions[:DETAIL], _REACH)
+    blur(regions[DETAIL:LEVEL], 1)
+    return regions
+
+
+@kernel
+def follow_regions(kept: np.ndarray, regions: np.ndarray, weight: f32) -> np.ndarray:
+    """Return the maps moved towards this frame's: by `weight` where the picture is still, and fully where it changed."""
+    result = np.empty_like(regions)
+    old, new, out = kept.reshape(6, -1), regions.reshape(6, -1), result.reshape(6, -1)
+    for index in range(6):
+        for i in range(out.shape[1]):
+            share = max(weight, ramp(abs(new[LEVEL, i] - old[LEVEL, i]), 0.01, 0.05))
+            out[index, i] = old[index, i] + share * (new[index, i] - old[index, i])
+    return result
+
+
+@kernel
+def measure_surroundings(blocks: np.ndarray, verdict: Verdict) -> np.ndarray:
+    """Return the level and tint of the light around each block: a glow around a lamp, or a sky that dims to one side."""
+    _, rows, columns = blocks.shape
+    maps = np.empty((4, rows, columns), np.float32)
+    # A closing fills in dark objects and keeps slopes as they are.
+    light = spread(spread(blocks[MEAN], 6, 1), 6, -1)
+    for row in range(rows):
+        for column in range(columns):
+            weight = ramp(blocks[LOW, row, column] / verdict.light, 0.2, 0.8) + f32(0.01)
+            maps[LIGHT, row, column] = light[row, column]
+            maps[TINT_BLUE, row, column] = weight * blocks[BLUE, row, column]
+            maps[TINT_RED, row, column] = weight * blocks[RED, row, column]
+            maps[3, row, column] = weight * blocks[MEAN, row, column]
+    for _ in range(2):
+        blur(maps[:TINT_BLUE], 2)
+        blur(maps[TINT_BLUE:], 3)
+    prior = f32(0.02)
+    for row in range(rows):
+        for column in range(columns):
+            total = maps[3, row, column] + prior
+            maps[TINT_BLUE, row, column] = (maps[TINT_BLUE, row, column] + prior * verdict.tint_blue) / total
+            maps[TINT_RED, row, column] = (maps[TINT_RED, row, column] + prior * verdict.tint_red) / total
+    return maps[:3]

@@ -1,0 +1,104 @@
+"""Steps on maps of a few thousand values, for use inside kernels, where a library call would cost more than the work."""
+
+import numpy as np
+
+from videodehaze.jit import inline, kernel
+
+f32 = np.float32
+ZERO, ONE = f32(0), f32(1)
+_BINS = 256
+
+
+@inline
+def ramp(value: f32, start: float | f32, end: float | f32) -> f32:
+    """Go smoothly from 0 at `start` to 1 at `end`. Every decision is one of these, so that nothing switches."""
+    x = min(max((f32(value) - f32(start)) * (ONE / (f32(end) - f32(start))), ZERO), ONE)
+    return x * x * (f32(3) - f32(2) * x)
+
+
+@kernel
+def quantile(image: np.ndarray, share: float, top: float) -> f32:
+    """Return a quantile of values from 0 to `top`. It is read between bins, and so never jumps by one."""
+    counts = np.zeros(_BINS + 1, np.float32)
+    for value in image.flat:
+        place = min(max(value * f32(_BINS / top), ZERO), f32(_BINS - 0.001))
+        below = np.uint32(place)
+        counts[below] += f32(below + 1) - place
+        counts[below + 1] += place - f32(below)
+    left = share * image.size
+    for index in range(_BINS + 1):
+        if counts[index] >= left:
+            return f32(max(index - 0.5 + left / counts[index], 0.0) * top / _BINS)
+        left -= counts[index]
+    return f32(top)
+
+
+@kernel
+def blur(maps: np.ndarray, radius: int) -> None:
+    """Replace each map of (count, rows, columns) by its mean over a square, repeating the borders."""
+    count, rows, columns = maps.shape
+    taps, stride = 2 * radius + 1, columns + 2 * radius
+    # With the borders written out, each pass is a few long shifted sums.
+    padded = np.empty((rows + 2 * radius) * stride, np.float32)
+    down, across = np.empty(rows * stride, np.float32), np.empty(rows * stride - 2 * radius, np.float32)
+    scale = ONE / f32(taps * taps)
+    for index in range(count):
+        _pad(maps[index], radius, padded)
+        _add_shifts(padded, stride, taps, down)
+        _add_shifts(down, 1, taps, across)
+        for row in range(rows):
+            sums = across[row * stride :]
+            for column in range(columns):
+                maps[index, row, column] = sums[column] * scale
+
+
+@inline
+def _pad(image: np.ndarray, radius: int, padded: np.ndarray) -> None:
+    rows, columns = image.shape
+    stride = columns + 2 * radius
+    for row in range(rows + 2 * radius):
+        source = image[min(max(row - radius, 0), rows - 1)]
+        left, middle = padded[row * stride :], padded[row * stride + radius :]
+        right = padded[row * stride + radius + columns :]
+        for column in range(radius):
+            left[column], right[column] = source[0], source[columns - 1]
+        for column in range(columns):
+            middle[column] = source[column]
+
+
+@inline
+def _add_shifts(values: np.ndarray, step: int, taps: int, sums: np.ndarray) -> None:
+    a, b, c = values, values[step:], values[2 * step :]
+    for i in range(len(sums)):
+        sums[i] = a[i] + b[i] + c[i]
+    for tap in range(3, taps, 2):
+        a, b = values[tap * step :], values[(tap + 1) * step :]
+        for i in range(len(sums)):
+            sums[i] += a[i] + b[i]
+
+
+@kernel
+def spread(image: np.ndarray, radius: int, sign: int) -> np.ndarray:
+    """Return the maximum (`sign` 1) or the minimum (`sign` -1) over a square."""
+    rows, columns = image.shape
+    taps, stride = 2 * radius + 1, columns + 2 * radius
+    values = np.empty((rows + 2 * radius) * stride, np.float32)
+    _pad(image, radius, values)
+    for i in range(len(values)):
+        values[i] *= f32(sign)
+    other = np.empty_like(values)
+    length = len(values)
+    for step in (stride, 1):
+        covered = 1
+        while covered < taps:
+            reach = min(covered, taps - covered)
+            shifted, length = values[reach * step :], length - reach * step
+            for i in range(length):
+                other[i] = max(values[i], shifted[i])
+            values, other, covered = other, values, covered + reach
+    result = np.empty((rows, columns), np.float32)
+    for row in range(rows):
+        found = values[row * stride :]
+        for column in range(columns):
+            result[row, column] = found[column] * f32(sign)
+    return result
