@@ -1,32 +1,110 @@
 """The table of methods. It is plain data, so that settings and `--help` can read it without loading a kernel."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, fields, replace
+from typing import Literal
+
+AIRLIGHT_SEARCHES = ("dark-channel", "quad-tree")
+GUIDES = ("gray", "color")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Parameters:
+    """What the stages read. Each field is also a setting, which says what it means; the defaults are the usual ones."""
+
+    airlight_search: str = "dark-channel"
+    airlight_percent: float = 0.1
+    quad_tree_area: int = 200
+    airlight_map: bool = False
+    patch: int = 15
+    omega: float = 0.95
+    radius: int = 40
+    epsilon: float = 1e-3
+    guide: str = "gray"
+    fidelity: float = 1e-4
+    matting_epsilon: float = 1e-5
+    smoothness: float = 2048
+    edge_exponent: float = 13 / 8
+    sky_compensation: float = 0.7
+    rgb_weight: float = 0.55
+    t_min: float = 0.1
+    t_max: float = 1.0
+    exposure: float | Literal["auto"] = 1.0
+
+    def overridden_by(self, settings: object) -> "Parameters":
+        """Return these parameters with every value that `settings` does not leave at None."""
+        given = {field.name: getattr(settings, field.name) for field in fields(self)}
+        return replace(self, **{name: value for name, value in given.items() if value is not None})
 
 
 @dataclass(frozen=True)
 class Method:
-    """A method names one function in each of `haze.airlight`, `haze.priors`, `haze.refinements` and `haze.recoveries`.
+    """A method names one function in each of `haze.priors`, `haze.refinements` and `haze.recoveries`.
 
-    `defaults` holds the published value of each setting that the method reads.
+    Airlight, prior and refinement run once for each of `spaces`, and the recovery joins what they found.
     """
 
     summary: str
-    airlight: str
     prior: str
     refinement: str
     recovery: str
-    defaults: Mapping[str, object] = field(default_factory=dict)
+    published: Parameters
+    spaces: tuple[Literal["rgb", "luma"], ...] = ("rgb",)
+    needs_matting: bool = False
 
 
 PUBLISHED = {
+    "dcp": Method(
+        "dark channel on a small patch, unrefined",
+        "dark_channel",
+        "unrefined",
+        "plain",
+        Parameters(patch=3),
+    ),
     "gf": Method(
         "dark channel and guided filter",
-        "brightest_hazy",
         "dark_channel",
         "guided",
         "plain",
-        {"omega": 0.95},
+        Parameters(exposure="auto"),
+    ),
+    "wgif": Method(
+        "dark channel and weighted guided filter",
+        "dark_channel",
+        "weighted_guided",
+        "plain",
+        Parameters(airlight_search="quad-tree"),
+    ),
+    "ggif": Method(
+        "globally guided filter with sky compensation",
+        "dark_channel",
+        "globally_guided",
+        "plain",
+        Parameters(airlight_search="quad-tree", omega=1.0, fidelity=1 / 2048, epsilon=1 / 64),
+    ),
+    "matting": Method(
+        "dark channel and soft matting",
+        "dark_channel",
+        "matted",
+        "plain",
+        Parameters(airlight_percent=0.5, t_max=0.9),
+        needs_matting=True,
+    ),
+    "fusion": Method(
+        "soft matting, then guided filter",
+        "dark_channel",
+        "matted_then_guided",
+        "plain",
+        Parameters(airlight_percent=0.4, t_max=0.9),
+        needs_matting=True,
+    ),
+    "ycbcr": Method(
+        "a blend of recoveries from RGB and from luma",
+        "mean_channel",
+        "laplacian_then_mean",
+        "blend",
+        # The paper gives no omega. This prior has no minimum in it, so 0.95 turns the picture nearly black.
+        Parameters(patch=31, radius=7, omega=0.7),
+        spaces=("rgb", "luma"),
     ),
 }
 

@@ -3,7 +3,8 @@
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal
 
-from videodehaze.methods import METHOD_NAMES
+from videodehaze.errors import SettingsError
+from videodehaze.methods import AIRLIGHT_SEARCHES, GUIDES, METHOD_NAMES
 from videodehaze.settings.rules import Choice, Number, Rgb, Rule, Switch, Word, checked, refuse_unknown
 
 VIEWS = ("result", "split", "side-by-side", "transmission", "dark-channel", "coarse-transmission", "depth")
@@ -15,6 +16,11 @@ OUTPUT = "Output"
 
 def _setting(default: Any, rule: Rule, group: str, help: str) -> Any:
     return field(default=default, metadata={"rule": rule, "group": group, "help": help})
+
+
+def _parameter(rule: Rule, help: str) -> Any:
+    """A field of `methods.Parameters`. None stands for the method's published value."""
+    return _setting(None, rule, PUBLISHED, help)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,7 +46,38 @@ class Settings:
     )
     threads: int = _setting(1, Number(1, 64, whole=True), DEHAZING, "Threads that share the dehazing of one frame.")
 
-    omega: float | None = _setting(None, Number(0, 1), PUBLISHED, "The share of the haze that is removed.")
+    airlight_search: str | None = _parameter(Choice(AIRLIGHT_SEARCHES), "How the airlight is found.")
+    airlight_percent: float | None = _parameter(
+        Number(0.001, 100), "The haziest percentage of pixels, in which the dark-channel search looks."
+    )
+    quad_tree_area: int | None = _parameter(
+        Number(1, 100_000, whole=True), "The number of pixels at which the quad-tree search stops."
+    )
+    airlight_map: bool | None = _parameter(Switch(), "Let the airlight's brightness vary across the frame.")
+    patch: int | None = _parameter(Number(1, 301, whole=True), "The side of the dark channel's patch, made odd.")
+    omega: float | None = _parameter(Number(0, 1), "The share of the haze that is removed.")
+    radius: int | None = _parameter(
+        Number(1, 500, whole=True), "The radius of the guided filter (gf, wgif, fusion) or the mean filter (ycbcr)."
+    )
+    epsilon: float | None = _parameter(
+        Number(1e-6, 100), "Larger values make the transmission ignore weak edges (gf, wgif, fusion, ggif)."
+    )
+    guide: str | None = _parameter(Choice(GUIDES), "The image that guides the guided filter (gf, fusion).")
+    fidelity: float | None = _parameter(
+        Number(1e-6, 100), "Lambda: how closely the coarse transmission is kept (ggif, matting, fusion)."
+    )
+    matting_epsilon: float | None = _parameter(
+        Number(1e-6, 1), "Larger values make soft matting ignore weak edges (matting, fusion)."
+    )
+    smoothness: float | None = _parameter(Number(0, 1e6), "Gamma: how far the transmission is smoothed (ggif).")
+    edge_exponent: float | None = _parameter(Number(0, 4), "Theta: how firmly an edge stops the smoothing (ggif).")
+    sky_compensation: float | None = _parameter(Number(0, 1), "The share of the haze that is left in the sky (ggif).")
+    rgb_weight: float | None = _parameter(Number(0, 1), "The RGB result's share of the blend (ycbcr).")
+    t_min: float | None = _parameter(Number(0.01, 1), "The lowest transmission, which limits the gain and the noise.")
+    t_max: float | None = _parameter(Number(0.01, 1), "The highest transmission.")
+    exposure: float | Literal["auto"] | None = _parameter(
+        Number(0.25, 4, words=("auto",)), "A factor on the result's brightness; auto wins back what dehazing took."
+    )
 
     view: str = _setting("result", Choice(VIEWS), OUTPUT, "What is written or shown.")
     codec: str | None = _setting(
@@ -54,6 +91,8 @@ class Settings:
             value = getattr(self, setting.name)
             if value is not None or setting.default is not None:
                 object.__setattr__(self, setting.name, checked(setting.name, value, setting.metadata["rule"]))
+        if self.t_min is not None and self.t_max is not None and self.t_min > self.t_max:
+            raise SettingsError(f"t_min ({self.t_min:g}) must not be above t_max ({self.t_max:g})")
 
     def updated(self, /, **changes: Any) -> "Settings":
         """Return a copy with some settings changed. Raises SettingsError for an unknown name or a wrong value."""

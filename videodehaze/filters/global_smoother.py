@@ -1,0 +1,55 @@
+"""The fast global smoother of Min et al.: weighted least squares, approximated by solves along rows and columns."""
+
+import numpy as np
+
+from videodehaze.jit import kernel
+from videodehaze.opencv import cv2
+
+_ROUNDS = 3
+_SHARES = [np.float32(1.5 * 4 ** (_ROUNDS - k) / (4**_ROUNDS - 1)) for k in range(1, _ROUNDS + 1)]
+
+
+def smooth_globally(image: np.ndarray, across: np.ndarray, down: np.ndarray) -> np.ndarray:
+    """Approximately solve `(1 + Dx' across Dx + Dy' down Dy) result = image`.
+
+    All arrays are float32 and have one shape. `across[y, x]` ties a pixel to the one on its right and `down[y, x]`
+    to the one below; the last column of `across` and the last row of `down` are not read.
+    """
+    # Rows are solved as the columns of the transpose, so that neighbouring systems fill a vector register.
+    across = cv2.transpose(across)
+    turned, result = np.empty_like(across), image.copy()
+    ratios = np.empty_like(result)
+    for share in _SHARES:
+        cv2.transpose(result, turned)
+        _solve_columns(turned, across, share, ratios.reshape(turned.shape))
+        cv2.transpose(turned, result)
+        _solve_columns(result, down, share, ratios)
+    return result
+
+
+@kernel
+def _solve_columns(image: np.ndarray, weights: np.ndarray, share: np.float32, ratios: np.ndarray) -> None:
+    """Solve every column's tridiagonal system in place.
+
+    This is Thomas's algorithm, but carrying each pivot's excess over its weight. That is a sum of positive terms,
+    where the usual form subtracts nearly equal ones and loses float32's precision on weights of 100,000.
+    """
+    height, width = image.shape
+    one = np.float32(1)
+    excess = np.ones(width, np.float32)
+    for y in range(height - 1):
+        row, below, weight, ratio = image[y], image[y + 1], weights[y], ratios[y]
+        for x in range(width):
+            tie = weight[x] * share
+            inverse = one / (excess[x] + tie)
+            ratio[x] = passed = tie * inverse
+            excess[x] = one + passed * excess[x]
+            below[x] += passed * row[x]
+            row[x] *= inverse
+    row = image[height - 1]
+    for x in range(width):
+        row[x] /= excess[x]
+    for y in range(height - 2, -1, -1):
+        row, below, ratio = image[y], image[y + 1], ratios[y]
+        for x in range(width):
+            row[x] += ratio[x] * below[x]
