@@ -21,6 +21,7 @@ class Shape:
     field_order: FieldOrder | None = None
     pixel_aspect: Fraction | None = None
     stretch: bool = False  # Fill the size even where that changes the aspect ratio.
+    sdr: bool = False  # HDR is tone-mapped, for outputs that cannot be tagged.
 
 
 class Conformer:

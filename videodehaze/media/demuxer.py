@@ -5,6 +5,7 @@ from pathlib import Path
 
 import av
 from av.container import InputContainer
+from av.format import Flags
 from av.stream import Disposition
 
 from videodehaze.errors import MediaError
@@ -59,7 +60,7 @@ class Demuxer:
 
     def packets(self) -> Iterator[av.Packet]:
         packets = self._read()
-        return spliced(packets) if self.container.format.flags & av.format.Flags.ts_discont.value else packets
+        return spliced(packets) if Flags.ts_discont in Flags(self.container.format.flags) else packets
 
     def _read(self) -> Iterator[av.Packet]:
         failures = 0
@@ -97,13 +98,11 @@ def _open(source: Path | StandardInput) -> InputContainer:
 
 
 def _main_video(container: InputContainer) -> av.VideoStream:
-    """Return the track that a player shows: one marked as the default, and of those the largest."""
+    """Return the track that a player shows: the first that is marked as the default, or else the first."""
     videos = [stream for stream in container.streams.video if not stream.disposition & _COVERS]
     if not videos or container.format.name in _NOT_VIDEO:
         raise MediaError("holds no video")
     videos = [stream for stream in videos if stream.codec_context is not None]
     if not videos:
         raise MediaError("its video is in a codec that PyAV cannot decode")
-    return max(
-        videos, key=lambda stream: (bool(stream.disposition & Disposition.default), stream.width * stream.height)
-    )
+    return max(videos, key=lambda stream: bool(stream.disposition & Disposition.default))

@@ -4,7 +4,6 @@ import logging
 from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
-from fractions import Fraction
 
 import av
 from av.container import OutputContainer

@@ -1,9 +1,14 @@
 """Open any input by its name."""
 
 import logging
+import os
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from fractions import Fraction
 from pathlib import Path
+
+import av
 
 from videodehaze.errors import MediaError
 from videodehaze.media.containers import STILLS
@@ -20,7 +25,7 @@ _IMAGE_START = re.compile(rb"\xff\xd8\xff|\x89PNG|II\*\0|MM\0\*|RIFF....WEBP", r
 
 def is_still(path: Path) -> bool:
     """Tell whether `path` names one image, and not a video or a numbered sequence."""
-    return path.suffix.lower() in STILLS and (path.exists() or not Pattern.of(path))
+    return path.suffix.lower() in STILLS and (os.path.exists(path) or not Pattern.of(path))
 
 
 def open_input(
@@ -59,6 +64,15 @@ def open_input(
     except OSError as error:
         raise MediaError(f"cannot be read: {error.strerror}") from None
     return VideoReader(path, start, duration, warn)
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Put the input's name before the message of any failure to read it."""
+    try:
+        yield
+    except (MediaError, av.FFmpegError) as error:
+        raise MediaError(f"{'standard input' if path == PIPE else path}: {getattr(error, 'strerror', error)}") from None
 
 
 def _still(data: bytes, warn: Warn) -> Reader:

@@ -99,7 +99,7 @@ def _is_deep(opened: Image.Image, data: bytes) -> bool:
 
 def _pixels(opened: Image.Image) -> tuple[np.ndarray, np.ndarray | None]:
     grey = opened.mode in ("1", "L", "LA")
-    pixels = np.atleast_3d(opened.convert(("L" if grey else "RGB") + "A" * opened.has_transparency_data))
+    pixels = np.atleast_3d(np.asarray(opened.convert(("L" if grey else "RGB") + "A" * opened.has_transparency_data)))
     alpha = pixels[..., -1].copy() if opened.has_transparency_data else None
     return (pixels[..., 0] if grey else pixels[..., 2::-1]), alpha
 

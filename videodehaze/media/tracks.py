@@ -33,13 +33,14 @@ class Track:
         if packet.pts is None:
             packet.pts = self._next if packet.dts is None else packet.dts
         self._next = packet.pts + (packet.duration or 0)
-        begins, ends = packet.pts * packet.time_base, self._next * packet.time_base
+        tick = float(packet.time_base)
+        begins, ends = packet.pts * tick, self._next * tick
         if self._source.type == "audio":
             wanted = ends > -_PRIMING
         else:
             wanted = begins >= 0 or ends > 0
             packet.pts = max(0, packet.pts)
-            packet.duration = max(0, round(min(ends, self._limit) / packet.time_base) - packet.pts)
+            packet.duration = max(0, round(min(ends, self._limit) / tick) - packet.pts)
         if wanted and begins < self._limit:
             packet.dts = packet.pts
             yield from map(self._in_order, self._convert(packet))

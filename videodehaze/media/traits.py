@@ -1,12 +1,12 @@
 """What an encoder must know of a video beyond its pictures."""
 
 import struct
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import av
 
-from videodehaze.media.orientation import side_data
+from videodehaze.media.orientation import Orientation, side_data
 
 _PARAMETERS = {
     "libx264": ("x264-params", "mastering-display", "cll"),
@@ -55,4 +55,10 @@ class Traits:
     time_base: Fraction = Fraction(1, 90_000)
     pixel_aspect: Fraction | None = None
     display_matrix: tuple[int, ...] | None = None
-    light_levels: LightLevels = LightLevels()  # noqa: RUF009 (frozen)
+    light_levels: LightLevels = LightLevels()
+
+    def upright(self) -> "Traits":
+        """Return the traits of the video once its pictures have been turned as the display matrix asks."""
+        turned = self.pixel_aspect and Orientation.from_matrix(self.display_matrix).transpose
+        aspect = 1 / self.pixel_aspect if self.pixel_aspect and turned else self.pixel_aspect
+        return replace(self, pixel_aspect=aspect, display_matrix=None)

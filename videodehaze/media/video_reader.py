@@ -52,7 +52,7 @@ class VideoReader(Reader):
         return self._demuxer.video
 
     def __iter__(self) -> Iterator[Parcel]:
-        sizes = set()
+        sizes: set[tuple[int, int]] = set()
         for timed in self._timed:
             time = timed.time - self.origin
             if time >= self.limit - _EXACT:
@@ -213,4 +213,4 @@ def _has_alpha_track(video: av.VideoStream) -> bool:
 def _is_transparent(frame: av.VideoFrame) -> bool:
     if not layout_of(frame.format.name).alpha:
         return False
-    return bool(np.min(frame.to_ndarray(format="bgra", threads=1)[..., 3]) < 255)
+    return bool(np.any(frame.to_ndarray(format="bgra", threads=1)[..., 3] != 255))

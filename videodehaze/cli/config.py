@@ -1,0 +1,11 @@
+"""videodehaze config"""
+
+from videodehaze.cli.options import with_settings
+from videodehaze.settings import Settings
+from videodehaze.settings.yaml_text import commented_yaml
+
+
+@with_settings()
+def config(settings: Settings) -> None:
+    """Print the settings in force, as commented YAML that --config can read."""
+    print(commented_yaml(settings), end="")

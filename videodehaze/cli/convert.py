@@ -1,0 +1,90 @@
+"""videodehaze convert"""
+
+import os
+import signal
+import time
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from videodehaze.cli.options import with_settings
+from videodehaze.errors import SettingsError
+from videodehaze.settings import Settings
+
+_MANY = "Many files"
+
+
+@with_settings()
+def convert(
+    inputs: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="INPUT...",
+            help="Videos, images or folders; numbered images such as frames/%04d.png; or - for standard input.",
+        ),
+    ],
+    output: Annotated[
+        str,
+        typer.Option(
+            "--output", "-o", metavar="OUTPUT", help="A file, a folder, numbered images, or - for standard output."
+        ),
+    ],
+    settings: Settings,
+    start: Annotated[str, typer.Option(metavar="TIME", help="Begin here: seconds, or HOURS:MINUTES:SECONDS.")] = "0",
+    duration: Annotated[str | None, typer.Option(metavar="TIME", help="Convert only this much.")] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace outputs that exist.")] = False,
+    format: Annotated[
+        str | None, typer.Option(metavar="EXTENSION", help="The format for a pipe or a folder, such as mkv or png.")
+    ] = None,
+    rate: Annotated[str, typer.Option(metavar="FPS", help="Frames a second of numbered input images.")] = "25",
+    depth16: Annotated[bool, typer.Option("--depth16", help="Write optical depth x 10000 as 16-bit grey.")] = False,
+    json: Annotated[bool, typer.Option("--json", help="Print a report as JSON on standard output.")] = False,
+    jobs: Annotated[int, typer.Option(min=1, max=256, help="Files to convert at once.", rich_help_panel=_MANY)] = 1,
+    cluster: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="Send the files to this Dask scheduler.", rich_help_panel=_MANY),
+    ] = None,
+) -> None:
+    """Dehaze videos, images or whole folders. Every frame is kept."""
+    from videodehaze.cli.reporting import run_many, run_one
+    from videodehaze.conversion.job import Job, Options
+
+    options = Options.checked(
+        settings, start=start, duration=duration, rate=rate, format=format, depth16=depth16, overwrite=overwrite
+    )
+    if not all([*inputs, output]):
+        raise SettingsError("a file's name cannot be empty")
+    if json and output == "-":
+        raise SettingsError("--json and -o - cannot share standard output")
+    if cluster and "-" in (*inputs, output):
+        raise SettingsError("a cluster cannot reach a pipe; name files on shared storage")
+    _stop_gently_once()
+    sources, target = list(map(_path, inputs)), _path(output)
+    if len(sources) > 1 or any(map(os.path.isdir, [sources[0], target])) or output.endswith(("/", os.sep)):
+        succeeded = run_many(sources, target, options, at_once=jobs, cluster=cluster, as_json=json)
+    else:
+        succeeded = run_one(Job(sources[0], target, options), cluster=cluster, as_json=json)
+    if not succeeded:
+        raise typer.Exit(1)
+
+
+def _path(name: str) -> Path:
+    """Path would shorten ./- to the name that means a pipe."""
+    return Path(name).absolute() if name != "-" and Path(name) == Path("-") else Path(name)
+
+
+def _stop_gently_once() -> None:
+    """Ctrl-C or SIGTERM lets the output be closed properly. A second one ends the process on the spot."""
+
+    def handle_with(handler: "signal._HANDLER") -> None:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, handler)
+
+    def interrupt(*_: object) -> None:
+        first = time.monotonic()
+        # `timeout` and the like signal both the process and its group, which is one request.
+        handle_with(lambda *_: os._exit(130) if time.monotonic() > first + 1 else None)
+        raise KeyboardInterrupt
+
+    handle_with(interrupt)

@@ -1,0 +1,52 @@
+"""Run tasks on a Dask cluster."""
+
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, TypeVar
+
+from videodehaze.errors import DehazeError, DependencyError
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+log = logging.getLogger("videodehaze")
+
+CONNECT_SECONDS = 10
+
+
+def map_on_cluster(
+    address: str, task: Callable[[Item], Result], items: Sequence[Item]
+) -> Iterator[tuple[int, Result | str]]:
+    """Yield each item's index and result as it comes, or the reason why there is none.
+
+    The scheduler gives the task of a worker that dies to another.
+    """
+    distributed = _import_dask()
+    try:
+        client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise DehazeError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+    with client:
+        if not client.nthreads():
+            log.info("waiting for a worker to join; start one with: dask worker %s --nthreads 1", address)
+        indexes = {future: index for index, future in enumerate(client.map(task, items, pure=False))}
+        for future in distributed.as_completed(list(indexes), loop=client.loop):
+            index = indexes.pop(future)
+            try:
+                outcome = future.result()
+            except distributed.KilledWorker:
+                outcome = "every worker that tried this file died"
+            except Exception as error:
+                if client.status != "running":
+                    raise DehazeError(f"lost the Dask scheduler at {address}; run again to resume") from None
+                outcome = f"the cluster could not run it: {type(error).__name__}: {error}"
+            future.release()  # Or a finished task would be run again when its worker dies.
+            yield index, outcome
+
+
+def _import_dask() -> Any:
+    try:
+        import distributed
+    except ImportError:
+        raise DependencyError("--cluster needs Dask: pip install 'videodehaze[cluster]'") from None
+    return distributed

@@ -1,0 +1,75 @@
+"""Dehaze one file."""
+
+import logging
+import os
+from collections.abc import Callable
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+from videodehaze.conversion.job import Job, Options, Report
+from videodehaze.media.whole_file import sweep
+from videodehaze.settings import Settings
+
+log = logging.getLogger("videodehaze")
+
+
+def convert(
+    source: str | os.PathLike[str],
+    target: str | os.PathLike[str],
+    *,
+    start: float | str = 0.0,
+    duration: float | str | None = None,
+    rate: float | str | Fraction = 25,
+    format: str | None = None,
+    depth16: bool = False,
+    overwrite: bool = False,
+    progress: Callable[[int, float | None], None] | None = None,
+    settings: Settings | None = None,
+    **changes: Any,
+) -> Report:
+    """Dehaze a video, a still or numbered stills, keeping every frame, its timing, the sound and the metadata.
+
+    The target appears only when it is whole. After Ctrl-C, the video so far is kept as NAME.partial.EXTENSION.
+
+    Args:
+        source: a file, a pattern such as "frames/%04d.png", or "-" for standard input.
+        target: the same for the output. Its extension chooses the format.
+        start, duration: the part to convert, in seconds or as "HOURS:MINUTES:SECONDS".
+        rate: the frames a second of numbered stills.
+        format: an extension, such as "mkv", to use in place of the target's.
+        depth16: write optical depth times 10,000 as 16-bit grey.
+        overwrite: replace a target that exists. The source is never replaced.
+        progress: called on another thread for each frame, with the count so far and the share done (None if unknown).
+        settings: a `Settings` to start from.
+        changes: any settings, such as method, strength, view, codec and crf.
+
+    Returns:
+        A report with `frames`, `seconds` and `warnings`. The warnings are also logged.
+
+    Raises:
+        SettingsError: an option or setting is wrong.
+        DehazeError: the source cannot be read, or the target cannot be written.
+
+    Example:
+        report = videodehaze.convert("foggy.mp4", "clear.mp4", strength=1.2)
+        print(report.frames)
+    """
+    options = Options.checked(
+        (settings or Settings()).updated(**changes),
+        start=start,
+        duration=duration,
+        rate=rate,
+        format=format,
+        depth16=depth16,
+        overwrite=overwrite,
+    )
+    return convert_one(Job(Path(source), Path(target), options), progress)
+
+
+def convert_one(job: Job, progress: Callable[[int, float | None], None] | None = None) -> Report:
+    from videodehaze.conversion.run import Conversion  # Loads FFmpeg, OpenCV and numba.
+
+    report = Conversion(job, progress, log.warning).run()
+    sweep([job.target])
+    return report

@@ -1,0 +1,120 @@
+"""Carry out one job: read, dehaze and write, each on its own thread."""
+
+import contextlib
+import logging
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from videodehaze.conversion.checks import check_job, extension_of, pattern_of
+from videodehaze.conversion.job import Job, Report
+from videodehaze.dehazer import Dehazer
+from videodehaze.errors import MediaError
+from videodehaze.media.codecs import encoder_threads
+from videodehaze.media.containers import STILLS, container_for
+from videodehaze.media.inputs import PIPE, open_input, reading
+from videodehaze.media.outputs import Output, VideoOutput, turned_upright
+from videodehaze.media.parcel import Parcel, Reader, Warn
+from videodehaze.pipeline import Pipeline
+from videodehaze.rendering import DEPTH16, render
+
+log = logging.getLogger("videodehaze")
+
+Progress = Callable[[int, float | None], None]
+
+
+class Conversion:
+    """`progress` is called for each frame, with the count so far and the share that is done, if that is known."""
+
+    def __init__(self, job: Job, progress: Progress | None = None, warn: Warn | None = None) -> None:
+        self._job, self._progress, self._forward = job, progress, warn
+        self._view = DEPTH16 if job.options.depth16 else job.options.settings.view
+        self._warnings: list[str] = []
+        self._frames = 0
+
+    def run(self) -> Report:
+        began = time.monotonic()
+        job, options = self._job, self._job.options
+        check_job(job)
+        with reading(job.source):
+            self._reader = open_input(
+                job.source,
+                start=options.start,
+                duration=options.duration,
+                rate=options.rate,
+                as_still=extension_of(job) in STILLS and not pattern_of(job),
+                warn=self._warn,
+            )
+        with self._reader:
+            self._dehazer = Dehazer(settings=options.settings)
+            self._output = self._open_output(self._reader)
+            try:
+                self._pump()
+                self._output.publish()
+            finally:
+                self._output.discard()
+        return Report(job.source, job.target, "done", self._frames, time.monotonic() - began, tuple(self._warnings))
+
+    def __iter__(self) -> Iterator[Parcel]:
+        with reading(self._job.source):
+            for parcel in self._reader:
+                yield parcel if self._output.keeps_orientation else turned_upright(parcel)
+
+    def interrupt(self) -> None:
+        self._reader.interrupt()
+
+    def _open_output(self, reader: Reader) -> Output:
+        job, options, extension = self._job, self._job.options, extension_of(self._job)
+        if extension in STILLS:
+            from videodehaze.media.image_writer import ImageOutput  # Videos do not wait for Pillow to load.
+
+            return ImageOutput(
+                job.target, pattern_of(job), extension, reader, self._view, overwrite=options.overwrite, warn=self._warn
+            )
+        kind, threads = container_for(extension), encoder_threads(job.sharers)
+        return VideoOutput(
+            job.target, kind, reader, options.settings, overwrite=options.overwrite, threads=threads, warn=self._warn
+        )
+
+    def _pump(self) -> None:
+        pipeline = Pipeline(self, self._process, [self._output], depth=2)
+        try:
+            pipeline.start()
+            pipeline.wait()
+        except KeyboardInterrupt:
+            pipeline.stop()
+            _wait_out(pipeline)
+            if partial := self._output.keep_partial():
+                log.info("interrupted; the frames so far are in %s", partial)
+            raise
+        if not self._frames:
+            raise MediaError(f"{'standard input' if self._job.source == PIPE else self._job.source}: holds no frame")
+
+    def _process(self, parcel: Parcel) -> Parcel:
+        if parcel.picture is None:
+            return parcel
+        picture, extras = render(self._dehazer, parcel.picture, self._view), parcel.extras
+        if extras and self._view == "side-by-side" and extras.alpha is not None:
+            extras = replace(extras, alpha=np.hstack([extras.alpha] * 2))
+        elif extras and self._view not in ("result", "split", "side-by-side"):
+            extras = type(extras)()  # A map is no photograph.
+        self._frames += 1
+        if self._progress:
+            length = self._reader.length
+            self._progress(self._frames, min(1.0, picture.timestamp / length) if length else None)
+        return replace(parcel, picture=picture, extras=extras)
+
+    def _warn(self, text: str) -> None:
+        if text not in self._warnings:
+            self._warnings.append(text)
+            if self._forward:
+                self._forward(text)
+
+
+def _wait_out(pipeline: Pipeline[Parcel, Parcel]) -> None:
+    """Wait through any further Ctrl-C: closing the files under the threads would crash FFmpeg."""
+    while True:
+        with contextlib.suppress(KeyboardInterrupt):
+            return pipeline.wait()
