@@ -3,15 +3,14 @@
 import numpy as np
 
 from videodehaze.filters.guided import guided_filter
-from videodehaze.filters.minimum import minimum_filter
-from videodehaze.haze.priors import darkest
+from videodehaze.haze.priors import darkest, patch_minimum
 from videodehaze.haze.stages import Tuning
 from videodehaze.jit import kernel
 
 
 def brightest_of_haziest(planes: np.ndarray, tuning: Tuning) -> np.ndarray:
     """Take the brightest of the pixels with the highest dark channel (He, Sun and Tang)."""
-    dark = darkest(planes, tuning.patch_radius).ravel()
+    dark = darkest(planes, tuning).ravel()
     rank = dark.size - max(1, round(dark.size * tuning.parameters.airlight_percent / 100))
     candidates = planes.reshape(len(planes), -1).take(np.flatnonzero(dark >= np.partition(dark, rank)[rank]), axis=1)
     return candidates[:, candidates.sum(axis=0).argmax()]
@@ -33,7 +32,7 @@ SEARCHES = {"dark-channel": brightest_of_haziest, "quad-tree": quad_tree}
 
 def bright_channel_map(planes: np.ndarray, luma: np.ndarray, color: np.ndarray, tuning: Tuning) -> np.ndarray:
     """Return an airlight for each pixel: the hue of `color`, as bright as the guided-filtered bright channel."""
-    bright = -minimum_filter(-planes.max(axis=0), tuning.patch_radius)
+    bright = -patch_minimum(-planes.max(axis=0), tuning)
     brightness = np.clip(guided_filter(bright, luma, tuning.radius, tuning.parameters.epsilon), 0, 1)
     hue = (color + 1e-6) / (color.max() + 1e-6)
     return hue[:, None, None] * brightness

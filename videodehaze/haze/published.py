@@ -51,10 +51,11 @@ class PublishedMethod:
             (red, green, blue),
             transmission=lambda: recoveries.bounded(layer.transmission.at(scene.luma), parameters),
             coarse_transmission=lambda: np.clip(coarse, 0, 1),
-            dark_channel=lambda: priors.darkest(scene.bgr, tuning.patch_radius),
+            dark_channel=lambda: priors.darkest(scene.bgr, tuning),
         )
         airlight = layer.airlight.ravel() if layer.airlight.shape[1:] == (1, 1) else layer.airlight
-        return Haze(*layer.transmission, parameters.t_min, parameters.t_max, airlight, exposure, estimate)
+        slope, offset = layer.transmission
+        return Haze(slope, offset, parameters.t_min, parameters.t_max, airlight, exposure, estimate)
 
     def _layer(self, space: str, scene: Scene, tuning: Tuning) -> tuple[Layer, Prior]:
         planes = scene.bgr if space == "rgb" else scene.luma[None]

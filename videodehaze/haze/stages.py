@@ -20,11 +20,10 @@ class Tuning:
     full_size: bool
 
     @property
-    def patch_radius(self) -> int:
-        radius = self.parameters.patch // 2
-        # Shrinking averages the darkest pixels away. A slightly wider patch finds a minimum as low again.
-        widening = 1.25 * max(1 - self.unit, 0) if radius else 0
-        return round(radius * self.unit + widening)
+    def patch_radius(self) -> float:
+        # Shrinking averages the darkest pixels away. A patch that shrinks more slowly finds a minimum as low again.
+        radius = self.parameters.patch // 2 * max(self.unit, self.unit**0.65)
+        return radius if radius < 1 else round(radius)
 
     @property
     def radius(self) -> int:
