@@ -7,7 +7,7 @@ from contextlib import redirect_stdout, suppress
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,46 +20,53 @@ _MOST_BYTES = 5 << 30  # Even where more would fit, a frame would take minutes.
 _FACTOR_ENTRIES_PER_PIXEL = 150
 _WIDEST_BAND = 200  # Up to here a banded Cholesky factorisation is quicker than iterating.
 _SHIFTS = (1e-3, 1e-2, 0.1, 1.0, 10.0)
-_MUTING = threading.Lock()
+_SOLVING = threading.Lock()  # A solve changes, and puts back, state that the whole process shares.
 
 log = logging.getLogger("videodehaze")
 
 
+class _Libraries(NamedTuple):
+    pymatting: Any
+    scipy: Any
+    thread_pools: Any
+
+
 def is_installed() -> bool:
-    return all(find_spec(name) is not None for name in ("pymatting", "scipy"))
+    return all(find_spec(name) is not None for name in ("pymatting", "scipy", "threadpoolctl"))
 
 
 def soft_matting(image: np.ndarray, guide: np.ndarray, fidelity: float, epsilon: float) -> np.ndarray:
     """Solve `(L + fidelity) result = fidelity * image`, with L the 3 x 3 matting Laplacian of three guide planes."""
     height, width = image.shape
     _refuse_too_large(width, height)
-    pymatting, _ = _libraries()
+    libraries = _libraries()
     if min(height, width) < 3:  # No window fits, so L is zero.
         return image
     if width > height:  # Short rows make a narrow band.
         return np.ascontiguousarray(soft_matting(image.T, guide.transpose(0, 2, 1), fidelity, epsilon).T)
 
-    laplacian = pymatting.cf_laplacian(np.ascontiguousarray(guide.transpose(1, 2, 0), np.float64), epsilon)
+    laplacian = libraries.pymatting.cf_laplacian(np.ascontiguousarray(guide.transpose(1, 2, 0), np.float64), epsilon)
     solve = _solve_banded if 2 * width + 2 <= _WIDEST_BAND else _solve_iteratively
     try:
-        return solve(laplacian, image.astype(np.float64), fidelity).reshape(image.shape).astype(np.float32)
+        # BLAS's threads gain nothing on these small blocks, and wait on each other for ages when the machine is busy.
+        with _SOLVING, libraries.thread_pools.limit(limits=1, user_api="blas"):
+            return solve(laplacian, image.astype(np.float64), fidelity).reshape(image.shape).astype(np.float32)
     except ValueError as error:  # Rounding outweighed the regularisation.
         raise DehazeError(f"soft matting found no solution ({error}). Raise --fidelity or --matting-epsilon") from None
 
 
 def _solve_banded(laplacian: Any, image: np.ndarray, fidelity: float) -> np.ndarray:
-    _, scipy = _libraries()
     bands = _lower_bands(laplacian, image.shape[1])
     bands[0] += fidelity
     wanted = fidelity * image.ravel()
-    return scipy.linalg.solveh_banded(bands, wanted, overwrite_ab=True, lower=True, check_finite=False)
+    return _libraries().scipy.linalg.solveh_banded(bands, wanted, overwrite_ab=True, lower=True, check_finite=False)
 
 
 def _solve_iteratively(laplacian: Any, image: np.ndarray, fidelity: float) -> np.ndarray:
-    pymatting, scipy = _libraries()
+    pymatting, scipy, _ = _libraries()
     system = laplacian + fidelity * scipy.sparse.identity(image.size, format="csr")
     # A shift that proves too small is reported on standard output, which may be carrying JSON or video.
-    with _MUTING, redirect_stdout(None):
+    with redirect_stdout(None):
         factor = pymatting.ichol(system, 1e-3, _SHIFTS, max_nnz=_FACTOR_ENTRIES_PER_PIXEL * image.size)
     return pymatting.cg(system, fidelity * image.ravel(), x0=image.ravel(), M=factor, atol=1e-12, rtol=3e-3)
 
@@ -74,13 +81,14 @@ def _lower_bands(laplacian: Any, width: int) -> np.ndarray:
 
 
 @cache
-def _libraries() -> tuple[Any, Any]:
+def _libraries() -> _Libraries:
     note = threading.Timer(5, log.info, ["note: PyMatting compiles its kernels on first use, for about a minute"])
     note.start()
     try:
         import pymatting
         import scipy.linalg
         import scipy.sparse
+        import threadpoolctl
     except ImportError as error:
         raise DependencyError(INSTALL_ADVICE) from error
     except RuntimeError as error:  # PyMatting insists on caching its kernels.
@@ -89,7 +97,7 @@ def _libraries() -> tuple[Any, Any]:
         ) from error
     finally:
         note.cancel()
-    return pymatting, scipy
+    return _Libraries(pymatting, scipy, threadpoolctl.ThreadpoolController())
 
 
 def _refuse_too_large(width: int, height: int) -> None:

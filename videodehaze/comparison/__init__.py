@@ -1,0 +1,1 @@
+"""Run methods side by side, score them and write reports."""
