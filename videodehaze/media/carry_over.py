@@ -40,7 +40,7 @@ def carry_over(
             continue
         if source.type == "attachment" and kind.muxer == "matroska":
             attachments.append(source)
-        elif track := add_track(output, kind, source, reader.origin, reader.limit):
+        elif track := add_track(output, kind, source, reader.span):
             track.stream.metadata.update(_tags(source.metadata))
             track.stream.disposition = source.disposition
             tracks[source.index] = track
@@ -83,8 +83,8 @@ def _chapters(reader: VideoReader) -> list[Any]:
     kept: list[Any] = []
     for chapter in reader.container.chapters():
         tick = chapter["time_base"] or 1 / Fraction(av.time_base)
-        begins = max(0, round((chapter["start"] * tick - reader.origin) * 1000))
-        ends = round(min(chapter["end"] * tick - reader.origin, reader.limit) * 1000)
+        begins = max(0, round((chapter["start"] * tick - reader.span.origin) * 1000))
+        ends = round(min(chapter["end"] * tick - reader.span.origin, reader.span.limit) * 1000)
         if ends > begins or (ends == begins and chapter["start"] == chapter["end"]):
             kept.append({**chapter, "id": len(kept) + 1, "start": begins, "end": ends, "time_base": _MILLISECOND})
     return kept

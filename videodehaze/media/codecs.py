@@ -53,6 +53,8 @@ def encoder_options(name: str, settings: Settings, *, low_latency: bool = False)
     options = _quality(name, settings) | _speed(name, settings.preset, low_latency)
     if name == "libx265":
         options["x265-params"] = "log-level=none" + (":lossless=1" if settings.crf == 0 else "")
+    if name == "ffv1":
+        options["level"] = "3"  # The version for archives: checksums, threads, pixel aspect and field order.
     if name == "libsvtav1":
         os.environ.setdefault("SVT_LOG", "1")  # It prints a page of its settings otherwise.
     return options

@@ -1,27 +1,15 @@
 """Bring pictures to the one size, format and scan that an encoder was opened with."""
 
-from dataclasses import dataclass
 from fractions import Fraction
 
 import av
 
 from videodehaze.media.filter_graph import Filter, FilterChain
-from videodehaze.media.picture import FieldOrder, Picture
+from videodehaze.media.picture import Picture
 from videodehaze.media.pixel_formats import layout_of, working_format
+from videodehaze.media.shape import Shape
 
 _SAME_SHAPE = 0.02  # Aspect ratios this close differ only by rounding.
-
-
-@dataclass(frozen=True)
-class Shape:
-    size: tuple[int, int]
-    pixel_format: str
-    matrix: str
-    full_range: bool
-    field_order: FieldOrder | None = None
-    pixel_aspect: Fraction | None = None
-    stretch: bool = False  # Fill the size even where that changes the aspect ratio.
-    sdr: bool = False  # HDR is tone-mapped, for outputs that cannot be tagged.
 
 
 class Conformer:
@@ -63,6 +51,8 @@ class Conformer:
             same &= (picture.color.matrix, picture.color.full_range) == (shape.matrix, shape.full_range)
         if layout_of(pixel_format).family == "yuv":
             scale += f":out_color_matrix={shape.matrix}:out_range={_range(shape.full_range)}"
+        if shape.sdr and picture.color.transfer != "sdr":
+            scale += ":out_transfer=bt709:out_primaries=bt709:intent=perceptual"
         if not same or filters:
             filters += [("scale", scale), ("format", pixel_format)]
         if (width, height) != shape.size:

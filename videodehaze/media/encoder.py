@@ -3,27 +3,24 @@
 import logging
 from collections import deque
 from collections.abc import Callable
-from dataclasses import replace
 
 import av
 from av.container import OutputContainer
 
 from videodehaze.errors import MediaError, SettingsError
-from videodehaze.media.codecs import encoder_options, encoder_threads, find_encoder, is_hardware, is_lossless
-from videodehaze.media.conformer import Conformer, Shape
+from videodehaze.media.codecs import encoder_options, encoder_threads, find_encoder, is_hardware
+from videodehaze.media.conformer import Conformer
 from videodehaze.media.containers import container_of
 from videodehaze.media.palette import with_palette
 from videodehaze.media.picture import FULL_RANGE, LIMITED_RANGE, MATRIX_TAGS, Picture
-from videodehaze.media.pixel_formats import Layout, layout_of, nearest_format
+from videodehaze.media.pixel_formats import layout_of
+from videodehaze.media.shape import INTERLACING, Target, choose_shape
 from videodehaze.media.traits import Traits
 from videodehaze.settings import Settings
 
 log = logging.getLogger("videodehaze")
 
-_WHOLE_CHROMA = ("h264", "hevc")  # These cannot code a size that splits a chroma sample.
-_INTERLACING = ("libx264", "libx264rgb", "mpeg2video", "mpeg4", "prores", "prores_ks", "dnxhd")
 _FIXED_RATE = ("mpeg1video", "mpeg2video", "mpeg4")
-_CODE_PIXEL_ASPECT = ("h264", "hevc", "mpeg2video", "mpeg4", "ffv1", "mjpeg", "wrapped_avframe")
 _FIELD_ORDERS = {None: 1, "tff": 2, "bff": 3}
 _RGB_MATRIX = 0
 _KEYFRAME_SECONDS = 1
@@ -53,14 +50,14 @@ class VideoEncoder:
         warn: Callable[[str], None] = log.warning,
     ) -> None:
         self._kind = container_of(container.format.name)
-        self._settings, self._traits, self._low_latency, self._warn = settings, traits, low_latency, warn
+        self._traits, self._low_latency = traits, low_latency
         self._codec = find_encoder(settings.codec or self._kind.codec)
         if self._codec.name == "libx264" and settings.crf == 0 and first.frame.format.name == "bgr24":
             self._codec = find_encoder("libx264rgb")
         name = self._codec.name
         fixed_rate = self._kind.fixed_rate or name in _FIXED_RATE
         self._time_base = 1 / traits.rate if fixed_rate else traits.time_base
-        self._shape = self._choose_shape(first)
+        self._shape = choose_shape(first, Target(self._codec, self._kind, settings, low_latency), traits, warn)
         self._conformer = Conformer(self._shape)
         self._times: deque[tuple[int, int]] = deque()
         self._durations: dict[int | None, int] = {}
@@ -106,52 +103,6 @@ class VideoEncoder:
             packet.duration = self._durations.pop(packet.pts, packet.duration)
         return packets
 
-    def _choose_shape(self, first: Picture) -> Shape:
-        name, family = self._codec.name, self._codec.canonical_name
-        lossless = is_lossless(name, self._settings) and not self._low_latency
-        (width, height), aspect = first.size, self._traits.pixel_aspect
-        stretch = aspect not in (None, 1) and family not in _CODE_PIXEL_ASPECT and not self._kind.rotates
-        if stretch and aspect:
-            width, aspect = max(2, round(width * aspect / 2) * 2), None
-            self._warn(f"the picture is scaled to {width}x{height}: this codec and format need square pixels")
-        if self._low_latency:
-            width, height = max(2, width - width % 2), max(2, height - height % 2)
-        pixel_format = self._choose_format(first, (width, height), lossless)
-        layout = layout_of(pixel_format)
-        order = first.field_order
-        codes_fields = name in _INTERLACING and height % (2 * layout.step[1]) == 0 and not self._low_latency
-        if order and not (codes_fields or (lossless and family not in _WHOLE_CHROMA)):
-            order = None
-            self._warn(f"the video is deinterlaced: {name} cannot keep its fields here")
-        if layout.bits < first.color.bit_depth and len(first.planes) == 3 and not self._low_latency:
-            self._warn(f"{first.color.bit_depth}-bit video is reduced to the {layout.bits} bits that {name} can hold")
-        full_range = first.color.full_range and (len(first.planes) == 3 or lossless)
-        full_range |= pixel_format.startswith("yuvj") or layout.family != "yuv" or name == "mjpeg"
-        matrix = "bt601" if name == "mjpeg" else first.color.matrix
-        return Shape((width, height), pixel_format, matrix, full_range, order, aspect, stretch)
-
-    def _choose_format(self, first: Picture, size: tuple[int, int], lossless: bool) -> str:
-        name, own = self._codec.name, first.frame.format.name
-        wanted = layout_of(own)
-        if self._low_latency or name == "gif":
-            wanted = Layout("rgb", 8) if name == "gif" else Layout("yuv", 8, (2, 2))
-        elif wanted.family != "yuv" and not lossless:
-            wanted = Layout("yuv", min(wanted.bits, 10), (2, 2))
-        elif self._kind.for_browsers and not lossless and not self._settings.codec:
-            wanted = replace(wanted, step=(2, 2))
-        offered = [entry.name for entry in self._codec.video_formats or ()]
-        if not offered:
-            offered = [own] if len(first.planes) == 3 or name == "rawvideo" else ["yuv444p", "gray", "gray16le"]
-        best = nearest_format(wanted, offered)
-        if best and self._codec.canonical_name in _WHOLE_CHROMA and not _divides(best, size):
-            best = nearest_format(wanted, (entry for entry in offered if _divides(entry, size)))
-            if best is None or layout_of(best).family == "grey" != wanted.family:
-                raise MediaError(f"{name} cannot code the odd size {size[0]}x{size[1]}; use the codec libx264")
-            self._warn(f"the odd size {size[0]}x{size[1]} needs {best}, which some browsers and phones cannot play")
-        if best is None:
-            raise MediaError(f"the hardware encoder {name} takes frames only from its own device")
-        return best
-
     def _describe(self, first: Picture) -> None:
         shape, context = self._shape, self.stream.codec_context
         context.width, context.height = shape.size
@@ -165,7 +116,7 @@ class VideoEncoder:
         else:
             context.colorspace = MATRIX_TAGS[shape.matrix]
         context.field_order = _FIELD_ORDERS[shape.field_order]
-        if shape.field_order and self._codec.name in _INTERLACING:
+        if shape.field_order and self._codec.name in INTERLACING:
             context.options["flags"] = "+ildct+ilme"
         if shape.pixel_aspect:
             context.sample_aspect_ratio = shape.pixel_aspect
@@ -180,7 +131,8 @@ class VideoEncoder:
         context.thread_type = "SLICE" if self._low_latency else "AUTO"
         if self._low_latency:
             context.gop_size = max(1, round(self._traits.rate * _KEYFRAME_SECONDS))
-        if self._low_latency or self._kind.muxer == "avi":  # AVI cannot tell the times of reordered frames.
+        # AVI cannot tell the times of reordered frames, and MP4 garbles their durations if these vary.
+        if self._low_latency or self._kind.muxer == "avi" or (self._kind.rotates and not self._traits.steady):
             context.max_b_frames = 0
         if is_hardware(name) and not context.options.keys() & {"rc", "global_quality"}:
             context.bit_rate = round(context.width * context.height * self._traits.rate / 6)
@@ -194,8 +146,3 @@ class VideoEncoder:
                 ) from None
             what = f"{context.width}x{context.height} {context.pix_fmt} at {float(self._traits.rate):g} frames a second"
             raise MediaError(f"the encoder {name} refuses {what} ({error.strerror})") from None
-
-
-def _divides(pixel_format: str, size: tuple[int, int]) -> bool:
-    across, down = layout_of(pixel_format).step
-    return size[0] % across == 0 and size[1] % down == 0

@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 
 from videodehaze.errors import MediaError
-from videodehaze.media.conformer import Conformer, Shape
+from videodehaze.media.conformer import Conformer
 from videodehaze.media.containers import STILLS
 from videodehaze.media.inputs import PIPE
 from videodehaze.media.outputs import Output, writing
@@ -12,6 +12,7 @@ from videodehaze.media.parcel import Parcel, Reader, Warn
 from videodehaze.media.picture import Picture
 from videodehaze.media.pixel_formats import PACKED
 from videodehaze.media.sequences import Pattern
+from videodehaze.media.shape import Shape
 from videodehaze.media.still_encoder import encode_still
 from videodehaze.media.stills import Extras
 from videodehaze.media.video_reader import VideoReader

@@ -14,7 +14,17 @@ Item = TypeVar("Item")
 _NUDGE = 0.001  # Seconds between frames that share a timestamp: the least that Matroska can tell apart.
 _RESTART = 0.5  # A longer step back starts a new run of timestamps.
 _LONGEST_GAP = 10  # A longer step forward in a broadcast stream is a splice, not a pause.
+_REORDERED = 4  # Frames that a codec may store ahead of their time.
 _FASTEST_BELIEVED = 480  # A higher rate in a header is usually just the time base.
+
+
+@dataclass(frozen=True)
+class Span:
+    """The part of an input that is converted."""
+
+    origin: float  # The timestamp that becomes 0.
+    limit: float  # Its length, which may be infinite.
+    trimmed: bool
 
 
 @dataclass
@@ -28,20 +38,26 @@ def retimed(frames: Iterable[tuple[Item, float | None, float]], period: float) -
     """Yield each (item, stamp, stated duration) with a strictly rising time. Sound stamps are kept as they are."""
     held: Timed[Item] | None = None
     before: float | None = None
-    offset, repeats = 0.0, 0
+    offset, repeats, latest = 0.0, 0, None
     for item, stamp, stated in frames:
+        repeats, latest = repeats + 1 if stamp == latest else 0, stamp
         if held is None:
             held = Timed(item, stamp or 0.0, stated)
             continue
-        time = held.time + (held.duration or period) if stamp is None else stamp + offset
-        if before is not None and before + _NUDGE < time < held.time - _RESTART:
-            held.time = (before + time) / 2  # One stamp was wild.
-        elif time < held.time - _RESTART:
-            offset += held.time + period - time
+        if stamp is None:
+            time = held.time + (held.duration or period)
+        elif repeats > 1 and before is not None:  # The stamps are stuck, and tell nothing.
+            held.time = max(held.time, before + period)
             time = held.time + period
-        repeats = repeats + 1 if time <= held.time else 0
-        if repeats:
-            time = held.time + (_NUDGE if repeats == 1 else period)
+        else:
+            time = stamp + offset
+            if before is not None and before + _NUDGE < time < held.time - _RESTART:
+                held.time = (before + time) / 2  # One stamp was wild.
+            elif time < held.time - _RESTART:
+                offset += held.time + period - time
+                time = held.time + period
+            elif time <= held.time:
+                time = held.time + _NUDGE
         held.duration = time - held.time
         yield held
         before, held = held.time, Timed(item, time, stated)
@@ -78,20 +94,26 @@ def shift(packet: av.Packet, seconds: float) -> None:
         packet.dts += ticks
 
 
-def typical_rate(stream: av.VideoStream, first_packets: Iterable[av.Packet]) -> Fraction:
-    """Return the frames a second: the header's figure where it is believable, or else a measured one."""
-    stamps = sorted({packet.pts for packet in first_packets if packet.pts is not None})
-    stated = [stream.average_rate, stream.guessed_rate]
+def typical_rate(stream: av.VideoStream, first_packets: Iterable[av.Packet]) -> tuple[Fraction, bool]:
+    """Return the frames a second, from the header where it is believable, and whether they come at a steady pace."""
+    packets = list(first_packets)
+    stamps = sorted({packet.pts for packet in packets if packet.pts is not None})
+    if any(packet.pts != packet.dts for packet in packets) and len(stamps) > 2 * _REORDERED:
+        stamps = stamps[:-_REORDERED]  # The frames between the last ones have not been read yet.
+    gaps = [later - earlier for earlier, later in pairwise(stamps)]
+    steady = not gaps or max(gaps) < 1.4 * min(gaps)
+    average, nominal = (r if r and r <= _FASTEST_BELIEVED else None for r in (stream.average_rate, stream.guessed_rate))
     if not stamps:  # A raw stream's average is only FFmpeg's default.
-        stated.reverse()
-    elif len(stamps) > 1 and stream.time_base:
-        gaps = [later - earlier for earlier, later in pairwise(stamps)]
+        rate = nominal or average
+    elif average:
+        rate = nominal if nominal and not steady and average < nominal < 3 * average else average
+    elif gaps and stream.time_base:
         usual = [gap for gap in gaps if gap <= 1.5 * median(gaps)]
-        measured = Fraction(len(usual), sum(usual)) / stream.time_base
-        if not stated[0] or stated[0] > _FASTEST_BELIEVED:
-            return measured.limit_denominator(1001)
-    rate = next((rate for rate in stated if rate and rate <= _FASTEST_BELIEVED), Fraction(25))
-    return Fraction(rate).limit_denominator(1001) or Fraction(rate)
+        rate = Fraction(len(usual), sum(usual)) / stream.time_base
+    else:
+        rate = nominal
+    rate = Fraction(rate or 25)
+    return rate.limit_denominator(1001) or rate, steady
 
 
 def fine_time_base(time_base: Fraction) -> Fraction:

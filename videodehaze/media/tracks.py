@@ -1,6 +1,7 @@
 """Carry sound and subtitles into the output: copied where it can hold them, and encoded again where not."""
 
 import io
+import math
 from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any
@@ -11,19 +12,20 @@ from av.stream import Stream
 from av.subtitles.subtitle import SubtitleSet
 
 from videodehaze.media.containers import Container
-from videodehaze.media.timeline import shift
+from videodehaze.media.timeline import Span, shift
 
 _TEXT_SUBTITLES = ("subrip", "srt", "ass", "ssa", "webvtt", "mov_text", "text", "microdvd", "subviewer")
-_PRIMING = 0.1  # Seconds of sound before the start that a decoder needs to warm up.
+_PRIMING = 0.15  # Seconds of sound before the start that a decoder needs to warm up.
 _BITS_PER_CHANNEL = 96_000
 _MILLISECOND = Fraction(1, 1000)
 
 
 class Track:
-    """Copies the packets that lie between `origin` and `origin + limit`, and counts their times from `origin`."""
+    """Copies the packets that lie within `span`, and up to `lead` seconds of sound before it."""
 
-    def __init__(self, source: Stream, stream: Stream, origin: float, limit: float) -> None:
-        self.stream, self._source, self._origin, self._limit = stream, source, origin, limit
+    def __init__(self, source: Stream, stream: Stream, span: Span, lead: float = _PRIMING) -> None:
+        self.stream, self._source, self._lead = stream, source, lead
+        self._origin, self._limit = span.origin, span.limit
         self.damaged = 0
         self._last: int | None = None
         self._next = 0
@@ -36,7 +38,7 @@ class Track:
         tick = float(packet.time_base)
         begins, ends = packet.pts * tick, self._next * tick
         if self._source.type == "audio":
-            wanted = ends > -_PRIMING
+            wanted = ends > -self._lead or begins >= 0
         else:
             wanted = begins >= 0 or ends > 0
             packet.pts = max(0, packet.pts)
@@ -92,6 +94,7 @@ class EncodedSound(Track):
             ),
             # `async` fills gaps with silence, which keeps the sound in time with the picture.
             graph.add("aresample", f"{context.sample_rate}:async=1:min_hard_comp=0.05"),
+            graph.add("atrim", "start=0" + (f":end={self._limit:f}" if self._limit < math.inf else "")),
             graph.add("aformat", f"sample_fmts={context.format.name}:channel_layouts={context.layout.name}"),
             graph.add("abuffersink"),
         ).configure()
@@ -129,22 +132,31 @@ class EncodedSubtitles(Track):
         yield converted
 
 
-def add_track(output: OutputContainer, kind: Container, source: Stream, origin: float, limit: float) -> Track | None:
+def add_track(output: OutputContainer, kind: Container, source: Stream, span: Span) -> Track | None:
     """Add a stream to `output` for the sound or subtitles of `source`. Return None if it can hold them in no form."""
     if source.codec_context is None:
         return None
     codec = source.codec_context.codec.canonical_name
     if isinstance(source, av.AudioStream) and source.sample_rate and source.channels:
         if (kind.copied_audio is None or codec in kind.copied_audio) and _accepts(kind.muxer, source):
-            return Track(source, output.add_stream_from_template(source), origin, limit)
+            if span.trimmed and codec.startswith("pcm_"):  # Its packets can be a second long, and cut without loss.
+                return EncodedSound(source, _add_pcm(output, source), span)
+            return Track(source, output.add_stream_from_template(source), span, _lead(kind, codec, span))
         if kind.audio_encoder:
-            return EncodedSound(source, _add_sound(output, kind.audio_encoder, source), origin, limit)
+            return EncodedSound(source, _add_sound(output, kind.audio_encoder, source), span)
     elif source.type == "subtitle":
         if codec in kind.copied_subtitles and _accepts(kind.muxer, source):
-            return Track(source, output.add_stream_from_template(source), origin, limit)
+            return Track(source, output.add_stream_from_template(source), span)
         if codec in _TEXT_SUBTITLES and kind.subtitle_encoder:
-            return EncodedSubtitles(source, _add_subtitles(output, kind.subtitle_encoder, source), origin, limit)
+            return EncodedSubtitles(source, _add_subtitles(output, kind.subtitle_encoder, source), span)
     return None
+
+
+def _lead(kind: Container, codec: str, span: Span) -> float:
+    """Sound from before the start delays the picture, unless an edit list or the codec's own header hides it."""
+    if kind.rotates or (codec in ("opus", "vorbis") and not span.trimmed):
+        return _PRIMING
+    return -math.inf if span.trimmed else -0.001  # Nothing early at all, or just the packet that spans the start.
 
 
 def _accepts(muxer: str, source: Stream) -> bool:
@@ -167,6 +179,10 @@ def _add_sound(output: OutputContainer, encoder: str, source: av.AudioStream) ->
     stream: Any = output.add_stream(encoder, rate, layout=layouts[channels], bit_rate=bit_rate)
     stream.time_base = Fraction(1, rate)
     return stream
+
+
+def _add_pcm(output: OutputContainer, source: av.AudioStream) -> Stream:
+    return output.add_stream(source.codec_context.name, source.sample_rate, layout=source.layout.name)
 
 
 def _add_subtitles(output: OutputContainer, encoder: str, source: Stream) -> Stream:

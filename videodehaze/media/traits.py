@@ -53,6 +53,8 @@ class LightLevels:
 class Traits:
     rate: Fraction = Fraction(25)  # Typical frames a second; timestamps say when each frame is shown.
     time_base: Fraction = Fraction(1, 90_000)
+    steady: bool = True  # False for a variable frame rate.
+    codec: str | None = None  # Of the input.
     pixel_aspect: Fraction | None = None
     display_matrix: tuple[int, ...] | None = None
     light_levels: LightLevels = LightLevels()

@@ -17,10 +17,10 @@ from videodehaze.media.parcel import Parcel, Reader, Warn
 from videodehaze.media.picture import FieldOrder, Picture
 from videodehaze.media.pipes import StandardInput
 from videodehaze.media.pixel_formats import layout_of
-from videodehaze.media.timeline import Timed, fine_time_base, retimed, typical_rate
+from videodehaze.media.timeline import Span, Timed, fine_time_base, retimed, typical_rate
 from videodehaze.media.traits import LightLevels, Traits
 
-_PEEK = 12  # Video packets that are looked at for the frame rate.
+_PEEK = 24  # Video packets that are looked at for the frame rate.
 _INTERLEAVING = 10  # Seconds by which one track may lag another in a file.
 _EXACT = 1e-6
 _MICROSECOND = Fraction(1, 1_000_000)
@@ -31,7 +31,7 @@ class VideoReader(Reader):
 
     def __init__(self, source: Path | StandardInput, start: float, duration: float | None, warn: Warn) -> None:
         self._source, self._warn = source, warn
-        self.limit = math.inf if duration is None else duration
+        self._limit = math.inf if duration is None else duration
         self._waiting: list[av.Packet] = []
         self._frames = self._damaged = 0
         self._done = self._has_alpha = False
@@ -54,8 +54,8 @@ class VideoReader(Reader):
     def __iter__(self) -> Iterator[Parcel]:
         sizes: set[tuple[int, int]] = set()
         for timed in self._timed:
-            time = timed.time - self.origin
-            if time >= self.limit - _EXACT:
+            time = timed.time - self._origin
+            if time >= self._limit - _EXACT:
                 self._done = True
                 break
             picture = self._picture(timed.item, time, timed.duration)
@@ -79,24 +79,31 @@ class VideoReader(Reader):
         self.container.close()
 
     def _begin(self, start: float) -> None:
-        self.origin = self._demuxer.start + start
+        self._origin = self._demuxer.start + start
         first = self._find_first(start)
         if first is None:
             raise MediaError(self._why_no_frames(start))
         if not start:
-            self.origin = min(self.origin, first.time)
-        if first.time - self.origin >= self.limit - _EXACT:
+            self._origin = min(self._origin, first.time)
+        if first.time - self._origin >= self._limit - _EXACT:
             raise MediaError("has no frame within the chosen start and duration")
+        self.span = Span(self._origin, self._limit, trimmed=bool(start) or self._limit < math.inf)
         self._timed: Iterator[Timed[av.VideoFrame]] = chain([first], self._timed)
         matrix = display_matrix(first.item)
         self._orientation = Orientation.from_matrix(matrix)
         assert self.video.time_base
         aspect = self.video.sample_aspect_ratio or self.video.codec_context.sample_aspect_ratio or None
         self.traits = Traits(
-            self._rate, fine_time_base(self.video.time_base), aspect, matrix, LightLevels.of(first.item)
+            rate=self._rate,
+            steady=self._steady,
+            time_base=fine_time_base(self.video.time_base),
+            codec=self.video.codec_context.codec.canonical_name,
+            pixel_aspect=aspect,
+            display_matrix=matrix,
+            light_levels=LightLevels.of(first.item),
         )
         whole = self._demuxer.length
-        length = min(self.limit, math.inf if whole is None else whole - start)
+        length = min(self._limit, math.inf if whole is None else whole - start)
         self.length = length if 0 < length < math.inf else None
 
     def _find_first(self, start: float) -> Timed[av.VideoFrame] | None:
@@ -107,15 +114,15 @@ class VideoReader(Reader):
         while seekable and start > lead:
             if self._demuxer.seek(start - lead):
                 first = self._decode_from_here()
-                if first and first.time <= self.origin + _EXACT:
+                if first and first.time <= self._origin + _EXACT:
                     break
             self.close()
             self._demuxer = Demuxer(self._source)
             lead = 4 * lead + 2
         else:
             first = self._decode_from_here()
-        while start and first and first.time < self.origin - _EXACT:
-            self._waiting = [packet for packet in self._waiting if _end(packet) > self.origin - 1]
+        while start and first and first.time < self._origin - _EXACT:
+            self._waiting = [packet for packet in self._waiting if _end(packet) > self._origin - 1]
             first = next(self._timed, None)
         if start:
             self._damaged = 0  # Frames that were skipped, or cut off from their keyframe, are no loss.
@@ -129,7 +136,7 @@ class VideoReader(Reader):
             video += [packet] * (packet.stream_index == self.video.index)
             if len(video) == _PEEK:
                 break
-        self._rate = typical_rate(self.video, video)
+        self._rate, self._steady = typical_rate(self.video, video)
         self._waiting = []
         self._packets = chain(ahead, packets)
         self._timed = retimed(self._decode(), float(1 / self._rate))
@@ -140,6 +147,7 @@ class VideoReader(Reader):
         self.video.thread_type = "SLICE"
         self.video.codec_context.options["max_pixels"] = self.container.options["max_pixels"]
         index, tick = self.video.index, float(self.video.time_base or 0)
+        by_order = self.container.format.name == "avi"  # It stores no times of display, and FFmpeg guesses badly.
         for packet in chain(self._packets, [None]):
             if self._interrupted:
                 return
@@ -147,7 +155,7 @@ class VideoReader(Reader):
                 self._waiting.append(packet)
                 continue
             for frame in self._frames_of(packet):
-                stamp = frame.best_effort_timestamp
+                stamp = frame.dts if by_order else frame.best_effort_timestamp
                 yield frame, None if stamp is None else stamp * tick, frame.duration * tick
 
     def _frames_of(self, packet: av.Packet | None) -> list[av.VideoFrame]:
@@ -163,7 +171,7 @@ class VideoReader(Reader):
         """Return the packets that are stored after the last picture that is wanted."""
         unfinished = {stream.index for stream in self.container.streams.audio}
         for packet in self._packets:
-            late = _end(packet) - self.origin - self.limit
+            late = _end(packet) - self._origin - self._limit
             if self._interrupted or late > _INTERLEAVING or not unfinished:
                 break
             if late > 0:

@@ -1,0 +1,33 @@
+import time
+
+import pytest
+
+from tests.files.media import X264, ffmpeg, hazy, tone
+
+
+@pytest.fixture(scope="session")
+def foggy(tmp_path_factory):
+    """Two seconds of hazy video with sound. Do not change it."""
+    path = tmp_path_factory.mktemp("foggy") / "foggy.mp4"
+    ffmpeg(hazy(seconds=2), tone(2), X264, "-pix_fmt yuv420p -c:a aac", path)
+    return path
+
+
+@pytest.fixture(scope="session")
+def long_clip(foggy, tmp_path_factory):
+    """Long enough to be caught in the middle of its conversion."""
+    path = tmp_path_factory.mktemp("long") / "long.mkv"
+    ffmpeg("-stream_loop 39 -i", foggy, "-map 0:v -c copy", path)
+    return path
+
+
+@pytest.fixture
+def wait_for():
+    def wait(condition, seconds=180):
+        deadline = time.monotonic() + seconds
+        while not (result := condition()):
+            assert time.monotonic() < deadline, "the condition never came true"
+            time.sleep(0.01)
+        return result
+
+    return wait

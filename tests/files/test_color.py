@@ -1,0 +1,154 @@
+"""The same colours, and the codecs that carry them."""
+
+import struct
+
+import av
+import numpy as np
+import pytest
+
+from tests.files.media import X264, clip, difference, needs_ffmpeg, raw, shown, video
+from videodehaze import DehazeError, SettingsError, convert
+from videodehaze.media.codecs import is_hardware
+from videodehaze.media.containers import VIDEOS
+
+pytestmark = needs_ffmpeg
+
+TAGS = ("pix_fmt", "color_range", "color_space", "color_transfer", "color_primaries")
+HDR = "-pix_fmt yuv420p10le -colorspace bt2020nc -color_primaries bt2020 -color_range tv -color_trc"
+PLANAR = ["yuv420p", "yuv422p", "yuv444p", "yuv420p10le", "yuv422p10le", "gray"]
+OTHERS = ["yuvj422p", "yuv411p", "yuv410p", "yuv440p", "yuv444p12le", "nv12", "yuyv422", "gray16be", "rgb24", "gbrp"]
+
+
+def nut(path, pixel_format):
+    return clip(path / "in.nut", f"-c:v rawvideo -pix_fmt {pixel_format}", seconds=0.08)
+
+
+@pytest.mark.parametrize("name", ["out.mp4", "out.mkv"])
+@pytest.mark.parametrize(
+    "tags",
+    [
+        "-pix_fmt yuv420p -colorspace bt709 -color_primaries bt709 -color_trc bt709 -color_range tv",
+        "-pix_fmt yuv444p -colorspace smpte170m -color_primaries smpte170m -color_trc smpte170m -color_range tv",
+        "-pix_fmt yuvj420p -colorspace bt470bg -color_range pc",
+        f"{HDR} arib-std-b67",
+        f"{HDR} smpte2084",
+    ],
+)
+def test_tags_and_depth_are_kept(tmp_path, name, tags):
+    source = clip(tmp_path / "in.mp4", f"{X264} {tags}")
+    convert(source, tmp_path / name, strength=0, crf=10)
+    before, after = video(source), video(tmp_path / name)
+    assert [after.get(tag) for tag in TAGS] == [before.get(tag) for tag in TAGS]
+    assert difference(source, tmp_path / name) < 1.5
+
+
+@pytest.mark.parametrize("codec", [None, "hevc", "av1"])
+def test_hdr10_light_levels_are_kept(tmp_path, codec):
+    levels = "master-display=G(13250,34500)B(7500,3000)R(34000,16000)WP(15635,16450)L(10000000,50):max-cll=900,300"
+    source = clip(tmp_path / "in.mp4", f"-c:v libx265 -x265-params log-level=none:{levels} {HDR} smpte2084")
+    convert(source, tmp_path / "out.mp4", codec=codec)
+    with av.open(tmp_path / "out.mp4") as result:  # Older ffprobes do not show these for H.264.
+        found = next(result.decode(video=0)).side_data
+        assert struct.unpack_from("2I", found["CONTENT_LIGHT_LEVEL"]) == (900, 300)
+        ratios = np.divide(*np.frombuffer(found["MASTERING_DISPLAY_METADATA"], np.int32, 20).reshape(10, 2).T)
+    assert ratios == pytest.approx([0.68, 0.32, 0.265, 0.69, 0.15, 0.06, 0.3127, 0.329, 0.005, 1000], abs=0.001)
+
+
+@pytest.mark.parametrize("pixel_format", [*PLANAR, *OTHERS])
+def test_strength_0_is_lossless_in_ffv1(tmp_path, pixel_format):
+    source = nut(tmp_path, pixel_format)
+    convert(source, tmp_path / "out.mkv", strength=0, codec="ffv1")
+    as_stored = f"-pix_fmt {video(source)['pix_fmt']}"
+    assert raw(tmp_path / "out.mkv", as_stored) == raw(source, as_stored)
+
+
+@pytest.mark.parametrize("pixel_format", [*PLANAR, "rgb24"])
+def test_crf_0_is_lossless_in_h264(tmp_path, pixel_format):
+    source = nut(tmp_path, pixel_format)
+    convert(source, tmp_path / "out.mp4", strength=0, crf=0)
+    assert raw(tmp_path / "out.mp4", f"-pix_fmt {pixel_format}") == raw(source)
+
+
+def test_full_range_is_lossless_too(tmp_path):
+    source = clip(tmp_path / "in.avi", "-c:v mjpeg -pix_fmt yuvj422p")
+    convert(source, tmp_path / "out.mkv", strength=0, codec="ffv1")
+    assert raw(tmp_path / "out.mkv") == raw(source)
+    assert video(tmp_path / "out.mkv")["color_range"] == "pc"
+
+
+@pytest.mark.parametrize("pixel_format", ["yuv422p", "nv12", "gray", "rgb24", "pal8", "bgra", "monob"])
+def test_mp4_is_for_browsers(tmp_path, pixel_format):
+    source = nut(tmp_path, pixel_format)
+    convert(source, tmp_path / "out.mp4", strength=0, crf=3)
+    result = video(tmp_path / "out.mp4")
+    assert (result["codec_name"], result["pix_fmt"]) == ("h264", "yuv420p")
+    assert np.abs(shown(source).mean(axis=(0, 1)) - shown(tmp_path / "out.mp4").mean(axis=(0, 1))).mean() < 3
+    data = (tmp_path / "out.mp4").read_bytes()
+    assert data.index(b"moov") < data.index(b"mdat")
+
+
+@pytest.mark.parametrize("pixel_format", ["yuv420p", "yuv422p10le", "gray", "rgb48le"])
+def test_haze_is_removed(tmp_path, pixel_format):
+    source = nut(tmp_path, pixel_format)
+    convert(source, tmp_path / "out.mkv", method="gf")
+    assert shown(tmp_path / "out.mkv").std() > 1.2 * shown(source).std()
+
+
+def test_bottom_up_bitmaps_are_upright(tmp_path):
+    source = clip(tmp_path / "in.avi", "-c:v rawvideo -pix_fmt bgr24 -flipped_raw_rgb 1")
+    convert(source, tmp_path / "out.mkv", strength=0, codec="ffv1")
+    assert difference(source, tmp_path / "out.mkv") == 0
+
+
+@pytest.mark.parametrize("extension", VIDEOS)
+def test_every_container_is_written(tmp_path, foggy, extension):
+    convert(foggy, tmp_path / f"out{extension}", strength=0)
+    assert difference(foggy, tmp_path / f"out{extension}") < 4
+
+
+@pytest.mark.parametrize("codec", ["hevc", "vp9", "av1", "libvpx", "mpeg4", "mpeg2video", "mjpeg", "prores"])
+def test_other_codecs(tmp_path, foggy, codec):
+    convert(foggy, tmp_path / "out.mkv", strength=0, codec=codec)
+    assert difference(foggy, tmp_path / "out.mkv") < 4
+
+
+def test_crf_and_preset_reach_the_encoder(tmp_path, foggy):
+    convert(foggy, tmp_path / "out.mp4", crf=31, preset="ultrafast")
+    notes = (tmp_path / "out.mp4").read_bytes()
+    assert b"crf=31.0" in notes
+    assert b"cabac=0" in notes
+
+
+@pytest.mark.parametrize(
+    ("name", "settings", "message"),
+    [
+        ("o.mp4", {"codec": "libx246"}, "nearest is 'libx26"),
+        ("o.mp4", {"codec": "aac"}, "unknown video codec"),
+        ("o.mp4", {"preset": "quick"}, "preset must be one of ultrafast"),
+        ("o.mp4", {"crf": 60}, "from 0 to 51"),
+        ("o.mov", {"codec": "prores", "crf": 20}, "has no crf"),
+        ("o.webm", {"codec": "h264"}, "webm format cannot hold"),
+        ("o.docx", {}, r"cannot write \.docx: videos end in \.mp4"),
+    ],
+)
+def test_wrong_encoding_settings_are_explained(tmp_path, foggy, name, settings, message):
+    with pytest.raises(SettingsError, match=message):
+        convert(foggy, tmp_path / name, **settings)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_hardware_encoder_that_the_build_lacks_is_explained(tmp_path, foggy):
+    with pytest.raises(DehazeError, match="lacks the hardware encoder 'h264_mediacodec'; it has: "):
+        convert(foggy, tmp_path / "out.mp4", codec="h264_mediacodec")
+
+
+@pytest.mark.parametrize("codec", sorted(n for n in av.codecs_available if n.startswith("h264_") and is_hardware(n)))
+def test_a_hardware_encoder_works_or_says_why_not(tmp_path, codec):
+    source = clip(tmp_path / "in.mp4", size="320x240")
+    try:
+        convert(source, tmp_path / "out.mp4", codec=codec, strength=0)
+    except DehazeError as error:
+        assert "hardware encoder" in str(error)
+        assert list(tmp_path.iterdir()) == [source]
+    else:
+        assert difference(source, tmp_path / "out.mp4") < 4
