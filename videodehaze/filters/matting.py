@@ -82,7 +82,7 @@ def _lower_bands(laplacian: Any, width: int) -> np.ndarray:
 
 @cache
 def _libraries() -> _Libraries:
-    note = threading.Timer(5, log.info, ["note: PyMatting compiles its kernels on first use, for about a minute"])
+    note = threading.Timer(5, log.info, ["note: loading PyMatting, which takes about a minute the first time"])
     note.start()
     try:
         import pymatting

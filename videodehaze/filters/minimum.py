@@ -6,7 +6,7 @@ from videodehaze.jit import inline, kernel
 from videodehaze.opencv import cv2
 
 # OpenCV's erosion costs more with each pixel of the side, but needs no transposes and wins on small patches.
-_LARGEST_ERODED_RADIUS = 15
+_LARGEST_ERODED_RADIUS = 30
 
 
 def minimum_filter(image: np.ndarray, radius: int) -> np.ndarray:
