@@ -10,7 +10,7 @@ import subprocess
 
 import pytest
 
-from tests.files.media import COMMAND, cli, clip, difference, ffmpeg, frames, names, needs_ffmpeg, streams, tone
+from tests.files.media import COMMAND, cli, clip, difference, ffmpeg, frames, names, needs_ffmpeg, tone
 from videodehaze import DehazeError, convert
 from videodehaze.media.whole_file import WholeFile
 
@@ -166,7 +166,9 @@ def test_pipes(tmp_path, foggy, options):
     done = cli("convert", "-", "-o", "-", "--strength", "0", *options, input=stream, text=False)
     (tmp_path / "out").write_bytes(done.stdout)
     assert difference(foggy, tmp_path / "out") < 3
-    assert len(streams(tmp_path / "out", "audio")) == 1
+    (tmp_path / "in.ts").write_bytes(stream)
+    before, after = (ffmpeg("-i", tmp_path / name, "-map 0:a -f s16le -") for name in ("in.ts", "out"))
+    assert before == after
 
 
 def test_a_still_passes_through_pipes(tmp_path):

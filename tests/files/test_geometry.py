@@ -66,7 +66,9 @@ def test_before_is_on_the_left_of_a_turned_video(tmp_path):
 )
 def test_the_display_aspect_is_kept(tmp_path, name, codec):
     convert(clip(tmp_path / "in.mp4", f"{X264} -pix_fmt yuv420p -vf setsar=4/3"), tmp_path / name, codec=codec)
-    assert video(tmp_path / name)["display_aspect_ratio"] == "2:1"
+    first = frames(tmp_path / name)[0]
+    across, down = map(int, first.get("sample_aspect_ratio", "1:1").split(":"))
+    assert first["width"] * across == 2 * first["height"] * down
 
 
 @both

@@ -58,6 +58,11 @@ def test_any_editor_gives_the_same_settings(saved, mark, encoding, newline):
     assert load_settings(path) == Settings(method="gf", strength=1.5, airlight=(200, 210, 220))
 
 
+def test_harmless_accidents_are_forgiven(saved):
+    for content in (TEXT.encode("cp1252"), TEXT.replace(": ", ":\xa0"), TEXT.replace("gf", "GF")):
+        assert load_settings(saved(content)) == load_settings(saved(TEXT))
+
+
 REFUSALS = {
     "unknown setting 'strenght'; the nearest is 'strength'": "strenght: 1",
     "strength must be a number from 0 to 2, not 7": "strength: 7",
@@ -70,7 +75,7 @@ REFUSALS = {
     "larger than the limit of 256 KiB": "# " + "x" * 300_000,
     "line 1: nested more than 16": "a: " + "[" * 100_000,
     "nested more than 16": "".join(f"{' ' * depth}a:\n" for depth in range(500)),
-    "line 16: nested more than 16": ALIAS_CHAIN,
+    "line 15: nested more than 16": ALIAS_CHAIN,
     "more than 50000 values": BOMB,
     "more than 50000 values,": MERGE_BOMB,
     "an alias refers to itself": "a: &a [*a]",

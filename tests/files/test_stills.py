@@ -121,6 +121,7 @@ def test_a_damaged_still_is_refused(tmp_path):
         convert(tmp_path / "in.jpg", tmp_path / "out.jpg")
 
 
+@pytest.mark.filterwarnings("ignore::PIL.Image.DecompressionBombWarning")
 @pytest.mark.parametrize("side", [13_000, 100_000])
 def test_a_giant_still_is_refused_from_its_header(tmp_path, side):
     data = bytearray(save(tmp_path / "in.png", scene()).read_bytes())

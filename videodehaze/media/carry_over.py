@@ -11,7 +11,9 @@ from av.stream import Disposition, Stream
 
 from videodehaze.media.containers import Container
 from videodehaze.media.parcel import Warn
-from videodehaze.media.tracks import Track, add_track
+from videodehaze.media.sound import add_sound
+from videodehaze.media.timeline import Span
+from videodehaze.media.tracks import Track, add_subtitles
 from videodehaze.media.video_reader import VideoReader
 
 # These describe the old encoding, and would be wrong for the new one.
@@ -26,7 +28,7 @@ _MILLISECOND = Fraction(1, 1000)
 
 
 def carry_over(
-    reader: VideoReader, output: OutputContainer, video: Stream, kind: Container, warn: Warn
+    reader: VideoReader, output: OutputContainer, video: Stream, kind: Container, warn: Warn, *, streamed: bool
 ) -> dict[int, Track]:
     """Set up `output` like the input, and warn of what it cannot hold. Return the tracks by their input index."""
     output.metadata.update(_tags(reader.container.metadata))
@@ -40,12 +42,12 @@ def carry_over(
             continue
         if source.type == "attachment" and kind.muxer == "matroska":
             attachments.append(source)
-        elif track := add_track(output, kind, source, reader.span):
+        elif track := _add_track(output, kind, source, reader.span, streamed):
             track.stream.metadata.update(_tags(source.metadata))
             track.stream.disposition = source.disposition
             tracks[source.index] = track
         else:
-            warn(f"dropped: {describe(source)}")
+            warn(f"dropped: {_describe(source)}")
     for source in attachments:  # Matroska wants them after the tracks.
         output.add_stream_from_template(source)
     if chapters := _chapters(reader):
@@ -56,7 +58,15 @@ def carry_over(
     return tracks
 
 
-def describe(stream: Stream) -> str:
+def _add_track(output: OutputContainer, kind: Container, source: Stream, span: Span, streamed: bool) -> Track | None:
+    if source.codec_context is None:
+        return None
+    if isinstance(source, av.AudioStream):
+        return add_sound(output, kind, source, span, streamed=streamed)
+    return add_subtitles(output, kind, source, span) if source.type == "subtitle" else None
+
+
+def _describe(stream: Stream) -> str:
     codec = stream.codec_context.codec.canonical_name if stream.codec_context else stream.name
     what = {"video": "a second video", "subtitle": "subtitles", "audio": "audio"}.get(stream.type, stream.type)
     if stream.disposition & Disposition.attached_pic:

@@ -60,7 +60,8 @@ class VideoOutput(Output):
         self._file = None if target == PIPE else WholeFile(target, overwrite=overwrite)
         self._has_pictures = False
         path = self._file.path if self._file else None
-        self._writer = VideoWriter(path, kind, settings, traits, like=like, threads=threads, warn=warn)
+        with writing(target):
+            self._writer = VideoWriter(path, kind, settings, traits, like=like, threads=threads, warn=warn)
 
     def write(self, parcel: Parcel) -> None:
         with writing(self._target):

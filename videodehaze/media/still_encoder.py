@@ -24,6 +24,7 @@ _DEEP = ("PNG", "TIFF", "PPM")
 _ALPHA = ("PNG", "TIFF", "WEBP", "AVIF")
 _NO_METADATA = ("BMP", "PPM")
 _XMP_NOTE = "XML:com.adobe.xmp"
+_XMP_TAG = 700
 _PNG_HEADER = 33  # The signature and the IHDR chunk.
 
 
@@ -65,6 +66,10 @@ def _by_pillow(rgb: np.ndarray, alpha: np.ndarray | None, kind: str, extras: Ext
             notes.add_itxt(_XMP_NOTE, xmp.decode(errors="replace"))
         for key, value in text.items():
             notes.add_text(key, value)
+    if kind == "TIFF" and "xmp" in options:
+        options["exif"] = tags = Image.Exif()
+        tags.load(extras.metadata.get("exif", b""))
+        tags[_XMP_TAG] = options["xmp"]
     file = io.BytesIO()
     Image.fromarray(np.ascontiguousarray(rgb if alpha is None else np.dstack([rgb, alpha]))).save(file, kind, **options)
     return file.getvalue()

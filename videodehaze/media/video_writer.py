@@ -7,6 +7,7 @@ import av
 
 from videodehaze.media.carry_over import carry_over
 from videodehaze.media.containers import Container
+from videodehaze.media.destination import Destination
 from videodehaze.media.encoder import VideoEncoder
 from videodehaze.media.parcel import Parcel, Warn
 from videodehaze.media.picture import Picture
@@ -17,6 +18,7 @@ from videodehaze.settings import Settings
 
 log = logging.getLogger("videodehaze")
 
+_BUFFER = 256 * 1024
 _FRAGMENTED = "+frag_keyframe+empty_moov+delay_moov+default_base_moof"
 
 
@@ -46,13 +48,13 @@ class VideoWriter:
         self._like, self._threads, self._warn = like, threads, warn
         self._encoder: VideoEncoder | None = None
         self._tracks: dict[int, Track] = {}
+        self._file = Destination(path)
         options = {"strict": "unofficial"} if kind.muxer == "yuv4mpegpipe" else {}  # Which allows 10 bits.
         if kind.rotates:  # With its index first, a file plays before it has been fetched whole.
-            streamed = path is None or (path.exists() and not path.is_file())
-            options["movflags"] = _FRAGMENTED if streamed else "+faststart"
+            options["movflags"] = _FRAGMENTED if self._file.is_stream else "+faststart"
         if kind.packets_of_192:
             options["mpegts_m2ts_mode"] = "1"
-        self._output = av.open("pipe:1" if path is None else f"file:{path}", "w", kind.muxer, container_options=options)
+        self._output = av.open(self._file, "w", kind.muxer, container_options=options, buffer_size=_BUFFER)
 
     def write(self, parcel: Parcel) -> None:
         if parcel.picture:
@@ -63,6 +65,7 @@ class VideoWriter:
         for packet in parcel.packets:
             if track := self._tracks.get(packet.stream_index):
                 self._output.mux(list(track.carry(packet)))
+        self._file.check()
 
     def close(self) -> None:
         encoder, self._encoder = self._encoder, None
@@ -74,14 +77,20 @@ class VideoWriter:
                     if track.damaged:
                         self._warn(f"{track.damaged} damaged packets in track {index} were left out")
         finally:
-            self._output.close()
+            with self._file:
+                try:
+                    self._output.close()
+                finally:
+                    self._file.check()  # Whatever else went wrong followed from this.
 
     def _begin(self, first: Picture) -> VideoEncoder:
         encoder = VideoEncoder(
             self._output, first, self._settings, self._traits, threads=self._threads, warn=self._warn
         )
         if self._like:
-            self._tracks = carry_over(self._like, self._output, encoder.stream, self._kind, self._warn)
+            self._tracks = carry_over(
+                self._like, self._output, encoder.stream, self._kind, self._warn, streamed=self._file.is_stream
+            )
         self._output.start_encoding()  # This settles the time bases, which the tracks need.
         self._encoder = encoder
         return encoder

@@ -32,8 +32,8 @@ class Number:
         return ", or ".join([f"{kind} from {self.low:g} to {self.high:g}", *self.words])
 
     def check(self, value: Any) -> Any:
-        if isinstance(value, str) and value in self.words:
-            return value
+        if isinstance(value, str) and value.lower() in self.words:
+            return value.lower()
         # Text counts: flags arrive as text, and YAML reads 1e-3 as text.
         if isinstance(value, bool) or not isinstance(value, Real | str):
             raise ValueError
@@ -52,9 +52,9 @@ class Choice:
         return f"one of {', '.join(self.names)}"
 
     def check(self, value: Any) -> Any:
-        if not isinstance(value, str) or value not in self.names:
+        if not isinstance(value, str) or value.lower() not in self.names:
             raise ValueError
-        return value
+        return value.lower()
 
 
 class Switch:

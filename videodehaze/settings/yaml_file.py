@@ -1,6 +1,7 @@
 """Reading YAML files, however an editor saved them, within limits that keep a bad file from costing anything."""
 
 import codecs
+import re
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_PASTED_SPACES = re.compile(r"^[ \xa0]+|:\xa0+", re.MULTILINE)  # Web pages lay YAML out with no-break spaces.
 _MERGE = "tag:yaml.org,2002:merge"
 
 
@@ -28,6 +30,7 @@ class _Loader(yaml.SafeLoader):
 
     def __init__(self, text: str) -> None:
         super().__init__(text)
+        self._undecodable = "\ufffd" in text
         self._depth = 0
         self._extents: dict[yaml.Node, tuple[int, int]] = {}  # The values in each finished node, and its height.
 
@@ -53,6 +56,8 @@ class _Loader(yaml.SafeLoader):
 
     def _measure(self, node: yaml.Node) -> None:
         children = node.value if isinstance(node, yaml.SequenceNode) else []
+        if isinstance(node, yaml.ScalarNode) and self._undecodable and "\ufffd" in node.value:
+            raise _refusal("not UTF-8 or UTF-16 text; save the file as UTF-8", node.start_mark)
         if isinstance(node, yaml.MappingNode):
             _refuse_duplicates(node)
             children = [part for pair in node.value for part in pair]
@@ -114,11 +119,9 @@ def _read(path: Path) -> str:
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and b"\0" in data[:2]:  # YAML begins with ASCII, so this is UTF-16 with no mark.
         encoding = "utf-16-le" if data[0] else "utf-16-be"
-    try:
-        return data.decode(encoding).rstrip("\x1a")  # DOS tools end a file with Ctrl-Z.
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise SettingsError(f"{path}, line {line}: not UTF-8 or UTF-16 text; save the file as UTF-8") from None
+    # A comment in a legacy code page does no harm. In a key or value, the replacement mark is refused later.
+    text = data.decode(encoding, errors="replace").rstrip("\x1a")  # DOS tools end a file with Ctrl-Z.
+    return _PASTED_SPACES.sub(lambda match: match[0].replace("\xa0", " "), text)
 
 
 def _refuse_duplicates(node: yaml.MappingNode) -> None:
