@@ -61,6 +61,7 @@ def test_bad_inputs_are_explained(tmp_path):
     (tmp_path / "notes.txt").write_text("Not a video.\n" * 500)
     (tmp_path / "noise.mp4").write_bytes(bytes(range(256)) * 50)
     ffmpeg(tone(), tmp_path / "sound.m4a")
+    (tmp_path / "photo.HEIC").write_bytes(b"tiles")
     before = names(tmp_path)
     for name, message in {
         "missing.mp4": "no such file",
@@ -68,6 +69,7 @@ def test_bad_inputs_are_explained(tmp_path):
         "notes.txt": "holds no video",
         "noise.mp4": "not a video or image",
         "sound.m4a": "holds no video",
+        "photo.HEIC": ".HEIC photos cannot be read",
         "%04d.png": "no such file, and no numbered images",
         "x" * 300: "cannot be read: File name too long",
     }.items():

@@ -179,3 +179,15 @@ def test_a_video_does_not_fit_in_one_image(tmp_path, foggy):
     assert names(tmp_path) == []
     convert(foggy, tmp_path / "out.png", start=1, duration=0.01, strength=0)
     assert np.abs(displayed(tmp_path / "out.png") - shown(foggy)[25]).mean() < 2
+
+
+@needs_ffmpeg
+def test_hdr_is_tone_mapped_for_images(tmp_path):
+    """Read as it is, PQ's code for paper white is a mid grey, and its deep shadows are not dark."""
+    halves = "format=yuv420p10le,geq=lum='if(lt(X,48),200,573)':cb=512:cr=512"
+    tags = "-colorspace bt2020nc -color_primaries bt2020 -color_trc smpte2084"
+    source = clip(tmp_path / "in.mkv", f"-vf {halves} -c:v ffv1 {tags}", seconds=0.04)
+    convert(source, tmp_path / "out.png", strength=0)
+    result, as_coded = load(tmp_path / "out.png") / 257, shown(source)[0]
+    assert result[:, :40].mean() < as_coded[:, :40].mean() - 10
+    assert result[:, 56:].mean() > as_coded[:, 56:].mean()

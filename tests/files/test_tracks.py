@@ -160,3 +160,31 @@ def test_damaged_packets_are_counted(tmp_path):
     source.write_bytes(data)
     assert convert(source, tmp_path / "out.mp4").warnings == ("3 damaged packets; 22 frames were recovered",)
     assert float(frames(tmp_path / "out.mp4")[-1]["best_effort_timestamp_time"]) == pytest.approx(0.96)
+
+
+def test_a_hole_that_matroska_skips_in_silence_is_counted(tmp_path):
+    source = clip(tmp_path / "in.mkv", "-c:v ffv1 -g 1 -cluster_time_limit 400", seconds=2)
+    data, start = bytearray(source.read_bytes()), int(probe(source, "-show_packets")["packets"][13]["pos"])
+    data[start - 8 : start + 8] = bytes(16)
+    source.write_bytes(data)
+    report = convert(source, tmp_path / "out.mp4")
+    assert 35 < report.frames < 50
+    assert re.fullmatch(
+        f"{50 - report.frames} damaged packets?; {report.frames} frames were recovered", report.warnings[0]
+    )
+
+
+def test_frames_that_lost_their_reference_are_kept(tmp_path):
+    source = clip(tmp_path / "in.mkv", "-c:v libx265 -x265-params log-level=none:bframes=0 -pix_fmt yuv420p", seconds=1)
+    ffmpeg("-i", source, "-c copy -bsf:v noise=drop='eq(n\\,5)'", tmp_path / "holed.mkv")
+    report = convert(tmp_path / "holed.mkv", tmp_path / "out.mp4")
+    assert report.frames == 24
+    assert "damaged" in report.warnings[0]
+
+
+def test_closed_captions_are_named(tmp_path):
+    message = b"\xb5\x00\x31GA94\x03\x41\xff\xfc\x94\x2c\xff"
+    notice = b"\0\0\1\6\4" + bytes([len(message)]) + message + b"\x80"
+    source = clip(tmp_path / "in.h264")
+    source.write_bytes(source.read_bytes().replace(b"\0\0\1\x65", notice + b"\0\0\1\x65", 1))
+    assert convert(source, tmp_path / "out.mp4").warnings == ("dropped: the closed captions inside the video",)

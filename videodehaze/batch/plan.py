@@ -9,11 +9,10 @@ from pathlib import Path
 
 from videodehaze.conversion.job import Job, Options, Report
 from videodehaze.errors import MediaError, SettingsError
-from videodehaze.media.containers import OTHER_VIDEOS, STILLS, VIDEOS
+from videodehaze.media.containers import OTHER_VIDEOS, STILLS, UNREADABLE_STILLS, VIDEOS
 
-# Named in a failure, where passing over them in silence would look like success.
-_UNREADABLE_PHOTOS = frozenset({".heic", ".heif", ".jxl"})
-_MEDIA = frozenset({*STILLS, *VIDEOS, *OTHER_VIDEOS, *_UNREADABLE_PHOTOS})
+# Photos that cannot be read are reported: passing over them in silence would look like success.
+_MEDIA = frozenset({*STILLS, *VIDEOS, *OTHER_VIDEOS, *UNREADABLE_STILLS})
 
 
 @dataclass

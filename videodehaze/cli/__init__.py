@@ -1,5 +1,6 @@
 """The command line. Commands import what is heavy inside their bodies, so that `--help` is quick."""
 
+import gc
 import logging
 import sys
 from importlib import import_module, util
@@ -50,3 +51,5 @@ def main() -> None:
         sys.exit(2 if isinstance(error, SettingsError) else 1)
     except KeyboardInterrupt:
         sys.exit(130)
+    finally:
+        gc.freeze()  # Spares the interpreter a last, slow walk over numba's objects.

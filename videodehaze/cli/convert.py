@@ -1,8 +1,12 @@
 """videodehaze convert"""
 
+import gc
 import os
 import signal
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import import_module
 from pathlib import Path
 from typing import Annotated
 
@@ -47,8 +51,9 @@ def convert(
     ] = None,
 ) -> None:
     """Dehaze videos, images or whole folders. Every frame is kept."""
-    from videodehaze.cli.reporting import run_many, run_one
-    from videodehaze.conversion.job import Job, Options
+    with _loading():
+        from videodehaze.cli.reporting import run_many, run_one
+        from videodehaze.conversion.job import Job, Options
 
     options = Options.checked(
         settings, start=start, duration=duration, rate=rate, format=format, depth16=depth16, overwrite=overwrite
@@ -60,6 +65,9 @@ def convert(
     if cluster and "-" in (*inputs, output):
         raise SettingsError("a cluster cannot reach a pipe; name files on shared storage")
     _stop_gently_once()
+    if not cluster:
+        with _loading():
+            import_module("videodehaze.conversion.run")
     sources, target = list(map(_path, inputs)), _path(output)
     if len(sources) > 1 or any(map(os.path.isdir, [sources[0], target])) or output.endswith(("/", os.sep)):
         succeeded = run_many(sources, target, options, at_once=jobs, cluster=cluster, as_json=json)
@@ -67,6 +75,17 @@ def convert(
         succeeded = run_one(Job(sources[0], target, options), cluster=cluster, as_json=json)
     if not succeeded:
         raise typer.Exit(1)
+
+
+@contextmanager
+def _loading() -> Iterator[None]:
+    """Keep the collector from walking the modules' objects again and again, which is a sixth of the start-up."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _path(name: str) -> Path:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from videodehaze.conversion.job import Job, Options, Report
+from videodehaze.media.sequences import Pattern
 from videodehaze.media.whole_file import sweep
 from videodehaze.settings import Settings
 
@@ -71,5 +72,6 @@ def convert_one(job: Job, progress: Callable[[int, float | None], None] | None =
     from videodehaze.conversion.run import Conversion  # Loads FFmpeg, OpenCV and numba.
 
     report = Conversion(job, progress, log.warning).run()
-    sweep([job.target])
+    pattern = Pattern.of(job.target)
+    sweep([job.target, *(map(pattern.path, pattern.numbers()) if pattern else ())])
     return report

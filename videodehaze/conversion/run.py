@@ -73,7 +73,7 @@ class Conversion:
             return ImageOutput(
                 job.target, pattern_of(job), extension, reader, self._view, overwrite=options.overwrite, warn=self._warn
             )
-        kind, threads = container_for(extension), encoder_threads(job.sharers)
+        kind, threads = container_for(extension), encoder_threads(job.sharers, options.settings)
         return VideoOutput(
             job.target, kind, reader, options.settings, overwrite=options.overwrite, threads=threads, warn=self._warn
         )

@@ -18,7 +18,8 @@ _X26X = ("libx264", "libx264rgb", "libx265")
 _QUANTISED = ("mjpeg", "mpeg1video", "mpeg2video", "mpeg4")
 _LOSSLESS = ("ffv1", "ffvhuff", "huffyuv", "magicyuv", "utvideo", "rawvideo", "wrapped_avframe", "png", "qtrle")
 _LOSSLESS_AT_ZERO = {"libx264": {"qp": "0"}, "libx264rgb": {"qp": "0"}, "libx265": {}, "libvpx-vp9": {"lossless": "1"}}
-_MAX_THREADS = 12  # Each holds several frames, and more add little speed.
+# At 1080p each thread costs 16 MB. With the default preset, four keep up with the decoder.
+_THREADS_BY_DEFAULT, _MAX_THREADS = 4, 16
 
 
 def find_encoder(name: str) -> av.Codec:
@@ -42,15 +43,18 @@ def is_lossless(name: str, settings: Settings) -> bool:
     return name in _LOSSLESS or (settings.crf == 0 and name in _LOSSLESS_AT_ZERO)
 
 
-def encoder_threads(sharers: int = 1) -> int:
+def encoder_threads(sharers: int = 1, settings: Settings | None = None) -> int:
     """Return the threads for one of `sharers` encoders that run at once."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return max(1, min(_MAX_THREADS, cores * 3 // 2 // sharers))
+    most = _MAX_THREADS if settings and (settings.preset or settings.codec) else _THREADS_BY_DEFAULT
+    return max(1, min(most, cores * 3 // 2 // sharers))
 
 
 def encoder_options(name: str, settings: Settings, *, low_latency: bool = False) -> dict[str, str]:
     """Return FFmpeg's options for an encoder. Raises SettingsError for a `crf` or `preset` that it cannot take."""
     options = _quality(name, settings) | _speed(name, settings.preset, low_latency)
+    if name == "libx264" and not low_latency:  # The pipeline queues frames already, and x264's copies are large.
+        options["x264-params"] = "sync-lookahead=0" + ("" if settings.preset else ":rc-lookahead=5")
     if name == "libx265":
         options["x265-params"] = "log-level=none" + (":lossless=1" if settings.crf == 0 else "")
     if name == "ffv1":

@@ -16,6 +16,7 @@ STILLS = {
     ".ppm": "PPM",
     ".pgm": "PPM",
 }
+UNREADABLE_STILLS = (".heic", ".heif", ".jxl")  # FFmpeg would take one tile of a HEIC for the whole picture.
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from av.format import Flags
 from av.stream import Disposition
 
 from videodehaze.errors import MediaError
+from videodehaze.media.losses import Losses
 from videodehaze.media.picture import MAX_SIDE, check_size
 from videodehaze.media.pipes import StandardInput
 from videodehaze.media.timeline import spliced
@@ -16,14 +17,11 @@ from videodehaze.media.timeline import spliced
 _NOT_VIDEO = ("tty", "bin", "xbin", "adf", "idf")  # FFmpeg would draw these text files as video.
 _COVERS = Disposition.attached_pic | Disposition.timed_thumbnails
 _MAX_FAILURES = 100  # In a row, before the rest of a file is given up.
-_CUT_OFF = 0.25  # Seconds that must be missing before a file counts as cut off.
 
 
 class Demuxer:
     def __init__(self, source: Path | StandardInput) -> None:
         self.container = _open(source)
-        self.damaged = 0
-        self._reached = 0.0
         try:
             self.video = _main_video(self.container)
             check_size(self.video.width, self.video.height)
@@ -31,6 +29,7 @@ class Demuxer:
             self.container.close()
             raise
         self.start = (self.container.start_time or 0) / av.time_base
+        self.losses = Losses(self.container, self.video, self.length)
 
     @property
     def length(self) -> float | None:
@@ -38,16 +37,6 @@ class Demuxer:
         if self.video.duration and self.video.time_base:
             return float((self.video.duration + (self.video.start_time or 0)) * self.video.time_base) - self.start
         return self.container.duration / av.time_base if self.container.duration else None
-
-    @property
-    def missing(self) -> float:
-        """The seconds that the header promises beyond the last packet, once all are read."""
-        if self.container.format.name == "avi" and self.video.time_base:  # Its duration is scaled to what is left.
-            promised = float(self.video.frames * self.video.time_base)
-        else:
-            promised = self.length or 0
-        short = promised - self._reached
-        return short if self._reached and short > max(_CUT_OFF, 1.5 / (self.video.average_rate or 25)) else 0
 
     def seek(self, seconds: float) -> bool:
         """Go to a keyframe near `seconds` after the start; return False if this input cannot."""
@@ -69,18 +58,12 @@ class Demuxer:
                 for packet in self.container.demux():
                     if packet.size:
                         failures = 0
-                        self._note(packet)
+                        self.losses.note(packet)
                         yield packet
                 return
             except av.FFmpegError:
-                self.damaged += not failures
+                self.losses.packets += not failures
                 failures += 1
-
-    def _note(self, packet: av.Packet) -> None:
-        stamp = packet.dts if packet.pts is None else packet.pts
-        # The video's own duration is compared with the video, and the whole file's with any track.
-        if stamp is not None and (packet.stream_index == self.video.index or not self.video.duration):
-            self._reached = max(self._reached, (stamp + (packet.duration or 0)) * float(packet.time_base))
 
 
 def _open(source: Path | StandardInput) -> InputContainer:

@@ -72,7 +72,7 @@ class VideoEncoder:
         assert isinstance(stream, av.VideoStream)
         self.stream = stream
         self._describe(first)
-        self._open(threads or encoder_threads())
+        self._open(threads or encoder_threads(1, settings))
 
     def encode(self, picture: Picture) -> list[av.Packet]:
         pts = round(picture.timestamp / self._time_base)

@@ -11,7 +11,7 @@ from pathlib import Path
 import av
 
 from videodehaze.errors import MediaError
-from videodehaze.media.containers import STILLS
+from videodehaze.media.containers import STILLS, UNREADABLE_STILLS
 from videodehaze.media.parcel import Reader, Warn
 from videodehaze.media.pipes import StandardInput
 from videodehaze.media.sequences import Pattern
@@ -87,5 +87,7 @@ def _check_file(path: Path) -> None:
         raise MediaError("no such file" + ("; streams are read by `videodehaze live`" if is_url else ""))
     if path.is_dir():
         raise MediaError("is a folder")
+    if path.suffix.lower() in UNREADABLE_STILLS:
+        raise MediaError(f"{path.suffix} photos cannot be read; export it as JPEG, PNG or TIFF")
     if path.is_file() and not path.stat().st_size:
         raise MediaError("is empty")

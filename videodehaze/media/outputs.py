@@ -9,6 +9,7 @@ import av
 
 from videodehaze.media.containers import Container
 from videodehaze.media.inputs import PIPE
+from videodehaze.media.orientation import Orientation
 from videodehaze.media.parcel import Parcel, Reader, Warn
 from videodehaze.media.video_reader import VideoReader
 from videodehaze.media.video_writer import VideoWriter
@@ -60,8 +61,12 @@ class VideoOutput(Output):
         self._file = None if target == PIPE else WholeFile(target, overwrite=overwrite)
         self._has_pictures = False
         path = self._file.path if self._file else None
-        with writing(target):
-            self._writer = VideoWriter(path, kind, settings, traits, like=like, threads=threads, warn=warn)
+        try:
+            with writing(target):
+                self._writer = VideoWriter(path, kind, settings, traits, like=like, threads=threads, warn=warn)
+        except BaseException:
+            self.discard()
+            raise
 
     def write(self, parcel: Parcel) -> None:
         with writing(self._target):
@@ -92,7 +97,7 @@ def turned_upright(parcel: Parcel) -> Parcel:
         return parcel
     extras = parcel.extras and parcel.extras.turned(parcel.orientation)
     picture = parcel.orientation.upright(parcel.picture)
-    return replace(parcel, picture=picture, extras=extras, orientation=type(parcel.orientation)())
+    return replace(parcel, picture=picture, extras=extras, orientation=Orientation())
 
 
 @contextmanager

@@ -8,15 +8,15 @@ from itertools import chain
 from pathlib import Path
 
 import av
-import numpy as np
+from av.codec.context import Flags
 
 from videodehaze.errors import MediaError
 from videodehaze.media.demuxer import Demuxer
+from videodehaze.media.left_behind import ALPHA, is_transparent, left_behind
 from videodehaze.media.orientation import Orientation, display_matrix
 from videodehaze.media.parcel import Parcel, Reader, Warn
 from videodehaze.media.picture import FieldOrder, Picture
 from videodehaze.media.pipes import StandardInput
-from videodehaze.media.pixel_formats import layout_of
 from videodehaze.media.timeline import Span, Timed, fine_time_base, retimed, typical_rate
 from videodehaze.media.traits import LightLevels, Traits
 
@@ -89,6 +89,8 @@ class VideoReader(Reader):
             raise MediaError("has no frame within the chosen start and duration")
         self.span = Span(self._origin, self._limit, trimmed=bool(start) or self._limit < math.inf)
         self._timed: Iterator[Timed[av.VideoFrame]] = chain([first], self._timed)
+        for what in left_behind(self.video, first.item):
+            self._warn(f"dropped: {what}")
         matrix = display_matrix(first.item)
         self._orientation = Orientation.from_matrix(matrix)
         assert self.video.time_base
@@ -146,6 +148,8 @@ class VideoReader(Reader):
         # Frame threads would report damage late, and PyAV then loses the frames that the decoder still holds.
         self.video.thread_type = "SLICE"
         self.video.codec_context.options["max_pixels"] = self.container.options["max_pixels"]
+        if self.video.codec_context.name == "libdav1d":
+            self.video.codec_context.options["max_frame_delay"] = "1"
         index, tick = self.video.index, float(self.video.time_base or 0)
         by_order = self.container.format.name == "avi"  # It stores no times of display, and FFmpeg guesses badly.
         for packet in chain(self._packets, [None]):
@@ -164,6 +168,8 @@ class VideoReader(Reader):
         except av.FFmpegError:
             self._damaged += 1
             return []
+        if frames:  # From here on, a frame that lost its reference is better than none.
+            self.video.codec_context.flags |= Flags.output_corrupt
         self._damaged += any(frame.is_corrupt for frame in frames) or bool(packet and packet.is_corrupt)
         return frames
 
@@ -185,9 +191,9 @@ class VideoReader(Reader):
         return packets
 
     def _picture(self, frame: av.VideoFrame, time: float, duration: float) -> Picture:
-        if not self._has_alpha and (_is_transparent(frame) or (not self._frames and _has_alpha_track(self.video))):
+        if not self._has_alpha and is_transparent(frame):
             self._has_alpha = True
-            self._warn("dropped: the alpha channel")
+            self._warn(f"dropped: {ALPHA}")
         frame.time_base, frame.pts, frame.duration = _MICROSECOND, round(time * 1e6), round(duration * 1e6)
         picture = Picture.from_frame(frame, time)
         # Broadcasts mark frames either way from one to the next. Going back and forth would restart the dehazer.
@@ -203,22 +209,13 @@ class VideoReader(Reader):
 
     def _report_damage(self) -> None:
         recovered = f"{self._frames} frames were recovered"
-        if damaged := self._damaged + self._demuxer.damaged:
+        losses = self._demuxer.losses
+        if damaged := self._damaged + losses.packets or int(not self._done and losses.ends_inside_a_packet):
             self._warn(f"{damaged} damaged packet{'s' * (damaged > 1)}; {recovered}")
-        if not self._done and (missing := self._demuxer.missing):
+        if not self._done and (missing := losses.seconds):
             self._warn(f"the file is cut off, about {round(missing * self._rate)} frames early; {recovered}")
 
 
 def _end(packet: av.Packet) -> float:
     stamp = packet.dts if packet.pts is None else packet.pts
     return ((stamp or 0) + (packet.duration or 0)) * float(packet.time_base)
-
-
-def _has_alpha_track(video: av.VideoStream) -> bool:
-    return any(key.lower() == "alpha_mode" and value == "1" for key, value in video.metadata.items())
-
-
-def _is_transparent(frame: av.VideoFrame) -> bool:
-    if not layout_of(frame.format.name).alpha:
-        return False
-    return bool(np.any(frame.to_ndarray(format="bgra", threads=1)[..., 3] != 255))

@@ -1,0 +1,30 @@
+"""Name what a decoded frame carries that no output gets."""
+
+from collections.abc import Iterator
+
+import av
+import numpy as np
+
+from videodehaze.media.orientation import side_data
+from videodehaze.media.pixel_formats import layout_of
+
+ALPHA = "the alpha channel"
+_SIDE_DATA = {
+    "A53_CC": "the closed captions inside the video",
+    "SPHERICAL": "the 360-degree projection",
+    "DOVI_METADATA": "the Dolby Vision metadata",
+    "DYNAMIC_HDR_PLUS": "the HDR10+ metadata",
+    "ICC_PROFILE": "the ICC profile",
+}
+
+
+def left_behind(video: av.VideoStream, first: av.VideoFrame) -> Iterator[str]:
+    yield from (what for name, what in _SIDE_DATA.items() if side_data(first, name))
+    if any(key.lower() == "alpha_mode" and value == "1" for key, value in video.metadata.items()):
+        yield ALPHA  # WebM's, which the decoder leaves out.
+
+
+def is_transparent(frame: av.VideoFrame) -> bool:
+    if not layout_of(frame.format.name).alpha:
+        return False
+    return bool(np.any(frame.to_ndarray(format="bgra", threads=1)[..., 3] != 255))
