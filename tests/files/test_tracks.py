@@ -92,6 +92,19 @@ def test_sound_that_mp4_cannot_hold_is_encoded(tmp_path, options, channels):
     assert float(sound["duration"]) == pytest.approx(1, abs=0.1)
 
 
+def test_sound_that_matroska_cannot_hold_loses_nothing(tmp_path):
+    ffmpeg(hazy(), tone(), f"{YUV} -c:a pcm_bluray -mpegts_m2ts_mode 1", tmp_path / "in.m2ts")
+    convert(tmp_path / "in.m2ts", tmp_path / "out.mkv")
+    before, after = (ffmpeg("-i", tmp_path / name, "-map 0:a -f s16le -") for name in ("in.m2ts", "out.mkv"))
+    assert before == after
+
+
+def test_packets_shorter_than_a_millisecond_do_not_drift(tmp_path):
+    ffmpeg(hazy(), tone(), f"{YUV} -c:a truehd -ac 2 -strict -2", tmp_path / "in.mkv")
+    convert(tmp_path / "in.mkv", tmp_path / "out.mkv")
+    assert float(probe(tmp_path / "out.mkv")["format"]["duration"]) == pytest.approx(0.4, abs=0.005)
+
+
 def test_a_phones_own_tags_and_the_timecode_are_kept(tmp_path):
     tag = "com.apple.quicktime.location.ISO6709"
     source = clip(

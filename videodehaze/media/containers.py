@@ -53,7 +53,7 @@ VIDEOS = {
     ".mp4": _MP4,
     ".m4v": _MP4,
     ".mov": replace(_MP4, muxer="mov", copied_audio=("aac", "mp3", "ac3", "eac3", "alac", *_PCM), for_browsers=False),
-    ".mkv": Container("matroska", "libx264", None, "aac", _MATROSKA_SUBTITLES, "ass", chapters=True),
+    ".mkv": Container("matroska", "libx264", None, "flac", _MATROSKA_SUBTITLES, "ass", chapters=True),
     ".webm": Container(
         "webm", "libvpx-vp9", ("opus", "vorbis"), "libopus", ("webvtt",), "webvtt", chapters=True, for_browsers=True
     ),

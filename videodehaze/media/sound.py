@@ -131,4 +131,6 @@ def _add_encoder(output: OutputContainer, encoder: str, source: av.AudioStream) 
     bit_rate = min(_BITS_PER_CHANNEL, 4 * rate) * channels
     stream: Any = output.add_stream(encoder, rate, layout=layouts[channels], bit_rate=bit_rate)
     stream.time_base = Fraction(1, rate)
+    if encoder == "flac" and source.format.bits > 16:
+        stream.format = "s32"
     return stream

@@ -7,6 +7,7 @@ from typing import Any
 
 import av
 from av.container import OutputContainer
+from av.format import Flags
 from av.stream import Stream
 from av.subtitles.subtitle import SubtitleSet
 
@@ -27,6 +28,8 @@ class Track:
         self.damaged = 0
         self._last: int | None = None
         self._next = 0
+        # Matroska counts milliseconds, and some codecs have more than one packet in each.
+        self._step = int(Flags.ts_nonstrict not in Flags(stream.container.format.flags))
 
     def carry(self, packet: av.Packet) -> Iterator[av.Packet]:
         shift(packet, -self._origin)
@@ -55,7 +58,7 @@ class Track:
         """A muxer gives up on the whole file at the first timestamp that does not rise."""
         assert self.stream.time_base
         packet.rescale_ts(av.AVRational(self.stream.time_base.numerator, self.stream.time_base.denominator))
-        self._last = packet.pts or 0 if self._last is None else max(packet.pts or 0, self._last + 1)
+        self._last = packet.pts or 0 if self._last is None else max(packet.pts or 0, self._last + self._step)
         packet.pts = packet.dts = self._last
         packet.stream = self.stream
         return packet
