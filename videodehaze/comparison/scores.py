@@ -21,7 +21,7 @@ class Column(NamedTuple):
 
     def text(self, scores: Scores) -> str:
         value = scores[self.name]
-        return "-" if math.isnan(value) else f"{value:.{self.decimals}f}"
+        return "-" if math.isnan(value) else f"{value:z.{self.decimals}f}"
 
 
 COLUMNS = (
