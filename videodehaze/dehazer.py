@@ -9,6 +9,7 @@ import numpy as np
 
 from videodehaze.color import Color
 from videodehaze.errors import FrameError
+from videodehaze.haze import hdr
 from videodehaze.haze.auto import AutoMethod
 from videodehaze.haze.bars import Bars
 from videodehaze.haze.cuts import Cuts
@@ -146,6 +147,8 @@ class Dehazer:
         box, picture, scene = self._look(frame, self._advance_clock(timestamp), settings)
         found = self._method.analyse(scene)
         self._estimate = found.estimate
+        if frame.color.transfer != "sdr":
+            found = hdr.to_signal(found, scene.luma, frame.color.transfer)
         if settings.strength == 0 or (isinstance(found, Grade) and found.lines is None):
             _copy(frame.planes, target.planes)
         elif picture is frame:
@@ -182,7 +185,8 @@ class Dehazer:
 
         def reduce(box: Box) -> tuple[Frame, np.ndarray]:
             picture = frame if box == (0, frame.size[0], 0, frame.size[1]) else frame.crop(box)
-            return picture, thumbnail(picture, settings.analysis_size, self._workers)
+            small, transfer = thumbnail(picture, settings.analysis_size, self._workers), frame.color.transfer
+            return picture, small if transfer == "sdr" else hdr.to_gamma(small, transfer)
 
         box = self._bars.follow(frame, elapsed if settings.smoothing else None)
         picture, small = reduce(box)

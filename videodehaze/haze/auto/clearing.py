@@ -3,7 +3,7 @@
 import numpy as np
 
 from videodehaze.haze.auto import regions as region
-from videodehaze.haze.auto.smallmaps import ONE, ZERO, blur, f32
+from videodehaze.haze.auto.smallmaps import ONE, ZERO, blur, f32, ramp
 from videodehaze.haze.auto.tuning import Tuning
 from videodehaze.haze.auto.verdict import Verdict
 from videodehaze.haze.kernels.grid import open_grid, sample, seek
@@ -12,9 +12,10 @@ from videodehaze.jit import inline, kernel
 # The maps of a cleared thumbnail.
 CLEARED, GAIN, COLOR_GAIN, TRANSMISSION = range(4)
 
-_LEAST_EVEN_TRANSMISSION = f32(0.4)
 _FINE_DETAIL = f32(0.002)  # Below this variance, 3 x 3 pixels say too little about the slope of their line.
+_TINY = f32(1e-3)
 _STRONGEST_LIFT = 1.5
+_LEAST_BRIGHTNESS = f32(0.72)
 
 
 @kernel
@@ -25,33 +26,50 @@ def clear(
     height, width = luma.shape
     maps = np.empty((4, height, width), np.float32)
     cells, blocks = open_grid(regions[: region.LEVEL], width), open_grid(surroundings[: region.TINT_BLUE], width)
-    top = max(verdict.light, tuning.veil_light)
-    even, fog = verdict.even * tuning.veil_share / top, verdict.fog * tuning.fog_share
+    top = max(verdict.light + verdict.dense * tuning.dense_light, tuning.veil_light)
+    top += tuning.own_light * verdict.fog * (ONE - verdict.dense) * (verdict.light - top)
+    even = verdict.even * tuning.veil_share / top
+    fog = verdict.fog * (tuning.fog_share - tuning.veil_overlap * verdict.even * (ONE - verdict.dense))
+    # A frame that is mostly sky shows its airlight everywhere.
+    nearness = tuning.local_light * (ONE + ramp(verdict.blank, 0.3, 0.6) * tuning.blank_light)
     for y in range(height):
         near, far = seek(cells, y, height, width), seek(blocks, y, height, width)
         for x in range(width):
-            level = luma[y, x]
+            level, outline = luma[y, x], sample(cells, region.BASE_SLOPE, x, near)
             veil = sample(cells, region.VEIL_SLOPE, x, near) * level + sample(cells, region.VEIL_OFFSET, x, near)
-            base = sample(cells, region.BASE_SLOPE, x, near) * level + sample(cells, region.BASE_OFFSET, x, near)
+            base = outline * level + sample(cells, region.BASE_OFFSET, x, near)
             detail = sample(cells, region.DETAIL, x, near)
-            light = verdict.light + tuning.local_light * (sample(blocks, region.LIGHT, x, far) - verdict.light)
-            light = max(light, base)
+            light = max(verdict.light + nearness * (sample(blocks, region.LIGHT, x, far) - verdict.light), base)
 
             local = verdict.veil + tuning.veil_slope * min(veil - verdict.veil, verdict.veil)
-            even_t = min(max(ONE - even * local, _LEAST_EVEN_TRANSMISSION), ONE)
+            even_t = min(max(ONE - even * local, tuning.veil_transmission), ONE)
             even_gain = ONE / even_t
             removed = top - top * even_t
+
             left = max(veil - removed, ZERO) / max(max(light, verdict.light) - removed, f32(0.05))
             fog_t = max(ONE - fog * left, min(tuning.least_transmission * even_gain, ONE))
-            extra = (ONE / fog_t - ONE) * even_gain
+            # A region that has a clear scene's contrast is pale, not foggy.
+            room = tuning.contrast / (sample(cells, region.CONTRAST, x, near) + _TINY) - even_gain
+            extra = _limited((ONE / fog_t - ONE) * even_gain, room)
+            # Broad shapes get less of the gain than detail does, and never so much that a region turns black.
+            spare = tuning.darkest * (base - removed) * even_gain
+            broad = _limited(tuning.darkening * extra, spare / (light - base + _TINY))
+            # Beside an outline the base leaks a little, which a flat region would show as a halo.
+            close = max(extra * detail, broad * min(outline * f32(16), ONE))
 
-            # A flat sky is its own airlight and its own base, so neither term moves it, whatever its gain.
-            shapes, texture = tuning.darkening * (base - light), detail * (level - base)
-            maps[CLEARED, y, x] = (level - removed) * even_gain + extra * (shapes + texture)
-            maps[GAIN, y, x] = ONE + detail * ((even_gain + extra) * (ONE + tuning.detail * verdict.fog) - ONE)
+            # A flat sky is its own airlight and its own base, so neither gain moves it.
+            maps[CLEARED, y, x] = (level - removed) * even_gain + broad * (base - light) + close * (level - base)
+            maps[GAIN, y, x] = ONE + detail * (even_gain + extra * tuning.detail - ONE)
             maps[COLOR_GAIN, y, x] = even_gain + extra * tuning.saturation * detail
-            maps[TRANSMISSION, y, x] = even_t * fog_t
+            maps[TRANSMISSION, y, x] = ONE / (even_gain + extra)
     return maps
+
+
+@inline
+def _limited(wanted: f32, limit: f32) -> f32:
+    """Hold a gain under a limit, without a kink that would show as a contour."""
+    limit = max(limit, _TINY)
+    return wanted * limit / np.sqrt(limit * limit + wanted * wanted)
 
 
 @inline
@@ -68,9 +86,12 @@ def wanted_lift(luma: np.ndarray, cleared: np.ndarray, verdict: Verdict, tuning:
     before = after = reach = ZERO
     for i in range(len(old)):
         before, after, reach = before + old[i], after + max(new[i], ZERO), reach + _lift_shape(new[i])
-    goal = tuning.brightness * before
+    # Fog adds light, so a bright frame can spare some. A dim one cannot.
+    goal = (ONE - tuning.spare_brightness * ramp(before / f32(len(old)), 0.38, 0.62)) * before
     goal += verdict.dense * min(tuning.brightest * f32(len(old)) - goal, ZERO)
-    return f32(min(max(verdict.fog * (goal - after) / (reach + f32(1e-3)), 0.0), _STRONGEST_LIFT))
+    murky = min(tuning.dimmest * f32(len(old)), _LEAST_BRIGHTNESS * before)
+    wanted = max(verdict.fog * verdict.fog * (goal - after), murky - after)
+    return f32(min(max(wanted / (reach + f32(1e-3)), 0.0), _STRONGEST_LIFT))
 
 
 @kernel

@@ -37,7 +37,7 @@ class AutoMethod:
         blocks = self._steady_blocks(scene, step)
         airlight = find_airlight(blocks) if settings.airlight is None else _as_tint(settings.airlight)
         if settings.airlight is not None:
-            tuning = tuning._replace(veil_light=airlight[0], local_light=f32(0))
+            tuning = tuning._replace(veil_light=airlight[0], dense_light=f32(0), local_light=f32(0))
         judged = np.array([*judge(blocks, *airlight, tuning), scene.noise], f32)
         *numbers, noise = self._followed("verdict", judged, step)
         verdict = Verdict(*numbers)
@@ -57,7 +57,7 @@ class AutoMethod:
 
         amount = f32(min(settings.strength, 0.5 + settings.strength / 2))
         most_gain = f32(max(_GAIN_ALWAYS_ALLOWED, _NOISE_ALLOWED / max(noise, 1e-3)))
-        cast = float(min(amount, 1) * verdict.fog * tuning.cast)
+        cast = float(min(amount, 1) * verdict.fog * (tuning.cast + verdict.dense * (tuning.dense_cast - tuning.cast)))
         return Grade(
             clearing.fit_lines(scene.luma, maps, lift, most_gain, amount),
             clearing.fit_colors(maps, surroundings, verdict.fog, lift, amount),

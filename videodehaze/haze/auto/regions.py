@@ -7,16 +7,18 @@ moves through its cell, so it can be smoothed in time without leaving a trail.
 import numpy as np
 
 from videodehaze.haze.auto.blocks import BLUE, LOW, MEAN, RED
-from videodehaze.haze.auto.smallmaps import ONE, ZERO, blur, f32, ramp, spread
+from videodehaze.haze.auto.smallmaps import ONE, ZERO, blur, f32, pad, ramp, spread
 from videodehaze.haze.auto.tuning import Tuning
 from videodehaze.haze.auto.verdict import Verdict
-from videodehaze.jit import kernel
+from videodehaze.jit import inline, kernel
 
 ALONG = 60
 _REACH = 4  # The guided filter's radius, in cells.
 
 # The maps of a region. DETAIL goes from 0 where it is flat to 1 where there is something to see.
-VEIL_SLOPE, VEIL_OFFSET, BASE_SLOPE, BASE_OFFSET, DETAIL, LEVEL = range(6)
+# CONTRAST is the deviation of its texture, leaving out lone outlines.
+VEIL_SLOPE, VEIL_OFFSET, BASE_SLOPE, BASE_OFFSET, CONTRAST, DETAIL, LEVEL = range(7)
+_MAPS = 7
 # The maps of the surroundings, on blocks.
 LIGHT, TINT_BLUE, TINT_RED = range(3)
 
@@ -67,18 +69,46 @@ def _moments(luma: np.ndarray, veil: np.ndarray) -> np.ndarray:
     return cells
 
 
+@inline
+def _measure_detail(
+    near: np.ndarray, detail: np.ndarray, contrast: np.ndarray, verdict: Verdict, tuning: Tuning
+) -> None:
+    """Fill two maps from the means of Y and Y * Y over 3 x 3 cells."""
+    rows, columns = detail.shape
+    means = np.empty((rows + 2) * (columns + 2), np.float32)
+    pad(near[0], 1, means)
+    noise = min(verdict.grain, f32(0.008))
+    # Where fog fills the frame, all that is left of the scene is faint.
+    keenness = ONE + tuning.dense_keenness * verdict.dense
+    dullness = tuning.sky_dullness * (ONE - verdict.dense)
+    for row in range(rows):
+        above, here = means[row * (columns + 2) + 1 :], means[(row + 1) * (columns + 2) :]
+        below = means[(row + 2) * (columns + 2) + 1 :]
+        for column in range(columns):
+            # An even slope, as in a sky, is not detail: its share of the variance is 3/4 of its square.
+            across, down = here[column + 2] - here[column], below[column] - above[column]
+            variance = near[1, row, column] - here[column + 1] * here[column + 1]
+            deviation = np.sqrt(max(variance - f32(3 / 16) * (across * across + down * down), ZERO))
+            sky = ramp(here[column + 1] / verdict.light, 0.65, 0.85) * dullness
+            detail[row, column] = ramp((deviation - noise) * keenness / (ONE + sky), tuning.flat, tuning.textured)
+            contrast[row, column] = deviation
+    texture = spread(spread(contrast, 2, -1), 2, 1)
+    for row in range(rows):
+        for column in range(columns):
+            contrast[row, column] = texture[row, column]
+
+
 @kernel
 def measure_regions(luma: np.ndarray, veil: np.ndarray, verdict: Verdict, tuning: Tuning) -> np.ndarray:
     """Return the maps of the regions, from the thumbnail's luma and its rough veil in 8 bits."""
     wide = _moments(luma, veil)
     near = wide[:2].copy()
-    regions = np.empty((6, wide.shape[1], wide.shape[2]), np.float32)
-    maps, moments, close = regions.reshape(6, -1), wide.reshape(4, -1), near.reshape(2, -1)
+    regions = np.empty((_MAPS, wide.shape[1], wide.shape[2]), np.float32)
+    maps, moments = regions.reshape(_MAPS, -1), wide.reshape(4, -1)
     for i in range(maps.shape[1]):
         maps[LEVEL, i] = moments[0, i]
     blur(wide, _REACH)
     blur(near, 1)
-    noise = min(verdict.grain, f32(0.008))
     for i in range(maps.shape[1]):
         mean, haze = moments[0, i], moments[2, i]
         variance = max(moments[1, i] - mean * mean, ZERO)
@@ -86,9 +116,7 @@ def measure_regions(luma: np.ndarray, veil: np.ndarray, verdict: Verdict, tuning
         veil_slope, base_slope = (moments[3, i] - mean * haze) * inverse, variance * inverse
         maps[VEIL_SLOPE, i], maps[VEIL_OFFSET, i] = veil_slope, haze - veil_slope * mean
         maps[BASE_SLOPE, i], maps[BASE_OFFSET, i] = base_slope, mean - base_slope * mean
-    for i in range(maps.shape[1]):
-        deviation = np.sqrt(max(close[1, i] - close[0, i] * close[0, i], ZERO))
-        maps[DETAIL, i] = ramp(deviation - noise, tuning.flat, tuning.textured)
+    _measure_detail(near, regions[DETAIL], regions[CONTRAST], verdict, tuning)
     blur(regions[:DETAIL], _REACH)
     blur(regions[DETAIL:LEVEL], 1)
     return regions
@@ -98,8 +126,8 @@ def measure_regions(luma: np.ndarray, veil: np.ndarray, verdict: Verdict, tuning
 def follow_regions(kept: np.ndarray, regions: np.ndarray, weight: f32) -> np.ndarray:
     """Return the maps moved towards this frame's: by `weight` where the picture is still, and fully where it changed."""
     result = np.empty_like(regions)
-    old, new, out = kept.reshape(6, -1), regions.reshape(6, -1), result.reshape(6, -1)
-    for index in range(6):
+    old, new, out = kept.reshape(_MAPS, -1), regions.reshape(_MAPS, -1), result.reshape(_MAPS, -1)
+    for index in range(_MAPS):
         for i in range(out.shape[1]):
             share = max(weight, ramp(abs(new[LEVEL, i] - old[LEVEL, i]), 0.01, 0.05))
             out[index, i] = old[index, i] + share * (new[index, i] - old[index, i])

@@ -43,7 +43,7 @@ def blur(maps: np.ndarray, radius: int) -> None:
     down, across = np.empty(rows * stride, np.float32), np.empty(rows * stride - 2 * radius, np.float32)
     scale = ONE / f32(taps * taps)
     for index in range(count):
-        _pad(maps[index], radius, padded)
+        pad(maps[index], radius, padded)
         _add_shifts(padded, stride, taps, down)
         _add_shifts(down, 1, taps, across)
         for row in range(rows):
@@ -53,7 +53,8 @@ def blur(maps: np.ndarray, radius: int) -> None:
 
 
 @inline
-def _pad(image: np.ndarray, radius: int, padded: np.ndarray) -> None:
+def pad(image: np.ndarray, radius: int, padded: np.ndarray) -> None:
+    """Write the image into a flat array, with its borders repeated `radius` times."""
     rows, columns = image.shape
     stride = columns + 2 * radius
     for row in range(rows + 2 * radius):
@@ -83,7 +84,7 @@ def spread(image: np.ndarray, radius: int, sign: int) -> np.ndarray:
     rows, columns = image.shape
     taps, stride = 2 * radius + 1, columns + 2 * radius
     values = np.empty((rows + 2 * radius) * stride, np.float32)
-    _pad(image, radius, values)
+    pad(image, radius, values)
     for i in range(len(values)):
         values[i] *= f32(sign)
     other = np.empty_like(values)

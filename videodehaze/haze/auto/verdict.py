@@ -21,6 +21,7 @@ class Verdict(NamedTuple):
     even: f32  # From 0 to 1: how sure it is that this level is haze.
     fog: f32  # From 0 to 1: how sure it is that haze hides some regions more than that.
     dense: f32  # From 0 to 1: how nearly fog fills the frame.
+    blank: f32  # The share of the frame that is as featureless as the airlight.
     grain: f32  # The finest detail of the flattest blocks.
     level: f32  # From 0 to 1: how hazy the scene is.
 
@@ -43,27 +44,28 @@ def find_airlight(blocks: np.ndarray) -> tuple[f32, f32, f32]:
 @kernel
 def judge(blocks: np.ndarray, light: f32, tint_blue: f32, tint_red: f32, tuning: Tuning) -> Verdict:
     veil = quantile(blocks[DARK], 0.03, 1.0)
-    even = ramp(veil, tuning.veil_start, tuning.veil_full)
-    evidence, lifted, bright_marks = _weigh(blocks, light, tint_blue, tint_red, even * veil, tuning)
+    even = ramp(veil, tuning.veil_start, tuning.veil_start + tuning.veil_width)
+    evidence, blank, lifted, lean = _weigh(blocks, light, tint_blue, tint_red, even * veil, tuning)
     thickness = min(quantile(blocks[LOW], 0.15, 1.0) / light, ONE)
     evidence += tuning.dense_weight * thickness
 
     # Asphalt or a wall is as even and as grey as fog. But it is dim, and its marks are brighter than itself.
     unevenness = (quantile(blocks[MEAN], 0.85, 1.0) - quantile(blocks[MEAN], 0.15, 1.0)) / light
-    surface = (ONE - ramp(unevenness, 0.3, 0.45)) * (ONE - ramp(light, 0.52, 0.68)) * ramp(bright_marks, 0, 0.1)
+    marks = ramp(lean, 0, 0.08) * ramp(quantile(blocks[HIGH], 0.995, 1.0) / light, 1.15, 1.35)
+    surface = (ONE - ramp(unevenness, 0.28, 0.4)) * (ONE - ramp(light, 0.52, 0.7)) * marks
     # A lifted black means haze only if little of the frame has full contrast.
     even *= (ONE - surface) * ramp(lifted, 0.1, 0.35)
     fog = (ONE - surface) * ramp(evidence, tuning.fog_start, tuning.fog_start + tuning.fog_width)
     dense = ramp(thickness, 0.5, 0.75) * ramp(veil / light, 0.1, 0.4)
     level = max(even * veil / max(light, tuning.veil_light), fog * min(quantile(blocks[LOW], 0.4, 1.0) / light, ONE))
-    return Verdict(light, tint_blue, tint_red, veil, even, fog, dense, quantile(blocks[GRAIN], 0.1, 0.05), level)
+    return Verdict(light, tint_blue, tint_red, veil, even, fog, dense, blank, quantile(blocks[GRAIN], 0.1, 0.05), level)
 
 
 @inline
 def _weigh(
     blocks: np.ndarray, light: f32, tint_blue: f32, tint_red: f32, veil: f32, tuning: Tuning
-) -> tuple[f32, f32, f32]:
-    """Return the evidence of fog, the share of blocks without full contrast, and how far detail leans to bright."""
+) -> tuple[f32, f32, f32, f32]:
+    """Return the evidence of fog, the shares of blocks that are blank and that lack full contrast, and how far detail leans to bright."""
     flat = blocks.reshape(len(blocks), -1)
     highest, lowest = spread(blocks[MEAN], 1, 1).ravel(), spread(blocks[MEAN], 1, -1).ravel()
     off = tuning.faint_unveiled * min(veil, f32(0.7) * light)
@@ -87,7 +89,17 @@ def _weigh(
         lean += detail * (high + low - mean - mean)
         span += detail * (high - low)
     count = f32(flat.shape[1])
-    cues = tuning.blank_weight * blank + tuning.soft_weight * soft - tuning.crisp_weight * crisp
+    # A blank sky says more when it is dull: smog, rather than a clear sky that the exposure has burnt out.
+    cues = (
+        tuning.blank_weight * blank * (ONE - ramp(light, 0.55, 0.95))
+        + tuning.soft_weight * soft
+        - tuning.crisp_weight * crisp
+    )
     # A blue sky counts against fog only beside full contrast, since smoke can be blue too.
     cues -= tuning.blue_weight * blue * ramp(crisp / count, 0.03, 0.2)
-    return faint / (detailed + f32(0.006) * count) + cues / count, ONE - crisp / count, lean / (span + f32(0.1))
+    return (
+        faint / (detailed + f32(0.006) * count) + cues / count,
+        blank / count,
+        ONE - crisp / count,
+        lean / (span + f32(0.1)),
+    )

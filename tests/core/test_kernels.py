@@ -1,0 +1,196 @@
+"""Each kernel against a slow, plain reference."""
+
+import cv2
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from videodehaze import Settings
+from videodehaze.color import Color, bgr_to_ycc
+from videodehaze.haze.auto import blocks, smallmaps
+from videodehaze.haze.frame import Frame
+from videodehaze.haze.kernels import grading
+from videodehaze.haze.model import Grade, Haze
+from videodehaze.haze.noise import measure_noise
+from videodehaze.haze.restoring import restore
+from videodehaze.haze.thumbnail import thumbnail
+from videodehaze.haze.workers import Workers
+
+sides = st.integers(1, 150)
+seeds = st.integers(0, 2**16)
+LUMA = bgr_to_ycc("bt601")[0]
+
+
+def stretched(small, shape):
+    for axis, length in enumerate(shape):
+        knots = np.arange(small.shape[axis])
+        places = (np.arange(length) + 0.5) * len(knots) / length - 0.5
+        small = np.apply_along_axis(lambda line, p=places, k=knots: np.interp(p, k, line), axis, small)
+    return small
+
+
+def area_means(image, shape):
+    for axis, cells in enumerate(shape):
+        fine = np.repeat(np.moveaxis(image, axis, 0), cells, axis=0)
+        image = np.moveaxis(fine.reshape(cells, -1, *fine.shape[1:]).mean(axis=1), 0, axis)
+    return image
+
+
+def restored(frame, found, **settings):
+    target = frame.target(None)
+    restore(frame, target, found, Settings(**settings), Workers(1))
+    return target.planes
+
+
+def random_maps(rng, count, low, high):
+    return rng.uniform(low, high, (count, *rng.integers(1, 40, 2))).astype(np.float32)
+
+
+def random_haze(rng):
+    slope, offset = random_maps(rng, 2, 0, 1)
+    airlight = random_maps(rng, 3, 0.5, 1) if rng.random() < 0.5 else rng.uniform(0.5, 1, 3).astype(np.float32)
+    return Haze(slope - 0.5, offset, 0.2, 0.95, airlight, 1.1, None)
+
+
+def random_grade(rng):
+    lines, colors = random_maps(rng, 2, 0, 1), random_maps(rng, 3, -0.2, 0.2)
+    lines[0] += 1
+    lines[1] -= 0.8
+    colors[0] += 1.5
+    return Grade(lines, colors, (0.05, -0.02), 0.75, None)
+
+
+def inverted(haze, values, luma, light):
+    t = np.clip(stretched(haze.slope, luma.shape) * luma + stretched(haze.offset, luma.shape), haze.t_min, haze.t_max)
+    light = stretched(light, luma.shape) if np.ndim(light) else light
+    return ((values - light) / t + light) * haze.exposure
+
+
+def graded_luma(grade, luma):
+    straight = stretched(grade.lines[0], luma.shape) * luma + stretched(grade.lines[1], luma.shape)
+    low = np.maximum(grading.TOE + grading.ROLL_OFF * (straight - grading.TOE), grading.MARGIN)
+    high = np.minimum(grading.SHOULDER + grading.ROLL_OFF * (straight - grading.SHOULDER), 1 - grading.MARGIN)
+    return np.clip(straight, np.minimum(low, luma), np.maximum(high, luma))
+
+
+def graded_difference(grade, which, difference, before, after):
+    gain, tint = (stretched(grade.colors[index], before.shape) for index in (0, 1 + which))
+    full = gain * (difference - tint * before) + (tint - grade.cast[which]) * after
+    share = np.clip((grade.light + grading.LAMP_FADE - before) / grading.LAMP_FADE, 0, 1)
+    return difference + share * (full - difference)
+
+
+def assert_codes(actual, expected, peak=255):
+    assert np.abs(actual - np.clip(expected, 0, peak)).max() < 0.51 + peak / 20_000
+
+
+@given(sides, sides, seeds, st.sampled_from([np.uint8, np.uint16]))
+def test_thumbnail_is_the_mean_over_each_cell(height, width, seed, dtype):
+    peak = np.iinfo(dtype).max
+    image = np.random.default_rng(seed).integers(0, peak, (height, width, 3), dtype, endpoint=True)
+    small = thumbnail(Frame.from_image(image), 32, Workers(1))
+    expected = area_means(image / peak, small.shape[1:])
+    assert max(small.shape[1:]) == min(32, max(height, width))
+    # Borders are rounded to a sixteenth of a pixel, which only white noise in tiny cells can show.
+    assert np.abs(small[:3].transpose(1, 2, 0) - expected).max() < 0.06
+    assert np.abs(small[3] - expected @ LUMA).mean() < 0.01
+
+
+@pytest.mark.parametrize("factor", [1, 2, 5, 8, 16, 32])
+def test_thumbnail_is_exact_where_cells_are_whole(factor):
+    image = np.random.default_rng(factor).integers(0, 256, (7 * factor, 40 * factor), np.uint8)
+    small = thumbnail(Frame.from_image(image), 40, Workers(1))
+    np.testing.assert_allclose(small[3], image.reshape(7, factor, 40, factor).mean(axis=(1, 3)) / 255, atol=1e-5)
+
+
+@given(sides, sides, seeds, st.sampled_from([np.uint8, np.uint16]))
+def test_bgr_kernels(height, width, seed, dtype):
+    rng, peak = np.random.default_rng(seed), np.iinfo(dtype).max
+    image = rng.integers(0, peak, (height, width, 3), dtype, endpoint=True)
+    values, haze, grade = np.moveaxis(image / peak, 2, 0), random_haze(rng), random_grade(rng)
+    luma = image / peak @ LUMA
+
+    expected = [inverted(haze, channel, luma, light) for channel, light in zip(values, haze.airlight, strict=True)]
+    assert_codes(restored(Frame.from_image(image), haze)[0], np.dstack(expected) * peak, peak)
+
+    after = graded_luma(grade, luma)
+    blue, red = (after + graded_difference(grade, i, values[2 * i] - luma, luma, after) for i in (0, 1))
+    green = (after - LUMA[0] * blue - LUMA[2] * red) / LUMA[1]
+    assert_codes(restored(Frame.from_image(image), grade)[0], np.dstack([blue, green, red]) * peak, peak)
+
+
+@given(sides, sides, seeds, st.sampled_from([1, 2]), st.sampled_from([8, 10]), st.booleans())
+def test_yuv_kernels(rows, columns, seed, factor, depth, full_range):
+    rng, color = np.random.default_rng(seed), Color("bt601", full_range, depth)
+    dtype = np.uint8 if depth == 8 else np.uint16
+    y = rng.integers(color.black, color.black + color.luma_span, (rows * factor, columns * factor), dtype)
+    u, v = rng.integers(0, color.peak, (2, rows, columns), dtype)
+    frame, haze, grade = Frame.from_yuv((y, u, v), color), random_haze(rng), random_grade(rng)
+
+    def level(plane):
+        return (plane.astype(float) - color.black) / color.luma_span
+
+    def beside_chroma(plane):
+        return level(plane)[::factor].reshape(rows, columns, factor).mean(axis=2)
+
+    def assert_chroma(actual, expected):
+        assert_codes(actual, expected * color.chroma_span + color.neutral, color.peak)
+
+    chroma = [(plane.astype(float) - color.neutral) / color.chroma_span for plane in (u, v)]
+    light = np.tensordot(bgr_to_ycc("bt601"), haze.airlight, 1)
+    new = restored(frame, haze)
+    assert_codes(new[0], inverted(haze, level(y), level(y), light[0]) * color.luma_span + color.black, color.peak)
+    for i in (0, 1):
+        assert_chroma(new[1 + i], inverted(haze, chroma[i], beside_chroma(y), light[1 + i]))
+
+    new = restored(frame, grade)
+    assert_codes(new[0], graded_luma(grade, level(y)) * color.luma_span + color.black, color.peak)
+    for i, scale in enumerate(2 * (1 - LUMA[::2])):
+        difference = graded_difference(grade, i, chroma[i] * scale, beside_chroma(y), beside_chroma(new[0]))
+        assert_chroma(new[1 + i], difference / scale)
+
+
+@given(st.integers(1, 40), st.integers(1, 40), st.integers(1, 6), seeds)
+def test_small_map_filters(rows, columns, radius, seed):
+    image = np.random.default_rng(seed).random((rows, columns), np.float32)
+    windows = np.lib.stride_tricks.sliding_window_view(np.pad(image, radius, "edge"), (2 * radius + 1,) * 2)
+    np.testing.assert_array_equal(smallmaps.spread(image, radius, 1), windows.max(axis=(2, 3)))
+    np.testing.assert_array_equal(smallmaps.spread(image, radius, -1), windows.min(axis=(2, 3)))
+    blurred = image[None].copy()
+    smallmaps.blur(blurred, radius)
+    np.testing.assert_allclose(blurred[0], windows.mean(axis=(2, 3)), atol=1e-5)
+
+
+@given(st.floats(0.02, 0.98), seeds)
+def test_quantile(share, seed):
+    image = np.random.default_rng(seed).random((60, 60), np.float32) ** 2
+    assert smallmaps.quantile(image, share, 1.0) == pytest.approx(np.quantile(image, share), abs=0.005)
+
+
+def test_block_measures():
+    bgr = np.random.default_rng(0).random((3, 64, 240), np.float32)
+    luma = np.tensordot(LUMA, bgr, 1)
+    found = blocks.measure_blocks(bgr, luma)
+
+    def per_block(image, reduce):
+        return reduce(image.reshape(8, 8, 30, 8), axis=(1, 3))
+
+    cross = np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0]]) / 4
+    grain = per_block(np.abs(luma - cv2.filter2D(luma, -1, cross, borderType=cv2.BORDER_REPLICATE)), np.mean)
+    np.testing.assert_allclose(found[blocks.GRAIN, :, 1:-1], grain[:, 1:-1], atol=1e-5)
+    for measure, image, reduce in [
+        (blocks.LOW, luma, np.min),
+        (blocks.HIGH, luma, np.max),
+        (blocks.MEAN, luma, np.mean),
+        (blocks.DARK, bgr.min(axis=0), np.min),
+        (blocks.BLUE, bgr[0] - luma, np.mean),
+        (blocks.RED, bgr[2] - luma, np.mean),
+    ]:
+        np.testing.assert_allclose(found[measure], per_block(image, reduce), atol=1e-5)
+
+
+@pytest.mark.parametrize("deviation", [2, 8])
+def test_noise_is_measured_beside_a_gradient(deviation):
+    image = np.linspace(60, 200, 640) + np.random.default_rng(0).normal(0, deviation, (360, 640))
+    assert measure_noise(Frame.from_image(image.astype(np.uint8))) * 255 == pytest.approx(deviation, rel=0.25)

@@ -1,0 +1,93 @@
+"""How the result moves from frame to frame."""
+
+import cv2
+import numpy as np
+import pytest
+
+from videodehaze import Dehazer, dehaze
+
+from .scenes import clip, grey, play, veiled
+
+
+def test_video_is_at_least_as_accurate_as_frame_by_frame():
+    def accuracy(results):
+        return np.mean([cv2.PSNR(result, truth) for result, truth in zip(results, clip("clear"), strict=True)])
+
+    assert accuracy(play(Dehazer(), clip("foggy"))) >= accuracy(map(dehaze, clip("foggy")))
+
+
+@pytest.mark.parametrize("method", ["auto", "gf", "ggif"])
+@pytest.mark.parametrize("before", ["clear", "dust", "mirrored"])
+def test_a_cut_starts_afresh(method, before):
+    first = {
+        "clear": clip("clear")[:20],
+        "dust": [veiled(frame, 0.3, (110, 170, 200)) for frame in clip("clear")[:20]],
+        "mirrored": [frame[::-1, ::-1] for frame in clip("foggy")[:20]],
+    }[before]
+    second = clip("foggy")[50:53]
+    np.testing.assert_array_equal(play(Dehazer(method), first + second)[-1], play(Dehazer(method), second)[-1])
+
+
+def test_reset_forgets():
+    dehazer = Dehazer()
+    play(dehazer, clip("foggy")[:10])
+    assert not np.array_equal(dehazer.process(clip("foggy")[10]), dehaze(clip("foggy")[10]))
+    dehazer.reset()
+    np.testing.assert_array_equal(dehazer.process(clip("foggy")[11]), dehaze(clip("foggy")[11]))
+
+
+def test_no_smoothing_treats_each_frame_alone():
+    frames = clip("foggy")[:5]
+    np.testing.assert_array_equal(play(Dehazer(smoothing=0), frames)[-1], dehaze(frames[-1]))
+
+
+@pytest.mark.parametrize("method", ["auto", "gf"])
+def test_smoothing_is_in_seconds(method):
+    def airlight_after_a_second(rate):
+        dehazer = Dehazer(method)
+        shades = np.linspace(170, 230, rate + 1)
+        play(dehazer, [veiled(clip("clear")[0], 0.3, (shade,) * 3) for shade in shades], rate)
+        return dehazer.estimate.airlight[1]
+
+    unsmoothed = Dehazer(method)
+    unsmoothed.process(veiled(clip("clear")[0], 0.3, (230,) * 3))
+    assert airlight_after_a_second(10) == pytest.approx(airlight_after_a_second(60), abs=2)
+    assert airlight_after_a_second(10) < unsmoothed.estimate.airlight[1] - 10
+
+
+def lorry(frame, x):
+    cv2.rectangle(frame, (x - 170, 130), (x, 240), (250, 250, 250), -1)
+
+
+def headlight(frame, x):
+    glow = np.exp(-((np.arange(480) - x + 80) ** 2 + (np.arange(270)[:, None] - 190) ** 2) / (2 * 22**2))
+    frame[...] = np.minimum(frame + 300 * glow[..., None], 255)
+
+
+def dark_car(frame, x):
+    cv2.rectangle(frame, (x - 90, 170), (x, 230), (20, 20, 20), -1)
+
+
+@pytest.mark.parametrize("intruder", [lorry, headlight, dark_car])
+def test_what_passes_neither_pumps_the_picture_nor_leaves_a_trail(intruder):
+    scene = (clip("foggy")[0] * 0.8).astype(np.uint8)
+    places = [-200] * 5 + list(range(0, 680, 12))
+    frames = [scene.copy() for _ in places]
+    for frame, x in zip(frames, places, strict=True):
+        intruder(frame, x)
+    results = [grey(result) for result in play(Dehazer(), frames)]
+    for result, x in zip(results, places, strict=True):
+        change = np.abs(result - results[0])
+        assert change[:90].mean() < 2
+        if x > 260:
+            assert change[130:240, x - 250 : x - 190].mean() < 4
+
+
+def test_haze_that_comes_and_goes_fades_the_effect():
+    shares = np.sin(np.linspace(0, np.pi, 200)) ** 2
+    frames = [cv2.addWeighted(clip("foggy")[0], share, clip("clear")[0], 1 - share, 0) for share in shares]
+    frames += frames[-1:] * 150
+    effects = [grey(result) - grey(frame) for result, frame in zip(play(Dehazer(), frames), frames, strict=True)]
+    assert np.abs(effects[110]).mean() > 12
+    assert np.abs(np.diff(effects, axis=0)).mean(axis=(1, 2)).max() < 1.2
+    assert np.abs(effects[-1]).mean() < 0.5

@@ -1,0 +1,72 @@
+"""Let the methods, which expect ordinary gamma, work on HLG and PQ.
+
+The thumbnail is tone-mapped, and what is found there is mapped back. The frame itself stays in its own signal.
+"""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from videodehaze.haze.model import Grade, Haze
+
+_STEPS = 4095
+_WHITE_NITS = 203  # Diffuse white in ITU-R BT.2408.
+_DARKEST, _BRIGHTEST = 0.04, 0.9  # Past these, a small step in gamma is a huge one in the signal.
+
+
+def to_gamma(signal: np.ndarray, transfer: str) -> np.ndarray:
+    """Return an HDR signal from 0 to 1 as an ordinary display would show it."""
+    return _look_up(_tables(transfer)[0], signal)
+
+
+def to_signal(found: Haze | Grade, luma: np.ndarray, transfer: str) -> Haze | Grade:
+    """Restate what was found on a tone-mapped thumbnail, whose luma is given, for the frame's own signal."""
+    if isinstance(found, Grade) and found.lines is None:
+        return found
+    inverse = _tables(transfer)[1]
+    signal = _look_up(inverse, luma)
+    if isinstance(found, Haze):
+        slope = found.slope * luma / np.maximum(signal, 1e-3) / _elasticity(0.5, inverse)
+        return replace(
+            found,
+            slope=slope,
+            offset=found.slope * luma + found.offset - slope * signal,
+            airlight=_look_up(inverse, found.airlight),
+            exposure=found.exposure ** _elasticity(0.5, inverse),
+        )
+    assert found.lines is not None
+    gain, offset = found.lines
+    cleared = np.clip(gain * luma + offset, np.minimum(luma, _DARKEST), np.maximum(luma, _BRIGHTEST))
+    tint = _elasticity(min(found.light, _BRIGHTEST), inverse)
+    return replace(
+        found,
+        lines=np.stack([gain, _look_up(inverse, cleared) - gain * signal]),
+        colors=found.colors * np.array([1, tint, tint], np.float32)[:, None, None],
+        cast=(found.cast[0] * tint, found.cast[1] * tint),
+        light=float(inverse[round(found.light * _STEPS)]),
+    )
+
+
+def _elasticity(level: float, inverse: np.ndarray) -> float:
+    """Return how many percent the signal moves for one percent in gamma."""
+    low, high = (inverse[round(level * share * _STEPS)] for share in (0.9, 1))
+    return float(np.log(high / low) / np.log(1 / 0.9))
+
+
+def _look_up(table: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    return table.take((levels * _STEPS + 0.5).astype(np.int32), mode="clip")
+
+
+@cache
+def _tables(transfer: str) -> tuple[np.ndarray, np.ndarray]:
+    """Return the tone curve and its inverse. The formulas for light are those of ITU-R BT.2100."""
+    signal = np.linspace(0, 1, _STEPS + 1)
+    if transfer == "pq":
+        root = signal ** (1 / 78.84375)
+        nits = 10_000 * (np.maximum(root - 0.8359375, 0) / (18.8515625 - 18.6875 * root)) ** (1 / 0.1593017578125)
+    else:
+        scene = np.where(signal <= 0.5, signal**2 / 3, (np.exp((signal - 0.55991073) / 0.17883277) + 0.28466892) / 12)
+        nits = 1000 * scene**1.2
+    gamma = (nits / (nits + 0.6 * _WHITE_NITS)) ** (1 / 2.2)
+    return gamma.astype(np.float32), np.interp(signal, gamma, signal).astype(np.float32)
