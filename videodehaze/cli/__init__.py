@@ -3,12 +3,12 @@
 import gc
 import logging
 import sys
-from importlib import import_module, util
 from typing import Annotated
 
 import typer
 
 from videodehaze import __version__
+from videodehaze.cli import compare, config, convert, live, serve
 from videodehaze.cli.messages import LogToStandardError, say
 from videodehaze.errors import DehazeError, SettingsError
 
@@ -20,9 +20,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-for _name in ("convert", "live", "serve", "compare", "config"):
-    if util.find_spec(f"videodehaze.cli.{_name}"):
-        app.command()(getattr(import_module(f"videodehaze.cli.{_name}"), _name))
+for _command in (convert.convert, live.live, serve.serve, compare.compare, config.config):
+    app.command()(_command)
 
 
 def _print_version(wanted: bool) -> None:

@@ -117,4 +117,5 @@ def _wait_out(pipeline: Pipeline[Parcel, Parcel]) -> None:
     """Wait through any further Ctrl-C: closing the files under the threads would crash FFmpeg."""
     while True:
         with contextlib.suppress(KeyboardInterrupt):
-            return pipeline.wait()
+            pipeline.wait()
+            return
