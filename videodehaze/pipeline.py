@@ -1,6 +1,8 @@
 """Capture, process and output, each on its own thread, joined by bounded queues."""
 
+import math
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from typing import Generic, Protocol, TypeVar
@@ -27,13 +29,18 @@ class Sink(Protocol[Result_contra]):
 
 
 class Channel(Generic[Item]):
-    """A bounded queue with one reader. When it is full, it blocks the writer or, if lossy, drops its oldest item."""
+    """A bounded queue with one reader. When it is full, it blocks the writer or, if lossy, drops its oldest item.
 
-    def __init__(self, size: int, *, lossy: bool) -> None:
+    A lossy channel also drops an item that has waited for `patience` seconds while a newer one is there. That rides out
+    a burst, and keeps a reader that is always slow close to the newest item.
+    """
+
+    def __init__(self, size: int, *, lossy: bool, patience: float = 0.1) -> None:
         self.dropped = 0
         self._size = size
         self._lossy = lossy
-        self._items: deque[Item] = deque()
+        self._patience = patience if lossy else math.inf
+        self._items: deque[tuple[float, Item]] = deque()
         self._closed = False
         self._changed = threading.Condition()
 
@@ -44,11 +51,22 @@ class Channel(Generic[Item]):
             if self._closed:
                 return False
             if len(self._items) == self._size:
-                self._items.popleft()
-                self.dropped += 1
-            self._items.append(item)
+                self._drop_oldest()
+            self._items.append((time.monotonic(), item))
             self._changed.notify_all()
             return True
+
+    def get(self, timeout: float | None = None) -> Item:
+        """Take an item. Raises TimeoutError if none comes in time, and EOFError once it is closed and empty."""
+        with self._changed:
+            if not self._changed.wait_for(lambda: self._items or self._closed, timeout):
+                raise TimeoutError
+            if not self._items:
+                raise EOFError
+            while len(self._items) > 1 and time.monotonic() - self._items[0][0] > self._patience:
+                self._drop_oldest()
+            self._changed.notify_all()
+            return self._items.popleft()[1]
 
     def close(self, *, discard: bool = False) -> None:
         with self._changed:
@@ -59,13 +77,15 @@ class Channel(Generic[Item]):
 
     def __iter__(self) -> Iterator[Item]:
         while True:
-            with self._changed:
-                self._changed.wait_for(lambda: self._items or self._closed)
-                if not self._items:
-                    return
-                item = self._items.popleft()
-                self._changed.notify_all()
+            try:
+                item = self.get()
+            except EOFError:
+                return
             yield item
+
+    def _drop_oldest(self) -> None:
+        self._items.popleft()
+        self.dropped += 1
 
 
 class Pipeline(Generic[Item, Result]):
@@ -83,12 +103,13 @@ class Pipeline(Generic[Item, Result]):
         live: bool = False,
         depth: int = 4,
     ) -> None:
-        size = 1 if live else depth
+        self._live = live
         self._source = source
         self._process = process
-        self.captured: Channel[Item] = Channel(size, lossy=live)
-        self.outboxes: list[Channel[Result]] = [Channel(size, lossy=live) for _ in sinks]
+        self.captured: Channel[Item] = Channel(depth, lossy=live)
+        self.outboxes: list[Channel[Result]] = [Channel(depth, lossy=live) for _ in sinks]
         self._errors: list[BaseException] = []
+        self._endings: list[threading.Event] = []
         self._threads = [
             self._thread("capture", self._capture),
             self._thread("process", self._transform),
@@ -102,15 +123,32 @@ class Pipeline(Generic[Item, Result]):
     def stop(self) -> None:
         """End the run early. Sinks still get what was processed, and are closed."""
         self.captured.close(discard=True)
+        if self._live:  # Closing the files must not wait for a slow frame.
+            for outbox in self.outboxes:
+                outbox.close()
         self._source.interrupt()
 
-    def wait(self) -> None:
-        """Block until every stage has ended; raise the first error."""
-        for thread in self._threads:
-            while thread.is_alive():
-                thread.join(0.1)  # An endless join would hold back Ctrl-C on Windows.
+    def wait(self, timeout: float = math.inf) -> bool:
+        """Block until every stage has ended, and raise the first error. Return False if the time runs out first."""
+        deadline = time.monotonic() + timeout
+        # Thread.join, once Ctrl-C has broken into it, takes a running thread for ended.
+        for thread, ended in zip(self._threads, self._endings, strict=True):
+            # In short steps, because an endless wait would hold back Ctrl-C on Windows.
+            while thread.ident is not None and not ended.wait(max(0, min(0.1, deadline - time.monotonic()))):
+                if time.monotonic() >= deadline:
+                    return False
         if self._errors:
             raise self._errors[0]
+        return True
+
+    @property
+    def error(self) -> BaseException | None:
+        """The first error, known even while some stage has yet to end."""
+        return self._errors[0] if self._errors else None
+
+    @property
+    def has_ended(self) -> bool:
+        return all(ended.is_set() for ended in self._endings)
 
     def run(self) -> None:
         """Run to the end. On Ctrl-C, close the sinks properly before raising KeyboardInterrupt."""
@@ -123,19 +161,24 @@ class Pipeline(Generic[Item, Result]):
             raise
 
     def _thread(self, name: str, stage: Callable[..., None], *arguments: object) -> threading.Thread:
+        ended = threading.Event()
+        self._endings.append(ended)
+
         def guarded() -> None:
             try:
                 stage(*arguments)
             except BaseException as error:
                 self._fail(error)
+            finally:
+                ended.set()
 
         return threading.Thread(target=guarded, name=f"videodehaze-{name}", daemon=True)
 
     def _fail(self, error: BaseException) -> None:
         self._errors.append(error)
-        self.stop()
         for outbox in self.outboxes:
             outbox.close(discard=True)
+        self.stop()
 
     def _capture(self) -> None:
         items = iter(self._source)

@@ -1,0 +1,56 @@
+"""End a command that runs until it is told to."""
+
+import os
+import signal
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from videodehaze.cli.messages import say
+from videodehaze.errors import DehazeError, SettingsError
+
+
+class Signals:
+    """Notes SIGINT and SIGTERM. Raising from the handler could break into the closing of a file."""
+
+    def __init__(self) -> None:
+        self.received: int | None = None
+
+    def came(self) -> bool:
+        return self.received is not None
+
+    def note(self, number: int, _: object) -> None:
+        self.received = self.received or number
+
+
+@contextmanager
+def until_signalled() -> Iterator[Signals]:
+    """Exit with 130 after Ctrl-C and with 0 after SIGTERM, the usual way to stop a service."""
+    signals = Signals()
+    handlers = {number: signal.signal(number, _leave_at_once) for number in (signal.SIGINT, signal.SIGTERM)}
+    from videodehaze.live.run import threads_remain  # Slow to load, and nothing is open yet.
+
+    for number in handlers:
+        signal.signal(number, signals.note)
+    try:
+        yield signals
+        status = _status(signals.received)
+    except DehazeError as error:
+        say(f"error: {error}")
+        status = 2 if isinstance(error, SettingsError) else 1
+    if signals.came() or threads_remain():  # Files are closed. Unloading the compiler would only add to the wait.
+        with suppress(OSError):
+            sys.stderr.flush()
+        os._exit(status)
+    for number, handler in handlers.items():
+        signal.signal(number, handler)
+    if status:
+        sys.exit(status)
+
+
+def _leave_at_once(number: int, _: object) -> None:
+    os._exit(_status(number))
+
+
+def _status(received: int | None) -> int:
+    return 130 if received == signal.SIGINT else 0

@@ -1,0 +1,165 @@
+"""The pictures of a source, through any number of connections."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Literal
+
+from videodehaze.errors import MediaError
+from videodehaze.live.backoff import Backoff
+from videodehaze.media.live.addresses import Capture
+from videodehaze.media.live.causes import silence
+from videodehaze.media.live.connection import Connection
+from videodehaze.media.live.timing import Timeline
+from videodehaze.media.picture import Picture
+from videodehaze.media.traits import Traits
+from videodehaze.pipeline import Channel
+
+log = logging.getLogger("videodehaze")
+
+State = Literal["connecting", "online", "offline", "ended"]
+
+_RELEASE = 0.5  # Seconds that a connection is given to close. A stalled one closes by itself, when its read times out.
+_MOST_STUCK = 2  # Threads that a driver or name server has not given back.
+
+
+class Feed:
+    """A pipeline's source. It fails only if there has never been a picture, and with `wait` not even then."""
+
+    def __init__(
+        self, capture: Capture, prepare: Callable[[Picture], None], *, wait: bool, duration: float, name: str
+    ) -> None:
+        self._duration = duration
+        self._capture, self._prepare, self._wait, self._name = capture, prepare, wait, name
+        self._stopped = threading.Event()
+        self._timeline, self._backoff = Timeline(), Backoff()
+        self._attempt: _Attempt | None = None
+        self._stuck: list[_Attempt] = []
+        self._dropped = 0
+        self._has_worked = False
+        self._heard = 0.0
+        self._counting = threading.Lock()
+        self.state: State = "connecting"
+        self.problem: str | None = None
+        self.reconnects = 0
+
+    @property
+    def dropped(self) -> int:
+        with self._counting:
+            return self._dropped + (self._attempt.dropped if self._attempt else 0)
+
+    def silent_for(self) -> float:
+        """Return the seconds since the last picture."""
+        return time.monotonic() - self._heard
+
+    def __iter__(self) -> Iterator[tuple[Picture, Traits]]:
+        while not self._stopped.is_set():
+            self._stuck = [attempt for attempt in self._stuck if attempt.thread.is_alive()]
+            if len(self._stuck) >= _MOST_STUCK:
+                self._stopped.wait(1)
+                continue
+            self._attempt = attempt = _Attempt(self._capture, self._prepare)
+            try:
+                for picture, step in attempt.pictures(self._stopped):
+                    self._note_picture()
+                    timestamp = self._timeline.stamp(step, picture.arrived)
+                    if timestamp > self._duration - 1e-4:
+                        self._stopped.set()
+                        break
+                    yield replace(picture, timestamp=timestamp), attempt.connection.traits
+            finally:
+                self._release(attempt)
+            if self._stopped.is_set() or not (attempt.failure or self._capture.loop):
+                break
+            if attempt.failure:
+                self._note_failure(attempt.failure)
+                self._stopped.wait(self._backoff.failed())
+        self.state = "ended"
+
+    def interrupt(self) -> None:
+        self._stopped.set()
+        if attempt := self._attempt:
+            attempt.stop()
+
+    def _note_picture(self) -> None:
+        self._heard = time.monotonic()
+        if self.state == "offline":
+            self.reconnects += self._has_worked
+            log.info("%s: connected", self._name)
+        self.state, self.problem, self._has_worked = "online", None, True
+        self._backoff.working()
+
+    def _note_failure(self, cause: str) -> None:
+        if not self._has_worked and not self._wait:
+            raise MediaError(f"{self._name}: {cause}")
+        if cause != self.problem:  # A camera that is down for a week makes one line.
+            log.warning("%s: %s; trying again", self._name, cause)
+        self.state, self.problem = "offline", cause
+
+    def _release(self, attempt: "_Attempt") -> None:
+        attempt.stop()
+        attempt.thread.join(_RELEASE)
+        self._stuck += [attempt] * attempt.thread.is_alive()
+        with self._counting:
+            self._dropped += attempt.dropped
+            self._attempt = None
+
+
+class _Attempt:
+    """A connection on a thread of its own, which can be left behind when FFmpeg does not return."""
+
+    def __init__(self, capture: Capture, prepare: Callable[[Picture], None]) -> None:
+        self._timeout, self._prepare = capture.timeout, prepare
+        self._channel: Channel[tuple[Picture, float, bool]] = Channel(4, lossy=True)
+        self._clock = 0.0
+        self._error: Exception | None = None
+        self.failure: str | None = None
+        self.connection = Connection(capture, self._get_ready, self._deliver)
+        self.thread = threading.Thread(target=self._run, name="videodehaze-read", daemon=True)
+        self.thread.start()
+
+    @property
+    def dropped(self) -> int:
+        return self.connection.skipped + self._channel.dropped
+
+    def pictures(self, stopped: threading.Event) -> Iterator[tuple[Picture, float | None]]:
+        """Yield each picture with the source's time since the previous one, if that is known."""
+        last: float | None = None
+        while not stopped.is_set():
+            try:
+                picture, clock, timed = self._channel.get(0.1)
+            except TimeoutError:
+                if time.monotonic() > self.connection.deadline:
+                    self.failure = silence(self._timeout)
+                    return
+            except EOFError:
+                if self._error:
+                    raise self._error from None
+                self.failure = self.connection.failure
+                return
+            else:
+                yield picture, clock - last if timed and last is not None else None
+                last = clock
+
+    def stop(self) -> None:
+        self.connection.stop()
+        self._channel.close(discard=True)
+
+    def _run(self) -> None:
+        try:
+            self.connection.run()
+        finally:
+            self._channel.close()
+
+    def _get_ready(self, picture: Picture) -> None:
+        try:
+            self._prepare(picture)
+        except Exception as error:  # No fault of the source, so connecting again would not cure it.
+            self._error = error
+            self.stop()
+
+    def _deliver(self, picture: Picture, step: float | None) -> None:
+        self._clock += step or 0
+        self._channel.put((picture, self._clock, step is not None))

@@ -1,0 +1,138 @@
+"""What `-o` takes: recordings, servers and standard output."""
+
+import logging
+import math
+import os
+import sys
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from videodehaze.errors import MediaError, SettingsError
+from videodehaze.live.backoff import Backoff
+from videodehaze.live.session import Shot
+from videodehaze.media.containers import VIDEOS
+from videodehaze.media.live.addresses import Address, Capture, is_url
+from videodehaze.media.live.encoding import settings_for
+from videodehaze.media.live.passwords import redact
+from videodehaze.media.live.publishing import MUXERS, Publication
+from videodehaze.media.live.recording import Recording
+from videodehaze.media.whole_file import check_target
+from videodehaze.settings import Settings
+
+log = logging.getLogger("videodehaze")
+
+_EXTENSIONS = [name for name, kind in VIDEOS.items() if name != ".gif" and not kind.packets_of_192]
+
+
+@dataclass(frozen=True)
+class Target:
+    """A server, a file, or standard output for None."""
+
+    place: Address | Path | None
+    muxer: str
+
+    def __str__(self) -> str:
+        return str(self.place or "standard output")
+
+    @classmethod
+    def of(cls, name: str, folder: Path = Path()) -> "Target":
+        if name == "-":
+            return cls(None, "yuv4mpegpipe")
+        if is_url(name):
+            address = Address.of_url(name, tuple(MUXERS))
+            return cls(address, MUXERS[address.scheme][0])
+        extension = Path(name).suffix.lower()
+        if extension not in _EXTENSIONS or "\0" in name or redact(name) != name:
+            raise SettingsError(
+                f"cannot write {redact(name)!r}: an output is a file that ends in {', '.join(_EXTENSIONS)}, "
+                f"a URL of {', '.join(MUXERS)}, or - for standard output"
+            )
+        return cls(folder / name, VIDEOS[extension].muxer)
+
+    @property
+    def identity(self) -> object:
+        return os.path.realpath(self.place) if isinstance(self.place, Path) else self.place
+
+
+def check_targets(
+    targets: Sequence[Target], capture: Capture, settings: Settings, *, segment: float, may_exist: bool
+) -> None:
+    """Raise now what would otherwise go wrong with the first frame."""
+    files = [target.place for target in targets if isinstance(target.place, Path)]
+    if segment < math.inf and not files:
+        raise SettingsError("segment needs an output that is a file")
+    identities = [target.identity for target in targets]
+    for target in targets:
+        if identities.count(target.identity) > 1:
+            raise SettingsError(f"the output {target} is given twice")
+        if target.place is None and sys.stdout.isatty():
+            raise SettingsError("-o - writes video to standard output; pipe it into another program")
+        settings_for(target.muxer, settings)
+    source = capture.address.location
+    for path in files:
+        if capture.address.kind == "file" and os.path.exists(source) and os.path.exists(path) and path.samefile(source):
+            raise SettingsError(f"{path} is the source, so it cannot be an output")
+        check_target(path, overwrite=may_exist or segment < math.inf)
+        if not os.access(path if path.exists() else path.parent, os.W_OK):
+            raise MediaError(f"cannot write {path}: Permission denied")
+
+
+class Output:
+    """A sink for shots. A server is connected to again after a failure; so is a file, if `persistent` or rolling."""
+
+    def __init__(
+        self,
+        target: Target,
+        settings: Settings,
+        *,
+        timeout: float,
+        segment: float = math.inf,
+        overwrite: bool = False,
+        persistent: bool = False,
+    ) -> None:
+        self.target, self._view = target, settings.view
+        self._writer: Publication | Recording
+        if isinstance(target.place, Address):
+            self._writer, self._retries = Publication(target.place, settings, timeout), True
+        else:
+            self._writer = Recording(target.place, target.muxer, settings, segment=segment, overwrite=overwrite)
+            self._retries = target.place is not None and (persistent or segment < math.inf)
+        self._backoff = Backoff(steady=timeout + 2)  # Until then, writes may only have filled a buffer.
+        self._resume = 0.0
+        self.problem: str | None = None
+
+    def write(self, shot: Shot) -> None:
+        if time.monotonic() < self._resume:
+            return
+        try:
+            self._writer.write(shot.view(self._view), shot.traits)
+        except MediaError as error:
+            if not self._retries:
+                raise
+            self._recover(str(error))
+        else:
+            if self._backoff.working() and self.problem:
+                log.info("%s: working again", self.target)
+                self.problem = None
+
+    def close(self) -> None:
+        self._writer.close()
+
+    def abort(self) -> None:
+        """Give up on a server that holds up the end of the run."""
+        self._resume = math.inf
+        if isinstance(self._writer, Publication):
+            self._writer.abort()
+
+    def _recover(self, problem: str) -> None:
+        # Each new file has a new name, so only the cause is compared.
+        if self._resume < math.inf and problem.rpartition(": ")[2] != (self.problem or "").rpartition(": ")[2]:
+            log.warning("%s; trying again", problem)
+        self.problem = problem
+        try:
+            self._writer.close()
+        except MediaError as error:
+            log.debug("%s", error)
+        self._resume = max(self._resume, time.monotonic() + self._backoff.failed())

@@ -1,0 +1,92 @@
+"""A whole run of `videodehaze live`: outputs, the window, and a prompt end."""
+
+import logging
+import math
+import threading
+import time
+from collections.abc import Callable, Sequence
+
+from videodehaze.live.outputs import Output
+from videodehaze.live.session import Session, Shot
+from videodehaze.live.window import Window
+from videodehaze.media.live.addresses import Capture
+from videodehaze.media.live.recording import ReaderLeftError
+from videodehaze.pipeline import Sink
+from videodehaze.settings import Settings
+
+log = logging.getLogger("videodehaze")
+
+_CLOSING = 1.0  # Seconds that outputs get to finish by themselves.
+_ABORTING = 0.3
+_SLOW_DISK = 10.0
+_POLL = 0.03
+
+
+def run_live(
+    capture: Capture,
+    settings: Settings,
+    outputs: Sequence[Output],
+    *,
+    window_view: str | None = None,
+    wait: bool = False,
+    duration: float = math.inf,
+    should_stop: Callable[[], bool] = lambda: False,
+) -> None:
+    """Run until the source ends, `duration` has passed since the first frame, or the window is closed.
+
+    The window opens on `window_view`; None is no window.
+    """
+    window = Window(window_view) if window_view else None
+    sinks: list[Sink[Shot]] = [*outputs, *([window] if window else [])]
+    session = Session(capture, settings, sinks, wait=wait, duration=duration)
+    try:
+        if window:
+            window.open(session, should_stop)
+        session.start()
+        # A stuck sink keeps a session from ending, so its error is watched for too.
+        while not (session.has_ended or session.error or should_stop() or (window and window.is_closed())):
+            if session.began and time.monotonic() > session.began + duration + _CLOSING:
+                break  # The source has stalled; otherwise its timestamps end the run.
+            time.sleep(_POLL)
+    finally:
+        wind_up([session], outputs, should_stop)
+        if window:
+            window.end()
+    if isinstance(session.error, ReaderLeftError):
+        log.info("%s", session.error)
+    elif session.error:
+        raise session.error
+    _sum_up(session, outputs)
+
+
+def wind_up(sessions: Sequence[Session], outputs: Sequence[Output], is_urgent: Callable[[], bool]) -> None:
+    """Stop sessions and let their files close. A slow disk is waited for longer, unless a signal has come."""
+    for session in sessions:
+        session.stop()
+
+    def wait(seconds: float, unless: Callable[[], bool] = lambda: False) -> None:
+        deadline = time.monotonic() + seconds
+        while not (all(session.has_ended for session in sessions) or unless()) and time.monotonic() < deadline:
+            time.sleep(_POLL)
+
+    wait(_CLOSING)
+    for output in outputs:
+        output.abort()
+    wait(_ABORTING)
+    wait(_SLOW_DISK, unless=is_urgent)
+
+
+def threads_remain() -> bool:
+    """Tell whether a thread is still inside FFmpeg or the compiler, where the interpreter's exit could trip over it."""
+    mine = [thread for thread in threading.enumerate() if thread.daemon and thread.name.startswith("videodehaze-")]
+    for thread in mine:
+        thread.join(0.05 / len(mine))
+    return any(thread.is_alive() for thread in mine)
+
+
+def _sum_up(session: Session, outputs: Sequence[Output]) -> None:
+    status = session.status()
+    log.info("%d frames, %d dropped, %d reconnects", status.frames, status.dropped, status.reconnects)
+    for output, dropped in zip(outputs, session.dropped_by_sinks, strict=False):
+        if dropped:
+            log.info("%s was too slow for %d of them", output.target, dropped)

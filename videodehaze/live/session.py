@@ -1,0 +1,148 @@
+"""One source, dehazed as it comes: what `live`, `frames()` and each camera of `serve` run."""
+
+import logging
+import math
+import threading
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from videodehaze.dehazer import Dehazer
+from videodehaze.errors import DehazeError
+from videodehaze.haze.estimate import Estimate
+from videodehaze.live.feed import Feed, State
+from videodehaze.live.meter import Meter
+from videodehaze.live.warming import check_available, warm_up
+from videodehaze.media.live.addresses import Capture
+from videodehaze.media.picture import Picture
+from videodehaze.media.traits import Traits
+from videodehaze.pipeline import Pipeline, Sink
+from videodehaze.rendering import dehaze_picture, lay_out
+from videodehaze.settings import Settings
+
+log = logging.getLogger("videodehaze")
+
+_STALE = 2.0  # Seconds without a frame after which a source no longer counts as online, well before its timeout.
+
+
+@dataclass(frozen=True, eq=False)
+class Shot:
+    """A frame before and after. All sinks share it, so none may change it."""
+
+    number: int
+    before: Picture
+    after: Picture
+    estimate: Estimate
+    traits: Traits
+
+    def view(self, name: str) -> Picture:
+        return lay_out(name, self.before, self.after, self.estimate)
+
+
+@dataclass(frozen=True)
+class Status:
+    state: State
+    problem: str | None
+    fps: float
+    delay: float | None  # Seconds from decoded to dehazed.
+    frames: int
+    dropped: int  # Before dehazing. Each sink may drop more.
+    reconnects: int
+    haze_level: float | None
+
+
+class Session:
+    """Runs on threads of its own between `start` and `stop`. With `wait`, a source that is down at first is awaited."""
+
+    def __init__(
+        self,
+        capture: Capture,
+        settings: Settings,
+        sinks: Sequence[Sink[Shot]],
+        *,
+        wait: bool = False,
+        duration: float = math.inf,
+        name: str | None = None,
+    ) -> None:
+        check_available(settings.method)
+        self.name = name or str(capture.address)
+        self.began: float | None = None  # When the first frame came, on the monotonic clock.
+        self._dehazer = Dehazer(settings=settings)
+        self._first_method = settings.method
+        self._meter = Meter()
+        self._latest: Shot | None = None
+        self._changing = threading.Lock()
+        self._feed = Feed(capture, self._prepare, wait=wait, duration=duration, name=self.name)
+        self._pipeline = Pipeline(self._feed, self._process, sinks, live=True)
+
+    @property
+    def settings(self) -> Settings:
+        return self._dehazer.settings
+
+    @property
+    def dropped_by_sinks(self) -> list[int]:
+        return [outbox.dropped for outbox in self._pipeline.outboxes]
+
+    @property
+    def error(self) -> BaseException | None:
+        """What has ended the run, or is ending it."""
+        return self._pipeline.error
+
+    @property
+    def has_ended(self) -> bool:
+        return self._pipeline.has_ended
+
+    def start(self) -> None:
+        self._pipeline.start()
+
+    def stop(self) -> None:
+        self._pipeline.stop()
+
+    def wait(self, timeout: float = math.inf) -> bool:
+        """Return whether the run has ended within `timeout`. Raises the error that ended it."""
+        return self._pipeline.wait(timeout)
+
+    def change(self, **changes: Any) -> None:
+        """Change settings while frames flow. A new method is tried first, which may take seconds, or fail."""
+        wanted = self.settings.updated(**changes)
+        if wanted.method == self.settings.method:
+            self._dehazer.update(**changes)
+            return
+        with self._changing:
+            warm_up(wanted, self._latest.before if self._latest else None)
+            self._dehazer.update(**changes)
+
+    def status(self) -> Status:
+        state, problem, latest = self._feed.state, self._feed.problem, self._latest
+        if state == "online" and latest is None:
+            state = "connecting"
+        elif state == "online" and latest and self._feed.silent_for() > _STALE + 2 / latest.traits.rate:
+            state, problem = "offline", "the video has stalled"
+        fps, delay = self._meter.read() if state == "online" else (0.0, None)
+        haze_level = float(latest.estimate.haze_level) if latest and state == "online" else None
+        dropped = self._feed.dropped + self._pipeline.captured.dropped
+        return Status(state, problem, fps, delay, self._meter.frames, dropped, self._feed.reconnects, haze_level)
+
+    def _prepare(self, first: Picture) -> None:
+        warm_up(self.settings, first)
+
+    def _process(self, item: tuple[Picture, Traits]) -> Shot:
+        before, traits = item
+        self.began = self.began or time.monotonic()
+        after = self._dehaze(before)
+        assert self._dehazer.estimate
+        self._latest = shot = Shot(self._meter.frames, before, after, self._dehazer.estimate, traits)
+        self._meter.note(before.arrived)
+        return shot
+
+    def _dehaze(self, picture: Picture) -> Picture:
+        method = self.settings.method
+        try:
+            return dehaze_picture(self._dehazer, picture)
+        except (DehazeError, MemoryError) as error:
+            if method == self._first_method:
+                raise
+            log.warning("%s: %s failed (%s); going back to %s", self.name, method, error, self._first_method)
+        self._dehazer.update(method=self._first_method)
+        return dehaze_picture(self._dehazer, picture)

@@ -1,0 +1,1 @@
+"""The window. Its process never loads av, whose libraries make OpenCV hang when it opens a window."""
