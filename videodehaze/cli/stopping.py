@@ -1,5 +1,6 @@
 """End a command that runs until it is told to."""
 
+import gc
 import os
 import signal
 import sys
@@ -30,6 +31,7 @@ def until_signalled() -> Iterator[Signals]:
     handlers = {number: signal.signal(number, _leave_at_once) for number in (signal.SIGINT, signal.SIGTERM)}
     from videodehaze.live.run import threads_remain  # Slow to load, and nothing is open yet.
 
+    gc.freeze()  # Collections stop every thread, so they should not go through the libraries.
     for number in handlers:
         signal.signal(number, signals.note)
     try:

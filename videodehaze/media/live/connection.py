@@ -59,6 +59,9 @@ class Connection:
                 self.failure = str(error)
             except Exception as error:
                 self.failure = cause_of(error, self._capture.address.kind, self._capture.timeout)
+            finally:
+                # The decoder's threads and frames go now, not whenever the garbage collector next runs.
+                vars(self).pop("_video", None)
 
     def stop(self) -> None:
         self._stopped.set()

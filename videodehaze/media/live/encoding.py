@@ -1,7 +1,10 @@
 """Encode pictures as they come, into anything that takes bytes."""
 
+import gc
+import logging
 from contextlib import suppress
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import av
@@ -12,6 +15,8 @@ from videodehaze.media.encoder import VideoEncoder
 from videodehaze.media.picture import Picture
 from videodehaze.media.traits import Traits
 from videodehaze.settings import Settings
+
+log = logging.getLogger("videodehaze")
 
 _LIVE_PRESET = "superfast"
 
@@ -41,7 +46,13 @@ class Encoding:
         self._container = av.open(file, "w", muxer, container_options=options, buffer_size=1 << 18)
         threads = 1 + first.size[0] * first.size[1] // 2_000_000
         self._encoder = VideoEncoder(
-            self._container, first, settings_for(muxer, settings), traits, low_latency=True, threads=threads
+            self._container,
+            first,
+            settings_for(muxer, settings),
+            traits,
+            low_latency=True,
+            threads=threads,
+            warn=_warn_once,
         )
 
     def write(self, picture: Picture) -> bool:
@@ -54,8 +65,21 @@ class Encoding:
         try:
             self._container.mux(self._encoder.flush())
         finally:
-            self._container.close()
+            self._release()
 
     def abandon(self) -> None:
         with suppress(av.FFmpegError, OSError):
+            self._release()
+
+    def _release(self) -> None:
+        try:
             self._container.close()
+        finally:
+            # PyAV's filter graphs are cycles that hold frames, and a steady run hardly ever triggers the collector.
+            del self._encoder
+            gc.collect()
+
+
+@lru_cache
+def _warn_once(text: str) -> None:
+    log.warning("%s", text)

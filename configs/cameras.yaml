@@ -1,0 +1,12 @@
+# videodehaze serve configs/cameras.yaml, then open http://127.0.0.1:8080/
+# These cameras are the sample videos, played in a loop. docs/serve.md lists every key.
+cameras:
+  foggy:
+    source: ../sample_videos/foggy.mp4
+  clear:
+    source: ../sample_videos/clear.mp4
+
+  # gate:
+  #   source: rtsp://viewer:${GATE_PASSWORD}@camera.example/stream
+  #   strength: 1.2
+  #   outputs: [rtsp://localhost:8554/gate-clear]

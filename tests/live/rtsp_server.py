@@ -1,0 +1,38 @@
+"""An RTSP camera on loopback, at the path /cam. It runs under the system's Python, which has GStreamer's bindings.
+
+Arguments: PORT WIDTH HEIGHT FPS [USER PASSWORD]
+"""
+
+import sys
+
+import gi
+
+gi.require_version("Gst", "1.0")
+gi.require_version("GstRtspServer", "1.0")
+from gi.repository import GLib, Gst, GstRtspServer  # noqa: E402
+
+port, width, height, fps, *login = sys.argv[1:]
+Gst.init(None)
+assert all(map(Gst.ElementFactory.find, ["videotestsrc", "x264enc", "rtph264pay"]))
+server = GstRtspServer.RTSPServer(address="127.0.0.1", service=port)
+factory = GstRtspServer.RTSPMediaFactory()
+factory.set_launch(
+    "( videotestsrc is-live=true pattern=ball background-color=0xffb0b4b8 "
+    f"! video/x-raw,format=I420,width={width},height={height},framerate={fps}/1 "
+    "! x264enc tune=zerolatency speed-preset=ultrafast key-int-max=10 threads=1 "
+    "! rtph264pay name=pay0 pt=96 config-interval=1 )"
+)
+if login:
+    token = GstRtspServer.RTSPToken()
+    token.set_string("media.factory.role", "viewer")
+    auth = GstRtspServer.RTSPAuth()
+    auth.add_basic(GstRtspServer.RTSPAuth.make_basic(*login), token)
+    server.set_auth(auth)
+    permissions = GstRtspServer.RTSPPermissions()
+    for right in ("access", "construct"):
+        permissions.add_permission_for_role("viewer", f"media.factory.{right}", True)
+    factory.set_permissions(permissions)
+server.get_mount_points().add_factory("/cam", factory)
+assert server.attach(None)
+print("ready", flush=True)
+GLib.MainLoop().run()

@@ -1,0 +1,196 @@
+import functools
+import http.server
+import os
+import signal
+import socket
+import threading
+import time
+
+import cv2
+import psutil
+import pytest
+
+from tests.live.helpers import foggy_image, free_port, need, rises, until, write_clip
+from videodehaze.errors import DehazeError, DependencyError
+from videodehaze.filters import matting
+from videodehaze.live import backoff
+from videodehaze.live import session as session_module
+from videodehaze.media.live.connection import Connection
+
+
+class Handler(http.server.SimpleHTTPRequestHandler):
+    """Serves a folder, and at /mjpeg a camera of 10 frames a second."""
+
+    def do_GET(self):
+        if self.path != "/mjpeg":
+            return super().do_GET()
+        self.send_response(200)
+        self.send_header("Content-Type", "multipart/x-mixed-replace; boundary=next")
+        self.end_headers()
+        jpeg = cv2.imencode(".jpg", foggy_image())[1].tobytes()
+        while True:
+            self.wfile.write(
+                b"--next\r\nContent-Type: image/jpeg\r\nContent-Length: %d\r\n\r\n%b\r\n" % (len(jpeg), jpeg)
+            )
+            time.sleep(0.1)
+
+    def log_message(self, *_):
+        pass
+
+
+@pytest.fixture
+def web(tmp_path):
+    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), functools.partial(Handler, directory=tmp_path)) as server:
+        server.handle_error = lambda *_: None  # A viewer has left.
+        threading.Thread(target=server.serve_forever, args=[0.02], daemon=True).start()
+        yield f"http://127.0.0.1:{server.server_port}"
+        server.shutdown()
+
+
+def test_it_carries_on_after_a_stall_a_kill_and_a_change_of_size(camera, run_session):
+    session, seen = run_session(camera.start().url(), timeout=2)
+    seen.await_more()
+    camera.freeze()
+    until(lambda: "timed out" in (session.status().problem or ""))
+    assert (session.status().state, session.status().haze_level) == ("offline", None)
+    camera.thaw()
+    seen.await_more()
+    camera.kill()
+    until(lambda: "refused" in (session.status().problem or ""))
+    camera.start(size=(320, 240))
+    until(lambda: seen.sizes[-1] == (320, 240))
+    assert rises(seen.times)
+    assert seen.times[-1] > 2
+    assert (session.status().state, session.status().problem) == ("online", None)
+    assert session.status().reconnects >= 2
+
+
+def test_with_wait_a_camera_may_come_late(camera, run_session, caplog):
+    session, seen = run_session(camera.url("ann:hush"), wait=True)
+    until(lambda: session.status().state == "offline")
+    time.sleep(0.8)
+    camera.start()
+    seen.await_more()
+    assert session.status().reconnects == 0
+    assert caplog.text.count("refused") == 1
+    assert "hush" not in caplog.text
+
+
+def test_rtsp_over_udp(camera, run_session):
+    run_session(camera.start().url(), transport="udp")[1].await_more()
+    assert psutil.Process().net_connections("udp")
+
+
+def test_threads_handles_and_memory_stay_flat_over_100_reconnects(run_session, monkeypatch, tmp_path):
+    monkeypatch.setattr(backoff, "_FIRST", 0.001)
+    monkeypatch.setattr(backoff, "_LONGEST", 0.001)
+    video = write_clip(tmp_path / "burst.ts", frames=2, rate=100, size=(640, 360)).read_bytes()
+
+    def usage_at(reconnects):
+        while session.status().reconnects < reconnects:
+            with listener.accept()[0] as link:
+                link.sendall(video)
+        with listener.accept()[0]:  # Held open, so that it is measured at the same point each time.
+            time.sleep(0.2)
+            process = psutil.Process()
+            return process.num_threads(), process.num_fds(), process.memory_info().rss
+
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        listener.settimeout(60)
+        session, seen = run_session(f"tcp://127.0.0.1:{listener.getsockname()[1]}", wait=True)
+        before, after = usage_at(20), usage_at(120)
+    assert after[0] <= before[0]
+    assert after[1] <= before[1]
+    assert after[2] - before[2] < 20e6  # One frame lost with each connection would make 35 MB.
+    assert rises(seen.times)
+
+
+def test_a_decoder_that_is_too_slow_skips_ahead(camera, run_session, monkeypatch):
+    decode = Connection._decode
+    monkeypatch.setattr(Connection, "_decode", lambda self, packet: time.sleep(0.12) or decode(self, packet))
+    session, seen = run_session(camera.start().url())
+    until(lambda: session.status().dropped > 20)
+    seen.await_more(2)
+    assert session.status().reconnects == 0
+
+
+def test_mjpeg_over_http_is_timed_by_the_clock(web, run_session):
+    _, seen = run_session(f"{web}/mjpeg")
+    seen.await_more(11)
+    assert seen.times[10] > 0.7  # FFmpeg takes every such stream for 25 frames a second.
+    assert seen.latest.traits.rate < 20
+
+
+@pytest.mark.parametrize("name", ["index.m3u8", "clip.mkv"])
+def test_a_recording_over_http_is_paced_and_ends(web, tmp_path, run_session, name):
+    write_clip(tmp_path / name, **{"hls_time": "0.4"} if name.endswith("m3u8") else {})
+    session, seen = run_session(f"{web}/{name}")
+    assert session.wait(90)
+    assert time.monotonic() - session.began > 0.5
+    assert len(seen.times) + session.status().dropped + sum(session.dropped_by_sinks) == 25
+
+
+def test_a_playlist_cannot_read_local_files(web, tmp_path, run_session):
+    secret = write_clip(tmp_path / "private.ts")
+    (tmp_path / "a.m3u8").write_text(f"#EXTM3U\n#EXT-X-TARGETDURATION:1\n#EXTINF:1,\nfile:{secret}\n#EXT-X-ENDLIST\n")
+    session, seen = run_session(f"{web}/a.m3u8", wait=True)
+    until(lambda: session.status().state == "offline")
+    assert not seen.times
+
+
+@pytest.mark.parametrize("protocol", ["udp", "rtmp", "hls"])
+def test_streams_from_ffmpeg(protocol, clip, spawn, run_session, web, tmp_path):
+    need("ffmpeg")
+    port = free_port(socket.SOCK_DGRAM if protocol == "udp" else socket.SOCK_STREAM)
+    url = {"udp": f"udp://127.0.0.1:{port}", "rtmp": f"rtmp://127.0.0.1:{port}/live/a", "hls": f"{web}/a.m3u8"}[
+        protocol
+    ]
+    output = {"udp": ["-f", "mpegts", url], "rtmp": ["-f", "flv", "-listen", 1, url], "hls": ["-hls_time", 1, "a.m3u8"]}
+    spawn("ffmpeg", "-v", "quiet", "-re", "-stream_loop", -1, "-i", clip, "-c", "copy", *output[protocol])
+    _, seen = run_session(url, wait=True)
+    seen.await_more(40)
+    assert rises(seen.times)
+    assert set(seen.sizes) == {(160, 96)}
+
+
+def test_a_virtual_device_gets_the_size_and_rate_and_may_stall(x_server, run_session):
+    session, seen = run_session(f"x11grab:{x_server.display}", size="320x200", fps=10, timeout=2)
+    seen.await_more()
+    assert (set(seen.sizes), seen.latest.traits.rate) == ({(320, 200)}, 10)
+    os.kill(x_server.pid, signal.SIGSTOP)  # The driver now blocks in a way that FFmpeg's timeout cannot end.
+    try:
+        until(lambda: "timed out" in (session.status().problem or ""))
+    finally:
+        os.kill(x_server.pid, signal.SIGCONT)
+    seen.await_more()
+    assert rises(seen.times)
+
+
+def test_a_generated_source_is_paced(run_session):
+    session, seen = run_session("lavfi:testsrc2=size=160x96:rate=20:duration=0.5")
+    assert session.wait(90)
+    assert time.monotonic() - session.began > 0.25
+    assert seen.sizes[0] == (160, 96)
+
+
+def test_a_method_whose_extra_is_missing_is_refused_and_frames_go_on(clip, run_session, monkeypatch):
+    monkeypatch.setattr(matting, "is_installed", lambda: False)
+    session, seen = run_session(clip, loop=True)
+    with pytest.raises(DependencyError, match=r"videodehaze\[matting\]"):
+        session.change(method="matting")
+    seen.await_more()
+    assert session.settings.method == "auto"
+
+
+def test_a_method_that_fails_on_real_frames_is_taken_back(clip, run_session, monkeypatch, caplog):
+    def dehaze(dehazer, picture, real=session_module.dehaze_picture):
+        if dehazer.settings.method == "gf":
+            raise DehazeError("no solution")
+        return real(dehazer, picture)
+
+    monkeypatch.setattr(session_module, "dehaze_picture", dehaze)
+    session, seen = run_session(clip, loop=True)
+    session.change(method="gf")
+    until(lambda: "going back to auto" in caplog.text)
+    seen.await_more()
+    assert session.settings.method == "auto"

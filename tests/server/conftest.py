@@ -1,0 +1,17 @@
+import pytest
+
+from tests.live.fixtures import camera, clip, spawn  # noqa: F401
+from tests.server.helpers import Server
+
+
+@pytest.fixture
+def serve(tmp_path):
+    servers = []
+
+    def start(cameras, *arguments, **options):
+        servers.append(Server(tmp_path, cameras, *arguments, **options))
+        return servers[-1]
+
+    yield start
+    for server in servers:
+        server.kill()

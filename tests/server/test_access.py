@@ -1,0 +1,130 @@
+import base64
+import socket
+
+import pytest
+
+from tests.live.helpers import need
+from tests.server.helpers import Server
+from videodehaze.errors import SettingsError
+from videodehaze.server.access import Access
+
+TOKEN = "hush-0123456789"
+PATHS = ["/", "/page/main.js", "/page/history", "/page/previews?width=480&have=0:0", "/api/cameras", "/metrics"]
+PATHS += [f"/cameras/gate/{file}" for file in ("stream.ts", "stream.mjpg", "snapshot.jpg")]
+
+
+def basic(text):
+    return "Basic " + base64.b64encode(text.encode()).decode()
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory, clip):
+    cameras, env = {"gate": {"source": str(clip)}}, {"VIDEODEHAZE_TOKEN": TOKEN}
+    server = Server(tmp_path_factory.mktemp("access"), cameras, "--allow-host", "nvr.example", env=env)
+    server.await_state("gate")
+    yield server
+    server.kill()
+    assert TOKEN not in server.log
+    assert "Traceback" not in server.log
+
+
+@pytest.fixture
+def no_token(monkeypatch):
+    monkeypatch.delenv("VIDEODEHAZE_TOKEN", raising=False)
+
+
+def status(server, path="/api/cameras", **headers):
+    with server.open(path, headers={name.replace("_", "-"): value for name, value in headers.items()}) as answer:
+        return answer.status
+
+
+@pytest.mark.parametrize("path", PATHS)
+def test_the_token_guards_every_route(server, path):
+    assert status(server, path) == 401
+    assert status(server, path, Authorization=basic(f"anyone:{TOKEN}")) == 200
+    assert status(server, path, Authorization=f"Bearer {TOKEN}") == 200
+
+
+def test_only_health_is_open(server):
+    assert [status(server, path) for path in ("/healthz", "/healthz/../metrics", "/nonesuch")] == [200, 401, 401]
+    assert server.ask("/api/cameras/gate", "PATCH", '{"strength": 0}', headers={})[0] == 401
+    assert server.cameras()["gate"]["strength"] == 1
+
+
+@pytest.mark.parametrize(
+    "login",
+    [
+        "Bearer",
+        f"Bearer {TOKEN[:-1]}",
+        f"Bearer {TOKEN}x",
+        "Bearer é",
+        "Basic ?",
+        "Basic é",
+        basic(":"),
+        basic(f"{TOKEN}:x"),
+        TOKEN,
+    ],
+)
+def test_a_wrong_token_is_refused(server, login):
+    assert status(server, Authorization=login) == 401
+
+
+def test_a_recorder_logs_in_through_the_url(server, spawn):
+    need("ffmpeg")
+    url = f"http://recorder:{TOKEN}@127.0.0.1:{server.port}/cameras/gate/stream.ts"
+    assert spawn("ffmpeg", "-analyzeduration", 100_000, "-i", url, "-frames:v", 2, "-f", "null", "-").wait(90) == 0
+
+
+@pytest.mark.parametrize(
+    ("headers", "expected"),
+    [
+        ({"Host": "localhost:1"}, 200),
+        ({"Host": "NVR.example", "Origin": "https://nvr.example"}, 200),
+        ({"Host": "other.example"}, 403),
+        ({"Host": "localhost.other.example"}, 403),
+        ({"Host": "localhost:1", "Origin": "http://localhost:2"}, 403),
+        ({"Origin": "http://other.example"}, 403),
+        ({"Origin": "null"}, 403),
+        ({"Sec_Fetch_Site": "cross-site", "Sec_Fetch_Dest": "image"}, 403),
+        ({"Sec_Fetch_Site": "same-site"}, 403),
+    ],
+)
+def test_foreign_hosts_and_origins_are_refused_even_with_the_token(server, headers, expected):
+    assert status(server, **server.login, **headers) == expected
+
+
+def test_a_link_may_lead_to_the_page(server):
+    assert status(server, "/", **server.login, Sec_Fetch_Site="cross-site", Sec_Fetch_Dest="document") == 200
+
+
+def test_a_malformed_request_is_not_logged(server):
+    with socket.create_connection(("127.0.0.1", server.port)) as link:
+        link.sendall(f"GET / HTTP/1.1\r\nAuthorization : Bearer {TOKEN}\r\n\r\n".encode())
+        assert b" 400 " in link.recv(100)
+    assert TOKEN not in server.log
+
+
+@pytest.mark.parametrize("host", ["0.0.0.0", "::", "", "192.0.2.1", "nvr.example"])
+def test_any_address_but_loopback_needs_a_token(no_token, tmp_path, host):
+    with pytest.raises(SettingsError, match="needs a token"):
+        Access.checked(host, None, ())
+    (tmp_path / "token").write_text(f"{TOKEN}\r\n", "utf-16")
+    access = Access.checked(host, tmp_path / "token", ())
+    assert access.accepts_login(f"Bearer {TOKEN}")
+    assert access.accepts_host("192.0.2.1:8080")
+    assert not access.accepts_host("other.example")
+    assert not access.accepts_host("")
+
+
+def test_without_a_token_only_loopback_names_pass(no_token):
+    access = Access.checked("127.0.0.1", None, ())
+    hosts = ["localhost:80", "127.0.0.1", "[::1]:80", "192.0.2.1", "other.example", "127.0.0.1.other.example", ""]
+    assert [access.accepts_host(host) for host in hosts] == [True] * 3 + [False] * 4
+
+
+@pytest.mark.parametrize("content", [None, "", " \n", "two\nlines"])
+def test_a_token_file_without_a_token_is_an_error(no_token, tmp_path, content):
+    if content is not None:
+        (tmp_path / "token").write_text(content)
+    with pytest.raises(SettingsError, match="token"):
+        Access.checked("127.0.0.1", tmp_path / "token", ())

@@ -1,0 +1,105 @@
+from pathlib import Path
+
+import pytest
+
+from tests.live.helpers import COMMAND
+from videodehaze.errors import SettingsError
+from videodehaze.filters import matting
+from videodehaze.server.config import load_cameras
+
+URL = "rtsp://ann:hush@127.0.0.1/a"
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(text, encoding="utf-8"):
+        (tmp_path / "cameras.yaml").write_text(text, encoding)
+        return load_cameras(tmp_path / "cameras.yaml")
+
+    return load
+
+
+def test_a_whole_file(load, tmp_path, monkeypatch):
+    monkeypatch.setenv("GATE_PASSWORD", "p@ss/#%41")
+    monkeypatch.setenv("WHOLE", URL)
+    gate, yard, porch, usb = load(
+        """
+cameras:
+  gate: &shared
+    source: rtsp://viewer:${GATE_PASSWORD}@camera.example/stream
+    strength: 1.2
+    outputs: [rtsp://localhost:8554/gate-clear, gate.mp4]
+    segment: 60
+  01: {<<: *shared, source: "$${x}.mp4", outputs: yard.ts, fps: 5}
+  off:
+    source: ${WHOLE}
+  usb: {source: 0, size: 1280x720}
+""".replace("\n", "\r\n"),
+        "utf-8-sig",
+    )
+    assert gate.capture.address.location == "rtsp://viewer:p%40ss%2F%23%2541@camera.example/stream"
+    assert (gate.settings.strength, gate.segment, gate.targets[1].place) == (1.2, 60, tmp_path / "gate.mp4")
+    assert (yard.name, yard.capture.address.location, yard.capture.loop) == ("01", str(tmp_path / "${x}.mp4"), True)
+    assert (porch.name, porch.capture.address.location) == ("off", URL)
+    assert (usb.capture.address.kind, usb.capture.size) == ("device", (1280, 720))
+    assert "hush" not in repr(porch)
+
+
+@pytest.mark.parametrize(
+    ("entry", "words"),
+    [
+        ("{strength: 1}", "source: is missing"),
+        (f"{URL}", "must hold keys"),
+        (f"{{source:{URL}}}", "unknown key"),
+        (f"{{source: [{URL}]}}", "source: a source is"),
+        ("{source: 'ftp://ann:hush@127.0.0.1/'}", "source: ftp://ann:***@127.0.0.1/: the protocol"),
+        ("{source: '${NOT_SET_ANYWHERE}'}", "source: the environment variable NOT_SET_ANYWHERE is not set"),
+        ("{source: 'a${b'}", "source: a variable is written"),
+        ("{source: 0, strenght: 1}", "unknown key 'strenght'; the nearest is 'strength'"),
+        ("{source: 0, strength: 9}", "strength must be a number from 0 to 2"),
+        (f"{{source: 0, view: '{URL}'}}", "view cannot be a URL"),
+        ("{source: 0, size: big}", "size must be"),
+        ("{source: 0, loop: maybe}", "loop must be"),
+        ("{source: 0, codec: nonesuch}", "codec"),
+        ("{source: 0, method: matting}", "method: soft matting needs"),
+        ("{source: 0, outputs: {a: b}}", "outputs: must be a list"),
+        ("{source: 0, outputs: [a.png]}", "outputs: cannot write 'a.png'"),
+        ("{source: 0, outputs: [none/a.mp4]}", "outputs: the folder"),
+        ("{source: 0, outputs: [./shared.mp4]}", "is already an output of 'first'"),
+        ("{source: 0, segment: 5}", "segment needs"),
+    ],
+)
+def test_an_error_names_the_camera_and_the_key(load, monkeypatch, entry, words):
+    monkeypatch.setattr(matting, "is_installed", lambda: False)
+    with pytest.raises(SettingsError) as caught:
+        load(f"cameras:\n  first: {{source: 0, outputs: [shared.mp4]}}\n  gate: {entry}\n")
+    assert "camera 'gate'" in str(caught.value)
+    assert words in str(caught.value)
+    assert "hush" not in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["", "cameras:", "cameras: []", "camera: {a: {source: 0}}", "cameras: {a: {source: 0}, a: {source: 1}}"]
+    + [f"cameras: {{{name}: {{source: 0}}}}" for name in ("a/b", "'..'", "''", '"a\\e[2J"', "x" * 65)],
+)
+def test_wrong_files_and_names_are_refused(load, text):
+    with pytest.raises(SettingsError, match=r"cameras\.yaml"):
+        load(text)
+
+
+def test_nothing_starts_if_any_camera_is_wrong(spawn, clip, tmp_path):
+    (tmp_path / "c.yaml").write_text(f"cameras:\n  a: {{source: {clip}, outputs: [a.mp4]}}\n  b: {{fps: 1}}")
+    process = spawn(*COMMAND, "serve", "c.yaml", "--port", 0)
+    assert process.communicate(timeout=60)[1] == b"error: c.yaml: camera 'b': source: is missing\n"
+    assert process.returncode == 2
+    assert not (tmp_path / "a.mp4").exists()
+
+
+def test_the_example_runs_from_any_folder_on_files_alone(serve):
+    path = Path(__file__).parents[2] / "configs" / "cameras.yaml"
+    assert {camera.capture.address.kind for camera in load_cameras(path)} == {"file"}
+    server = serve(path)
+    server.await_frames("foggy")
+    server.await_frames("clear")
+    assert server.cameras()["foggy"]["haze_level"] > server.cameras()["clear"]["haze_level"]

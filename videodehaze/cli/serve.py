@@ -1,0 +1,39 @@
+"""videodehaze serve"""
+
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from videodehaze.cli.stopping import until_signalled
+from videodehaze.errors import DependencyError
+
+
+def serve(
+    cameras: Annotated[Path, typer.Argument(metavar="CAMERAS.yaml", help="The cameras and their settings.")],
+    host: Annotated[
+        str, typer.Option(metavar="ADDRESS", help="Listen here. Any address but loopback needs a token.")
+    ] = "127.0.0.1",
+    port: Annotated[int, typer.Option(min=0, max=65535, help="Listen on this port; 0 takes a free one.")] = 8080,
+    token_file: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Read the token from here, not from VIDEODEHAZE_TOKEN.")
+    ] = None,
+    allow_host: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Also answer to this host name. Repeat it for several.")
+    ] = None,
+    max_viewers: Annotated[int, typer.Option(min=1, max=10_000, help="Streams that may be open at once.")] = 64,
+) -> None:
+    """Dehaze many cameras and publish them again, with a web page."""
+    if not (find_spec("aiohttp") and find_spec("prometheus_client")):
+        raise DependencyError('serve needs aiohttp and prometheus-client: pip install "videodehaze[serve]"')
+
+    with until_signalled() as signals:
+        import asyncio
+
+        from videodehaze.server.access import Access
+        from videodehaze.server.app import serve_until
+        from videodehaze.server.config import load_cameras
+
+        access = Access.checked(host, token_file, allow_host or ())
+        asyncio.run(serve_until(signals.came, load_cameras(cameras), access, host, port, max_viewers))

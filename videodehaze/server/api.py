@@ -1,0 +1,66 @@
+"""The routes for programs: state, changes, health and metrics."""
+
+import asyncio
+import json
+from typing import Any
+
+from aiohttp import web
+from prometheus_client import CollectorRegistry
+from prometheus_client.exposition import choose_encoder
+
+from videodehaze.errors import DehazeError, SettingsError
+from videodehaze.server.responses import CAMERAS, camera_of, refusal
+
+MAX_BODY = 4096
+REGISTRY = web.AppKey("registry", CollectorRegistry)
+_BODY_SECONDS = 10
+
+routes = web.RouteTableDef()
+
+
+@routes.get("/healthz")
+async def health(_: web.Request) -> web.Response:
+    """It is open to all, so it tells nothing of the cameras; and a dead camera is no reason to restart the rest."""
+    return web.json_response({"status": "ok"})
+
+
+@routes.get("/metrics")
+async def metrics(request: web.Request) -> web.Response:
+    encode, content_type = choose_encoder(request.headers.get("Accept", ""))
+    return web.Response(body=encode(request.app[REGISTRY]), headers={"Content-Type": content_type})
+
+
+@routes.get("/api/cameras")
+async def list_cameras(request: web.Request) -> web.Response:
+    return web.json_response({"cameras": [camera.describe() for camera in request.app[CAMERAS].values()]})
+
+
+@routes.get("/api/cameras/{name:[^/]+}")
+async def show_camera(request: web.Request) -> web.Response:
+    return web.json_response(camera_of(request).describe())
+
+
+@routes.patch("/api/cameras/{name:[^/]+}")
+async def change_camera(request: web.Request) -> web.Response:
+    camera, changes = camera_of(request), await _body_of(request)
+    if not isinstance(changes, dict) or not changes or not changes.keys() <= {"method", "strength"}:
+        raise refusal(web.HTTPBadRequest, "send a JSON object with `method`, `strength` or both, and nothing else")
+    if "method" in changes and camera.is_changing_method:
+        raise refusal(web.HTTPConflict, "another method is still being loaded")
+    try:
+        await asyncio.shield(camera.change(changes))
+    except SettingsError as error:
+        raise refusal(web.HTTPBadRequest, str(error)) from None
+    except DehazeError as error:
+        raise refusal(web.HTTPUnprocessableEntity, str(error)) from None
+    return web.json_response(camera.describe())
+
+
+async def _body_of(request: web.Request) -> Any:
+    try:
+        async with asyncio.timeout(_BODY_SECONDS):
+            return json.loads(await request.read())
+    except TimeoutError:
+        raise refusal(web.HTTPRequestTimeout, "the body did not come in time") from None
+    except (ValueError, RecursionError, web.RequestPayloadError):
+        raise refusal(web.HTTPBadRequest, "the body is not valid JSON") from None

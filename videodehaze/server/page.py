@@ -1,0 +1,79 @@
+"""The web page, and the routes that only it uses.
+
+A browser allows six connections to a host, so the page has no stream for each camera. It asks for the previews of all
+the cameras in view at once, and asks again when it has drawn them: a slow phone gets fewer frames, never older ones.
+"""
+
+import asyncio
+import json
+import struct
+from functools import cache
+from importlib.resources import files
+
+from aiohttp import web
+
+from videodehaze.live.warming import is_available
+from videodehaze.methods import METHOD_NAMES, PUBLISHED
+from videodehaze.server.camera import HISTORY_LENGTH, HISTORY_STEP
+from videodehaze.server.responses import CAMERAS, refusal
+from videodehaze.server.stills import PREVIEW_WIDTHS
+
+_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
+
+routes = web.RouteTableDef()
+
+
+@routes.get("/")
+@routes.get(r"/page/{file:\w+\.\w+}")
+async def static(request: web.Request) -> web.Response:
+    name = request.match_info.get("file", "index.html")
+    if name not in _static_files():
+        raise web.HTTPNotFound
+    return web.Response(body=_static_files()[name], content_type=_TYPES[name.rpartition(".")[2]], charset="utf-8")
+
+
+@routes.get("/page/options")
+async def options(_: web.Request) -> web.Response:
+    methods = [
+        {
+            "name": name,
+            "summary": PUBLISHED[name].summary if name in PUBLISHED else "the default",
+            "available": is_available(name),
+        }
+        for name in METHOD_NAMES
+    ]
+    return web.json_response(
+        {"methods": methods, "widths": PREVIEW_WIDTHS, "step": HISTORY_STEP, "length": HISTORY_LENGTH}
+    )
+
+
+@routes.get("/page/history")
+async def history(request: web.Request) -> web.Response:
+    return web.json_response([list(camera.history) for camera in request.app[CAMERAS].values()])
+
+
+@routes.get("/page/previews")
+async def previews(request: web.Request) -> web.Response:
+    """`have` lists INDEX:NUMBER, the frame that the page has of each camera that it wants.
+
+    The answer is the length of a JSON list of [index, number, bytes], that list, and the JPEGs that it describes.
+    """
+    cameras = dict(enumerate(request.app[CAMERAS].values()))
+    try:
+        width = PREVIEW_WIDTHS[PREVIEW_WIDTHS.index(int(request.query["width"]))]
+        have = {
+            int(index): int(number) for index, number in (part.split(":") for part in request.query["have"].split(","))
+        }
+        wanted = [index for index in have if cameras[index].status().state == "online"]
+    except (KeyError, ValueError):
+        raise refusal(web.HTTPBadRequest, "wrong `width` or `have`") from None
+    stills = await asyncio.gather(*(cameras[index].stills.preview(width) for index in wanted))
+    fresh = [(index, still) for index, still in zip(wanted, stills, strict=True) if still.number != have[index]]
+    contents = json.dumps([[index, still.number, len(still.jpeg)] for index, still in fresh]).encode()
+    body = b"".join([struct.pack(">I", len(contents)), contents, *(still.jpeg for _, still in fresh)])
+    return web.Response(body=body, content_type="application/octet-stream")
+
+
+@cache
+def _static_files() -> dict[str, bytes]:
+    return {file.name: file.read_bytes() for file in (files(__package__) / "static").iterdir() if file.is_file()}

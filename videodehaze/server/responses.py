@@ -1,0 +1,21 @@
+"""What all routes share: finding the camera, and refusing in JSON."""
+
+import json
+from typing import Any
+
+from aiohttp import web
+
+from videodehaze.server.camera import Camera
+
+CAMERAS = web.AppKey("cameras", dict[str, Camera])
+
+
+def refusal(kind: type[web.HTTPException], message: str, **details: Any) -> web.HTTPException:
+    return kind(text=json.dumps({"error": message}), content_type="application/json", **details)
+
+
+def camera_of(request: web.Request) -> Camera:
+    camera = request.app[CAMERAS].get(request.match_info["name"])
+    if camera is None:
+        raise refusal(web.HTTPNotFound, "no such camera")
+    return camera

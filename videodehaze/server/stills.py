@@ -1,0 +1,98 @@
+"""JPEG pictures of a camera's newest frame, made only on demand and shared by all who ask."""
+
+import asyncio
+import time
+from collections import Counter
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import dataclass
+
+import numpy as np
+
+from videodehaze.live.session import Shot
+from videodehaze.opencv import cv2
+
+PREVIEW_WIDTHS = (480, 800, 1280)
+_PREVIEW_INTERVAL = 1 / 16  # However many pages are open, previews are made no more often than this.
+_QUALITY, _PREVIEW_QUALITY = 85, 78
+
+
+@dataclass(frozen=True)
+class Still:
+    number: int
+    jpeg: bytes
+    made: float
+
+
+class Stills:
+    """A sink. Apart from `write` and `close`, it is used on the event loop."""
+
+    def __init__(self, view: str, pool: Executor, encoded: Counter[str]) -> None:
+        self._view, self._pool, self._encoded = view, pool, encoded
+        self._loop = asyncio.get_running_loop()
+        self._latest: tuple[int, Shot] | None = None
+        self._arrived = asyncio.Event()
+        self._waiting = 0
+        self._made: dict[int | None, Still] = {}
+        self._making: dict[int | None, asyncio.Task[Still]] = {}
+
+    @property
+    def number(self) -> int:
+        """Of the newest frame; 0 before the first."""
+        return self._latest[0] if self._latest else 0
+
+    def write(self, shot: Shot) -> None:
+        self._latest = self.number + 1, shot
+        if self._waiting:
+            self._loop.call_soon_threadsafe(self._announce)
+
+    def close(self) -> None:
+        pass
+
+    async def newer_than(self, number: int) -> None:
+        self._waiting += 1
+        try:
+            while self.number <= number:
+                await self._arrived.wait()
+        finally:
+            self._waiting -= 1
+
+    async def full(self) -> Still:
+        return await self._shared(None, 0, lambda shot: _jpeg(shot.view(self._view).to_bgr(), _QUALITY))
+
+    async def preview(self, width: int) -> Still:
+        """Return one small picture with the frame as it came above the dehazed one."""
+        return await self._shared(width, _PREVIEW_INTERVAL, lambda shot: _preview(shot, width))
+
+    def _announce(self) -> None:
+        self._arrived.set()
+        self._arrived = asyncio.Event()
+
+    async def _shared(self, width: int | None, good_for: float, encode: Callable[[Shot], bytes]) -> Still:
+        made = self._made.get(width)
+        if made and (made.number == self.number or time.monotonic() - made.made < good_for):
+            return made
+        if width not in self._making:
+            self._making[width] = asyncio.create_task(self._make(width, encode))
+        return await asyncio.shield(self._making[width])  # One viewer's leaving must not cancel it for the others.
+
+    async def _make(self, width: int | None, encode: Callable[[Shot], bytes]) -> Still:
+        assert self._latest
+        (number, shot), began = self._latest, time.monotonic()
+        try:
+            self._made[width] = Still(number, await self._loop.run_in_executor(self._pool, encode, shot), began)
+        finally:
+            del self._making[width]
+        self._encoded["preview" if width else "jpeg"] += 1
+        return self._made[width]
+
+
+def _preview(shot: Shot, most: int) -> bytes:
+    width, height = shot.after.size[0] * float(shot.traits.pixel_aspect or 1), shot.after.size[1]
+    scale = min(1, most / max(width, height))
+    size = max(2, round(width * scale / 2) * 2), max(2, round(height * scale / 2) * 2)
+    return _jpeg(np.vstack([shot.before.to_bgr(size), shot.after.to_bgr(size)]), _PREVIEW_QUALITY)
+
+
+def _jpeg(image: np.ndarray, quality: int) -> bytes:
+    return cv2.imencode(".jpg", image, [cv2.IMWRITE_JPEG_QUALITY, quality])[1].tobytes()
