@@ -24,14 +24,22 @@ _OPTIONS = {"nogil": True, "fastmath": True, "error_model": "numpy"}
 
 def kernel(function: Function) -> Function:
     """Compile `function` when it is first called with each set of argument types."""
-    dispatcher = numba.njit(**_OPTIONS)(function)
+    dispatcher = _dispatcher(function)
     dispatcher._cache = _KernelCache(function)
     return cast(Function, dispatcher)
 
 
 def inline(function: Function) -> Function:
     """Mark a small helper that only kernels call."""
-    return cast(Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(Function, _dispatcher(function, forceinline=True, no_cpython_wrapper=True))
+
+
+def _dispatcher(function: Callable[..., Any], **options: bool) -> Any:
+    dispatcher = numba.njit(no_cfunc_wrapper=True, **_OPTIONS, **options)(function)
+    resolve = dispatcher.get_call_template
+    # Left alone, numba compiles a function again for each integer constant that another kernel passes to it.
+    dispatcher.get_call_template = lambda arguments, named: resolve(tuple(map(numba.types.unliteral, arguments)), named)
+    return dispatcher
 
 
 class _KernelCache(NullCache):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from videodehaze.haze.auto.smallmaps import ZERO, f32
+from videodehaze.haze.auto.smallmaps import ZERO, f32, spread
 from videodehaze.jit import kernel
 
 ALONG = 30
@@ -62,28 +62,34 @@ class Background:
 
     def __init__(self, blocks: np.ndarray) -> None:
         self.blocks = blocks
+        self.hidden = 0.0  # The share of the blocks that intruders cover.
         self._level = blocks[MEAN].copy()
         self._visit = np.zeros_like(self._level)
 
     def follow(self, blocks: np.ndarray, step: float) -> None:
         """Take over the blocks that hold no intruder. `step` is the time since the last frame, over `smoothing`."""
-        _follow(blocks, self.blocks, self._level, self._visit, step)
+        self.hidden = _follow(blocks, self.blocks, self._level, self._visit, step)
 
 
 @kernel
-def _follow(blocks: np.ndarray, kept: np.ndarray, level: np.ndarray, visit: np.ndarray, step: float) -> None:
+def _follow(blocks: np.ndarray, kept: np.ndarray, level: np.ndarray, visit: np.ndarray, step: float) -> float:
     rows, columns = level.shape
-    changed = 0
+    changes, changed = np.empty((rows, columns), np.float32), 0
     for row in range(rows):
         for column in range(columns):
-            changed += abs(blocks[MEAN, row, column] - level[row, column]) > _INTRUSION
-    steady = changed <= _LARGEST_INTRUDER * level.size
+            changes[row, column] = abs(blocks[MEAN, row, column] - level[row, column])
+            changed += changes[row, column] > _INTRUSION
+    # The blocks that an intruder only touches have already lost their darkest or brightest pixel.
+    nearby, held = spread(changes, 1, 1), 0
     for row in range(rows):
         for column in range(columns):
-            change = blocks[MEAN, row, column] - level[row, column]
-            intruded = abs(change) > _INTRUSION
+            intruded = nearby[row, column] > _INTRUSION
             visit[row, column] = visit[row, column] + step if intruded else 0
-            if not (intruded and steady and visit[row, column] < _LONGEST_VISIT):
-                level[row, column] += change if intruded else change * min(1.0, 2 * step)
-                for measure in range(MEASURES):
-                    kept[measure, row, column] = blocks[measure, row, column]
+            if intruded and changed <= _LARGEST_INTRUDER * level.size and visit[row, column] < _LONGEST_VISIT:
+                held += 1
+                continue
+            share = 1.0 if intruded else min(1.0, 2 * step)
+            level[row, column] += share * (blocks[MEAN, row, column] - level[row, column])
+            for measure in range(MEASURES):
+                kept[measure, row, column] = blocks[measure, row, column]
+    return held / level.size

@@ -26,8 +26,7 @@ def clear(
     height, width = luma.shape
     maps = np.empty((4, height, width), np.float32)
     cells, blocks = open_grid(regions[: region.LEVEL], width), open_grid(surroundings[: region.TINT_BLUE], width)
-    top = max(verdict.light + verdict.dense * tuning.dense_light, tuning.veil_light)
-    top += tuning.own_light * verdict.fog * (ONE - verdict.dense) * (verdict.light - top)
+    top = verdict.veil_light
     even = verdict.even * tuning.veil_share / top
     fog = verdict.fog * (tuning.fog_share - tuning.veil_overlap * verdict.even * (ONE - verdict.dense))
     # A frame that is mostly sky shows its airlight everywhere.
@@ -39,7 +38,8 @@ def clear(
             veil = sample(cells, region.VEIL_SLOPE, x, near) * level + sample(cells, region.VEIL_OFFSET, x, near)
             base = outline * level + sample(cells, region.BASE_OFFSET, x, near)
             detail = sample(cells, region.DETAIL, x, near)
-            light = max(verdict.light + nearness * (sample(blocks, region.LIGHT, x, far) - verdict.light), base)
+            light = verdict.light + nearness * (sample(blocks, region.LIGHT, x, far) - verdict.light)
+            light = max(light, base, min(level, verdict.light))
 
             local = verdict.veil + tuning.veil_slope * min(veil - verdict.veil, verdict.veil)
             even_t = min(max(ONE - even * local, tuning.veil_transmission), ONE)

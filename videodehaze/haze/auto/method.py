@@ -17,6 +17,7 @@ from videodehaze.settings import Settings
 
 _NOTHING = 0.002  # With less haze than this, no sample would change.
 _REGION_PACE = 4  # Regions follow the scene this many times as fast as the verdict does.
+_INTRUDER_DRAG = 30  # The exposure is measured with intruders in view, so it slows down while they are.
 _NOISE_ALLOWED = 0.035  # Detail is not amplified beyond the point where the sensor's noise has this deviation...
 _GAIN_ALWAYS_ALLOWED = 1.4  # ...unless that leaves less than this.
 
@@ -34,7 +35,8 @@ class AutoMethod:
         step = scene.elapsed / settings.smoothing if scene.elapsed is not None and settings.smoothing else math.inf
         if step == math.inf:
             self._kept.clear()
-        blocks = self._steady_blocks(scene, step)
+        background = self._steady(scene, step)
+        blocks = background.blocks
         airlight = find_airlight(blocks) if settings.airlight is None else _as_tint(settings.airlight)
         if settings.airlight is not None:
             tuning = tuning._replace(veil_light=airlight[0], dense_light=f32(0), local_light=f32(0))
@@ -53,7 +55,7 @@ class AutoMethod:
         surroundings = self._followed("surroundings", surroundings, step * _REGION_PACE)
         maps = clearing.clear(scene.luma, self._regions(scene, verdict, step), surroundings, verdict, tuning)
         wanted = clearing.wanted_lift(scene.luma, maps[clearing.CLEARED], verdict, tuning)
-        lift = f32(self._followed("lift", np.array(wanted, f32), step))
+        lift = f32(self._followed("lift", np.array(wanted, f32), step / (1 + _INTRUDER_DRAG * background.hidden)))
 
         amount = f32(min(settings.strength, 0.5 + settings.strength / 2))
         most_gain = f32(max(_GAIN_ALWAYS_ALLOWED, _NOISE_ALLOWED / max(noise, 1e-3)))
@@ -66,13 +68,13 @@ class AutoMethod:
             _describe(scene, verdict, maps[clearing.TRANSMISSION]),
         )
 
-    def _steady_blocks(self, scene: Scene, step: float) -> np.ndarray:
+    def _steady(self, scene: Scene, step: float) -> Background:
         blocks = measure_blocks(scene.bgr, scene.luma)
         if step == math.inf or self._background is None or self._background.blocks.shape != blocks.shape:
             self._background = Background(blocks)
         else:
             self._background.follow(blocks, step)
-        return self._background.blocks
+        return self._background
 
     def _regions(self, scene: Scene, verdict: Verdict, step: float) -> np.ndarray:
         # Unlike the dark channel's erosion, an opening gives the fog beside a dark object its own level back.

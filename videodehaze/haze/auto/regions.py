@@ -136,11 +136,14 @@ def follow_regions(kept: np.ndarray, regions: np.ndarray, weight: f32) -> np.nda
 
 @kernel
 def measure_surroundings(blocks: np.ndarray, verdict: Verdict) -> np.ndarray:
-    """Return the level and tint of the light around each block: a glow around a lamp, or a sky that dims to one side."""
+    """Return the level and tint of the light around each block: the dusk between two lamps, or a sky that dims."""
     _, rows, columns = blocks.shape
     maps = np.empty((4, rows, columns), np.float32)
-    # A closing fills in dark objects and keeps slopes as they are.
-    light = spread(spread(blocks[MEAN], 6, 1), 6, -1)
+    # A closing fills in dark objects and keeps slopes as they are. A caption must not light up what lies beside it.
+    for row in range(rows):
+        for column in range(columns):
+            maps[LIGHT, row, column] = min(blocks[MEAN, row, column], verdict.light)
+    light = spread(spread(maps[LIGHT], 6, 1), 6, -1)
     for row in range(rows):
         for column in range(columns):
             weight = ramp(blocks[LOW, row, column] / verdict.light, 0.2, 0.8) + f32(0.01)

@@ -18,6 +18,7 @@ class Verdict(NamedTuple):
     tint_blue: f32  # ...its (B - Y) / Y...
     tint_red: f32  # ...and its (R - Y) / Y.
     veil: f32  # The level of the darkest blocks.
+    veil_light: f32  # The airlight that is assumed for the veil at that level.
     even: f32  # From 0 to 1: how sure it is that this level is haze.
     fog: f32  # From 0 to 1: how sure it is that haze hides some regions more than that.
     dense: f32  # From 0 to 1: how nearly fog fills the frame.
@@ -43,7 +44,7 @@ def find_airlight(blocks: np.ndarray) -> tuple[f32, f32, f32]:
 
 @kernel
 def judge(blocks: np.ndarray, light: f32, tint_blue: f32, tint_red: f32, tuning: Tuning) -> Verdict:
-    veil = quantile(blocks[DARK], 0.03, 1.0)
+    veil = _darkest_level(blocks)
     even = ramp(veil, tuning.veil_start, tuning.veil_start + tuning.veil_width)
     evidence, blank, lifted, lean = _weigh(blocks, light, tint_blue, tint_red, even * veil, tuning)
     thickness = min(quantile(blocks[LOW], 0.15, 1.0) / light, ONE)
@@ -57,8 +58,26 @@ def judge(blocks: np.ndarray, light: f32, tint_blue: f32, tint_red: f32, tuning:
     even *= (ONE - surface) * ramp(lifted, 0.1, 0.35)
     fog = (ONE - surface) * ramp(evidence, tuning.fog_start, tuning.fog_start + tuning.fog_width)
     dense = ramp(thickness, 0.5, 0.75) * ramp(veil / light, 0.1, 0.4)
-    level = max(even * veil / max(light, tuning.veil_light), fog * min(quantile(blocks[LOW], 0.4, 1.0) / light, ONE))
-    return Verdict(light, tint_blue, tint_red, veil, even, fog, dense, blank, quantile(blocks[GRAIN], 0.1, 0.05), level)
+    # Thin haze is often brighter than anything in view. Thick haze and fog show their own light.
+    shown = max(tuning.own_light * fog, ramp(thickness, tuning.shown_start, tuning.shown_start + f32(0.25)))
+    veil_light = light + (ONE - shown) * max(tuning.veil_light - light, ZERO)
+    # A frame with next to nothing in it is a wall of fog, and brighter than the scene behind.
+    veil_light = min(veil_light + tuning.dense_light * dense * ramp(blank, 0.1, 0.4), ONE)
+    level = max(even * veil / veil_light, fog * min(quantile(blocks[LOW], 0.4, 1.0) / light, ONE))
+    return Verdict(
+        light, tint_blue, tint_red, veil, veil_light, even, fog, dense, blank, quantile(blocks[GRAIN], 0.1, 0.05), level
+    )
+
+
+@inline
+def _darkest_level(blocks: np.ndarray) -> f32:
+    """Return the dark channel of the darkest blocks. Those that run from black to white are print, and do not count."""
+    dark = np.empty(blocks.shape[1:], np.float32)
+    for row in range(dark.shape[0]):
+        for column in range(dark.shape[1]):
+            low, high = blocks[LOW, row, column], blocks[HIGH, row, column]
+            dark[row, column] = blocks[DARK, row, column] + ramp(high, 0.85, 0.95) * ramp(high - low, 0.55, 0.75)
+    return quantile(dark, 0.03, 1.0)
 
 
 @inline
@@ -68,6 +87,10 @@ def _weigh(
     """Return the evidence of fog, the shares of blocks that are blank and that lack full contrast, and how far detail leans to bright."""
     flat = blocks.reshape(len(blocks), -1)
     highest, lowest = spread(blocks[MEAN], 1, 1).ravel(), spread(blocks[MEAN], 1, -1).ravel()
+    steps = np.empty(blocks.shape[1:], np.float32)
+    for i in range(flat.shape[1]):
+        steps.reshape(-1)[i] = (flat[HIGH, i] - flat[LOW, i]) / light
+    steepest = spread(steps, 1, 1).ravel()
     off = tuning.faint_unveiled * min(veil, f32(0.7) * light)
     detailed = faint = blank = soft = crisp = blue = lean = span = ZERO
     for i in range(flat.shape[1]):
@@ -77,6 +100,10 @@ def _weigh(
         detail = ramp(high - low, 0.015, 0.04)
         ratio = (low - off) / max(high - off + f32(0.01), f32(0.01))
         veiled = airlike * ramp((low - off) / (light - off), tuning.faint_level, tuning.faint_level + f32(0.25))
+        # A pale wall has crisp things right beside it. In fog, everything at one distance is faint.
+        veiled *= ONE - tuning.neighbour_weight * ramp(
+            steepest[i], tuning.neighbour_step, f32(2) * tuning.neighbour_step
+        )
         slope = highest[i] - lowest[i]
         sky_blue = ramp(own_blue, 0.12, 0.3) * ramp(mean, 0.35, 0.55)
 
@@ -89,12 +116,9 @@ def _weigh(
         lean += detail * (high + low - mean - mean)
         span += detail * (high - low)
     count = f32(flat.shape[1])
-    # A blank sky says more when it is dull: smog, rather than a clear sky that the exposure has burnt out.
-    cues = (
-        tuning.blank_weight * blank * (ONE - ramp(light, 0.55, 0.95))
-        + tuning.soft_weight * soft
-        - tuning.crisp_weight * crisp
-    )
+    # A blank sky says something when it fills the view and is dull: smog, not a clear sky that is burnt out.
+    smog = ramp(blank / count, 0.25, 0.65) * (ONE - ramp(light, 0.6, 0.95))
+    cues = tuning.blank_weight * smog * count + tuning.soft_weight * soft
     # A blue sky counts against fog only beside full contrast, since smoke can be blue too.
     cues -= tuning.blue_weight * blue * ramp(crisp / count, 0.03, 0.2)
     return (
