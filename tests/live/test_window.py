@@ -14,7 +14,7 @@ import pytest
 from tests.live.helpers import COMMAND, probe, until, write_clip
 
 WIDTH, HEIGHT = 640, 384
-CLIENT_MESSAGE, SUBSTRUCTURE_NOTIFY = 33, 1 << 19
+CLIENT_MESSAGE, STRUCTURE_NOTIFY = 33, 1 << 17
 
 
 class Desktop:
@@ -61,7 +61,7 @@ class Desktop:
 
     def expect_full_screen_after(self, key):
         with self.as_window_manager() as (xlib, display):
-            xlib.XSelectInput(display, c_long(xlib.XDefaultRootWindow(display)), c_long(SUBSTRUCTURE_NOTIFY))
+            xlib.XSelectInput(display, c_long(xlib.XDefaultRootWindow(display)), c_long(STRUCTURE_NOTIFY))
             wanted, event = xlib.XInternAtom(display, b"_NET_WM_STATE_FULLSCREEN", 0), (c_long * 24)()
             xlib.XSync(display, False)
             self.xdotool("key", key)

@@ -2,12 +2,14 @@
 
 import itertools
 import time
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from videodehaze.dehazer import Dehazer
+from videodehaze.errors import DehazeError
 from videodehaze.live.meter import Meter
 from videodehaze.live.session import Session, Shot, Status
 from videodehaze.media.whole_file import write_error
@@ -104,8 +106,9 @@ class Display:
             return self._shown is not shown
         if settings is not before:
             dehazer = Dehazer(settings=settings)
-            after = dehaze_picture(dehazer, shown.before)
-            self._shown = replace(shown, after=after, estimate=dehazer.estimate or shown.estimate)
+            with suppress(DehazeError):  # The session meets the same failure, reports it and changes the method back.
+                after = dehaze_picture(dehazer, shown.before)
+                self._shown = replace(shown, after=after, estimate=dehazer.estimate or shown.estimate)
         return False
 
     def _picture(self, shot: Shot) -> np.ndarray:

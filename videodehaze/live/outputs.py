@@ -98,7 +98,7 @@ class Output:
             self._writer, self._retries = Publication(target.place, settings, timeout), True
         else:
             self._writer = Recording(target.place, target.muxer, settings, segment=segment, overwrite=overwrite)
-            self._retries = target.place is not None and (persistent or segment < math.inf)
+            self._retries = persistent or (target.place is not None and segment < math.inf)
         self._backoff = Backoff(steady=timeout + 2)  # Until then, writes may only have filled a buffer.
         self._resume = 0.0
         self.problem: str | None = None

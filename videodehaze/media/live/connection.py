@@ -23,7 +23,7 @@ from videodehaze.media.picture import Picture
 from videodehaze.media.traits import Traits
 
 _USUAL_RATE = Fraction(25)
-_SETTLING = 1.0  # The most seconds spent on what piled up while the connection was being made.
+_SETTLING = 1.0  # Seconds that may be spent on what piled up while connecting, and again on timing the frames.
 _MEASURED = 6  # Frames that are timed, where a stream does not tell its rate.
 _KEYFRAME_WAIT = 30.0
 _NON_BLOCKING = 4  # AVFMT_FLAG_NONBLOCK
@@ -62,6 +62,8 @@ class Connection:
             finally:
                 # The decoder's threads and frames go now, not whenever the garbage collector next runs.
                 vars(self).pop("_video", None)
+        if self.failure and time.monotonic() > self.deadline:  # FFmpeg reports a timeout as bad data, or as the end.
+            self.failure = silence(self._capture.timeout)
 
     def stop(self) -> None:
         self._stopped.set()
@@ -91,11 +93,11 @@ class Connection:
         if frame is None:
             return None
         self._orientation = Orientation.from_matrix(matrix := display_matrix(frame))
-        self.deadline = math.inf
+        self.deadline, began = math.inf, time.monotonic()
         self._prepare(self._picture(frame))
         self._expect_more()
         if not self._recorded:
-            frame = self._skip_backlog(frame, frames)
+            frame = self._skip_backlog(frame, frames, _SETTLING + time.monotonic() - began)
         if self._untimed:
             frame = self._measure_rate(frame, frames)
         aspect = None if self._capture.size else self._video.sample_aspect_ratio or None
@@ -103,9 +105,9 @@ class Connection:
         self.traits = Traits(rate=rate, steady=False, pixel_aspect=aspect, display_matrix=matrix).upright()
         return frame
 
-    def _skip_backlog(self, frame: av.VideoFrame, frames: Iterator[av.VideoFrame]) -> av.VideoFrame:
-        """Return the first frame that had to be waited for, and so is fresh."""
-        end, self._idle = time.monotonic() + _SETTLING, 0.0
+    def _skip_backlog(self, frame: av.VideoFrame, frames: Iterator[av.VideoFrame], most: float) -> av.VideoFrame:
+        """Return the first frame that had to be waited for, and so is fresh. Spend at `most` so many seconds."""
+        end, self._idle = time.monotonic() + most, 0.0
         while self._idle < 0.25 / self._rate and time.monotonic() < end:
             self._idle = 0.0
             if (newer := next(frames, None)) is None:

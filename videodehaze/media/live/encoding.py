@@ -18,7 +18,7 @@ from videodehaze.settings import Settings
 
 log = logging.getLogger("videodehaze")
 
-_LIVE_PRESET = "superfast"
+_LIVE_PRESET = "ultrafast"  # Even so, encoding costs about as much as decoding and dehazing together.
 
 # Whatever is on disk can be played. An MP4 is written in fragments, and becomes a plain one when it is closed.
 _FRAGMENTS = {"movflags": "hybrid_fragmented+frag_keyframe+empty_moov+default_base_moof", "frag_duration": "1000000"}

@@ -40,7 +40,7 @@ class Recording:
         self._segment = segment if path else math.inf
         self._overwrite = overwrite
         self._numbers = itertools.count()
-        self._name = str(path or "standard output")
+        self._file = path  # The one being written.
         self._open: tuple[Destination, Encoding] | None = None
 
     def write(self, picture: Picture, traits: Traits) -> None:
@@ -57,12 +57,13 @@ class Recording:
             with self._reporting(), file:
                 reported = file.failure
                 encoding.close()
+                if file.failure and self._file and not file.is_stream and not file.tell():
+                    self._file.unlink()  # A full disk is not to be littered with empty files.
                 if not reported:
                     file.check()
 
     def _begin(self, first: Picture, traits: Traits) -> tuple[Destination, Encoding]:
-        path = self._path and self._claim(self._path)
-        self._name = str(path or self._name)
+        self._file = path = self._path and self._claim(self._path)
         file = Destination(path)
         try:
             self._open = file, Encoding(file, self._muxer, first, traits, self._settings)
@@ -101,6 +102,6 @@ class Recording:
         try:
             yield
         except BrokenPipeError:
-            raise ReaderLeftError(f"{self._name} was closed by its reader") from None
+            raise ReaderLeftError(f"{self._file or 'standard output'} was closed by its reader") from None
         except (OSError, av.FFmpegError) as error:
-            raise write_error(self._name, error) from None
+            raise write_error(self._file or "standard output", error) from None

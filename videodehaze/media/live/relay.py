@@ -21,6 +21,8 @@ def main() -> None:
         order = json.loads(pipe.readline())  # Not an argument, since every user can read those.
         try:
             _relay(pipe, **order)
+        except av.InvalidDataError:
+            print("the server does not accept the stream", flush=True)
         except Exception as error:
             print(cause_of(error, "stream", order["timeout"]), flush=True)
 
