@@ -1,0 +1,75 @@
+"""Network cameras for the benchmarks of `live` and `serve`: H.264 in MPEG-TS over TCP, on loopback.
+
+The video is encoded beforehand and sent from a process of its own, so the cameras take almost none of the processor.
+"""
+
+import os
+import platform
+import socketserver
+import subprocess
+import sys
+import time
+from contextlib import contextmanager, suppress
+from fractions import Fraction
+from itertools import count, cycle, islice
+from pathlib import Path
+
+import av
+
+SAMPLE = Path(__file__).resolve().parents[1] / "sample_videos" / "foggy.mp4"
+_SECONDS = 4
+_BITS_PER_PIXEL = 0.1  # 1.4 Mbit/s at 720p and 15 frames a second; 6 at 1080p and 30.
+
+
+def machine():
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return f"{cores} cores, {platform.machine()}, Python {platform.python_version()}, PyAV {av.__version__}"
+
+
+def encode(source, target, size, rate):
+    """Write the start of `source` as a camera would send it: no B-frames, and a keyframe every two seconds."""
+    with av.open(source) as reader, av.open(target, "w") as writer:
+        bits = round(size[0] * size[1] * rate * _BITS_PER_PIXEL)
+        options = {"preset": "veryfast", "bf": "0", "g": str(2 * rate), "b": str(bits)}
+        stream = writer.add_stream("libx264", rate, options, width=size[0], height=size[1])
+        for number, frame in enumerate(islice(reader.decode(video=0), _SECONDS * rate)):
+            frame.pts, frame.time_base, frame.pict_type = number, Fraction(1, rate), 0
+            writer.mux(stream.encode(frame))
+        writer.mux(stream.encode(None))
+    return target
+
+
+@contextmanager
+def camera(clip, lifetime=0):
+    """Yield a URL that any number may open. With `lifetime`, each connection is cut after that many seconds."""
+    with subprocess.Popen([sys.executable, __file__, clip, str(lifetime)], stdout=subprocess.PIPE) as process:
+        try:
+            yield f"tcp://127.0.0.1:{int(process.stdout.readline())}"
+        finally:
+            process.kill()
+
+
+class _Sender(socketserver.StreamRequestHandler):
+    disable_nagle_algorithm = True
+
+    def handle(self):
+        with suppress(OSError), av.open(sys.argv[1]) as reader:
+            video, lifetime = reader.streams.video[0], float(sys.argv[2])
+            packets, rate = [packet for packet in reader.demux(video) if packet.size], video.average_rate
+            writer = av.open(self.wfile, "w", "mpegts", container_options={"flush_packets": "1"})
+            stream, began = writer.add_stream_from_template(video, opaque=True), time.monotonic()
+            for number, packet in zip(count(), cycle(packets)):
+                if lifetime and number > lifetime * rate:
+                    return
+                time.sleep(max(0, began + number / rate - time.monotonic()))
+                packet.stream, packet.time_base = stream, 1 / rate
+                packet.pts, packet.dts, packet.duration = number, number, 1
+                writer.mux(packet)
+
+
+if __name__ == "__main__":
+    sys.unraisablehook = lambda _: None  # A muxer cannot finish a stream whose reader has left.
+    socketserver.ThreadingTCPServer.request_queue_size = 256
+    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), _Sender) as server:
+        print(server.server_address[1], flush=True)
+        server.serve_forever()
