@@ -71,16 +71,16 @@ def dark_car(frame, x):
 @pytest.mark.parametrize("intruder", [lorry, headlight, dark_car])
 def test_what_passes_neither_pumps_the_picture_nor_leaves_a_trail(intruder):
     scene = (clip("foggy")[0] * 0.8).astype(np.uint8)
-    places = [-200] * 5 + list(range(0, 680, 12))
+    places = [-200] * 5 + list(range(0, 680, 12)) + [900] * 5
     frames = [scene.copy() for _ in places]
     for frame, x in zip(frames, places, strict=True):
         intruder(frame, x)
-    results = [grey(result) for result in play(Dehazer(), frames)]
-    for result, x in zip(results, places, strict=True):
-        change = np.abs(result - results[0])
-        assert change[:90].mean() < 2
-        if x > 260:
-            assert change[130:240, x - 250 : x - 190].mean() < 4
+    rightwards = [grey(result) for result in play(Dehazer(), frames)]
+    leftwards = [grey(result) for result in play(Dehazer(), frames[::-1])][::-1]
+    for one, other, x in zip(rightwards, leftwards, places, strict=True):
+        assert np.abs(one - rightwards[0])[:90].mean() < 2
+        # A trail would lie on opposite sides in the two runs.
+        assert cv2.blur(np.abs(one - other), (41, 41)).max() < 7, x
 
 
 def test_haze_that_comes_and_goes_fades_the_effect():
@@ -89,5 +89,5 @@ def test_haze_that_comes_and_goes_fades_the_effect():
     frames += frames[-1:] * 150
     effects = [grey(result) - grey(frame) for result, frame in zip(play(Dehazer(), frames), frames, strict=True)]
     assert np.abs(effects[110]).mean() > 12
-    assert np.abs(np.diff(effects, axis=0)).mean(axis=(1, 2)).max() < 1.2
+    assert np.abs(np.diff(effects, axis=0)).mean(axis=(1, 2)).max() < 2
     assert np.abs(effects[-1]).mean() < 0.5

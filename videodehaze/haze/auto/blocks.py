@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from videodehaze.haze.auto.smallmaps import ZERO, f32, spread
+from videodehaze.haze.auto.smallmaps import ZERO, f32, ramp, spread
 from videodehaze.jit import kernel
 
 ALONG = 30
@@ -13,6 +13,8 @@ MEASURES = 7
 
 _INTRUSION = 0.08  # A block whose mean leaves its recent level by this much has something passing through it...
 _LARGEST_INTRUDER = 0.45  # ...unless more than this share of the blocks do: then the view itself is changing.
+_SMALLEST_INTRUDER = 0.008  # Fewer blocks than this sway nothing.
+_STILL = 0.01
 _LONGEST_VISIT = 2.5  # In units of the `smoothing` setting.
 
 
@@ -62,7 +64,7 @@ class Background:
 
     def __init__(self, blocks: np.ndarray) -> None:
         self.blocks = blocks
-        self.hidden = 0.0  # The share of the blocks that intruders cover.
+        self.hidden = 0.0  # The share of the blocks that intruders cover, while the rest of the view is still.
         self._level = blocks[MEAN].copy()
         self._visit = np.zeros_like(self._level)
 
@@ -74,22 +76,24 @@ class Background:
 @kernel
 def _follow(blocks: np.ndarray, kept: np.ndarray, level: np.ndarray, visit: np.ndarray, step: float) -> float:
     rows, columns = level.shape
-    changes, changed = np.empty((rows, columns), np.float32), 0
+    changes, changed, still = np.empty((rows, columns), np.float32), 0, 0
     for row in range(rows):
         for column in range(columns):
             changes[row, column] = abs(blocks[MEAN, row, column] - level[row, column])
             changed += changes[row, column] > _INTRUSION
+            still += changes[row, column] < _STILL
+    passing = _SMALLEST_INTRUDER < changed / level.size <= _LARGEST_INTRUDER
     # The blocks that an intruder only touches have already lost their darkest or brightest pixel.
     nearby, held = spread(changes, 1, 1), 0
     for row in range(rows):
         for column in range(columns):
             intruded = nearby[row, column] > _INTRUSION
             visit[row, column] = visit[row, column] + step if intruded else 0
-            if intruded and changed <= _LARGEST_INTRUDER * level.size and visit[row, column] < _LONGEST_VISIT:
+            if intruded and passing and visit[row, column] < _LONGEST_VISIT:
                 held += 1
                 continue
             share = 1.0 if intruded else min(1.0, 2 * step)
             level[row, column] += share * (blocks[MEAN, row, column] - level[row, column])
             for measure in range(MEASURES):
                 kept[measure, row, column] = blocks[measure, row, column]
-    return held / level.size
+    return held / level.size * ramp(still / max(level.size - changed, 1), 0.6, 0.85)

@@ -14,6 +14,7 @@ CLEARED, GAIN, COLOR_GAIN, TRANSMISSION = range(4)
 
 _FINE_DETAIL = f32(0.002)  # Below this variance, 3 x 3 pixels say too little about the slope of their line.
 _TINY = f32(1e-3)
+_COUNTER_TINT = f32(0.2)
 _STRONGEST_LIFT = 1.5
 _LEAST_BRIGHTNESS = f32(0.72)
 
@@ -54,8 +55,10 @@ def clear(
             # Broad shapes get less of the gain than detail does, and never so much that a region turns black.
             spare = tuning.darkest * (base - removed) * even_gain
             broad = _limited(tuning.darkening * extra, spare / (light - base + _TINY))
-            # Beside an outline the base leaks a little, which a flat region would show as a halo.
-            close = max(extra * detail, broad * min(outline * f32(16), ONE))
+            # Beside an outline the base leaks a little. In a sky, any gain but that of the shapes makes a halo of it.
+            leak = min(outline * f32(16), ONE)
+            close = max(extra * detail, broad * leak)
+            close += (broad - close) * leak * (ONE - ramp(light - level, 0.02, 0.08))
 
             # A flat sky is its own airlight and its own base, so neither gain moves it.
             maps[CLEARED, y, x] = (level - removed) * even_gain + broad * (base - light) + close * (level - base)
@@ -80,7 +83,7 @@ def _lift_shape(level: f32) -> f32:
 
 
 @kernel
-def wanted_lift(luma: np.ndarray, cleared: np.ndarray, verdict: Verdict, tuning: Tuning) -> f32:
+def wanted_lift(luma: np.ndarray, cleared: np.ndarray, fog: f32, dense: f32, tuning: Tuning) -> f32:
     """Return the lift that gives a foggy frame back its brightness."""
     old, new = luma.reshape(-1), cleared.reshape(-1)
     before = after = reach = ZERO
@@ -88,9 +91,9 @@ def wanted_lift(luma: np.ndarray, cleared: np.ndarray, verdict: Verdict, tuning:
         before, after, reach = before + old[i], after + max(new[i], ZERO), reach + _lift_shape(new[i])
     # Fog adds light, so a bright frame can spare some. A dim one cannot.
     goal = (ONE - tuning.spare_brightness * ramp(before / f32(len(old)), 0.38, 0.62)) * before
-    goal += verdict.dense * min(tuning.brightest * f32(len(old)) - goal, ZERO)
+    goal += dense * min(tuning.brightest * f32(len(old)) - goal, ZERO)
     murky = min(tuning.dimmest * f32(len(old)), _LEAST_BRIGHTNESS * before)
-    wanted = max(verdict.fog * verdict.fog * (goal - after), murky - after)
+    wanted = max(fog * fog * (goal - after), murky - after)
     return f32(min(max(wanted / (reach + f32(1e-3)), 0.0), _STRONGEST_LIFT))
 
 
@@ -99,17 +102,22 @@ def fit_lines(luma: np.ndarray, maps: np.ndarray, lift: f32, most_gain: f32, amo
     """Return the gain and offset that turn each neighbourhood's luma into its cleared and lifted self.
 
     Across an outline the line joins the two sides, so there is no halo. Elsewhere its slope is the gain for detail.
+    Bright pixels count most: one that is half sky and half object was cleared as if it were grey, and an error shows
+    on the sky's side alone.
     """
     height, width = luma.shape
-    means, lines = np.empty((4, height, width), np.float32), np.empty((2, height, width), np.float32)
-    levels, found, moments, out = luma.reshape(-1), maps.reshape(4, -1), means.reshape(4, -1), lines.reshape(2, -1)
+    means, lines = np.empty((5, height, width), np.float32), np.empty((2, height, width), np.float32)
+    levels, found, moments, out = luma.reshape(-1), maps.reshape(4, -1), means.reshape(5, -1), lines.reshape(2, -1)
     for i in range(len(levels)):
         level, cleared = levels[i], found[CLEARED, i] + lift * _lift_shape(found[CLEARED, i])
-        moments[0, i], moments[1, i], moments[2, i], moments[3, i] = level, level * level, cleared, level * cleared
+        weight = level * level * level + _TINY
+        moments[0, i], moments[1, i], moments[2, i] = weight, weight * level, weight * level * level
+        moments[3, i], moments[4, i] = weight * cleared, weight * level * cleared
     blur(means, 1)
     for i in range(len(levels)):
-        level, cleared = moments[0, i], moments[2, i]
-        covariance, variance = moments[3, i] - level * cleared, moments[1, i] - level * level
+        each = ONE / moments[0, i]
+        level, cleared = moments[1, i] * each, moments[3, i] * each
+        covariance, variance = moments[4, i] * each - level * cleared, moments[2, i] * each - level * level
         gain = (covariance + _FINE_DETAIL * min(found[GAIN, i], most_gain)) / (variance + _FINE_DETAIL)
         out[0, i], out[1, i] = ONE + amount * (gain - ONE), amount * (cleared - gain * level)
     blur(lines, 1)
@@ -117,7 +125,7 @@ def fit_lines(luma: np.ndarray, maps: np.ndarray, lift: f32, most_gain: f32, amo
 
 
 @kernel
-def fit_colors(maps: np.ndarray, surroundings: np.ndarray, fog: f32, lift: f32, amount: f32) -> np.ndarray:
+def fit_colors(maps: np.ndarray, surroundings: np.ndarray, tinted: f32, lift: f32, amount: f32) -> np.ndarray:
     """Return the gain for colour and the haze's tint, on a grid twice as fine as the blocks."""
     _, height, width = maps.shape
     rows, columns = 2 * surroundings.shape[1], 2 * surroundings.shape[2]
@@ -129,10 +137,12 @@ def fit_colors(maps: np.ndarray, surroundings: np.ndarray, fog: f32, lift: f32, 
             x = np.uint32((2 * column + 1) * width) // np.uint32(2 * columns)
             # Lifted shadows would look pale without a share of the lift.
             shade = ONE - min(max(maps[CLEARED, y, x], ZERO), ONE)
-            gain = maps[COLOR_GAIN, y, x] * (ONE + f32(0.4) * lift * shade * shade)
-            colors[0, row, column] = ONE + amount * (gain - ONE)
+            colors[0, row, column] = maps[COLOR_GAIN, y, x] * (ONE + f32(0.4) * lift * shade * shade)
         for column in range(columns):
-            colors[1, row, column] = fog * min(amount, ONE) * sample(tints, 0, column, weight)
-            colors[2, row, column] = fog * min(amount, ONE) * sample(tints, 1, column, weight)
+            blue, red = tinted * sample(tints, 0, column, weight), tinted * sample(tints, 1, column, weight)
+            # Under a strong tint, a gain pushes white things towards its opposite: blue, in dust.
+            most = _COUNTER_TINT / (np.sqrt(blue * blue + red * red) + _TINY)
+            colors[0, row, column] = ONE + amount * _limited(colors[0, row, column] - ONE, most)
+            colors[1, row, column], colors[2, row, column] = min(amount, ONE) * blue, min(amount, ONE) * red
     blur(colors[:1], 1)
     return colors

@@ -1,25 +1,29 @@
 """Run the steps of `auto` on one stream, and carry their results from frame to frame."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from videodehaze.color import bgr_to_ycc
 from videodehaze.haze.auto import clearing, regions
 from videodehaze.haze.auto.blocks import Background, measure_blocks
+from videodehaze.haze.auto.light import Light, find_light, from_rgb, to_rgb
 from videodehaze.haze.auto.smallmaps import f32
 from videodehaze.haze.auto.tuning import TUNING, Tuning
-from videodehaze.haze.auto.verdict import DIMMEST_LIGHT, Verdict, find_airlight, judge
+from videodehaze.haze.auto.verdict import Verdict, judge
 from videodehaze.haze.estimate import Estimate
 from videodehaze.haze.model import Grade, Scene
 from videodehaze.opencv import cv2
 from videodehaze.settings import Settings
 
 _NOTHING = 0.002  # With less haze than this, no sample would change.
-_REGION_PACE = 4  # Regions follow the scene this many times as fast as the verdict does.
-_INTRUDER_DRAG = 30  # The exposure is measured with intruders in view, so it slows down while they are.
 _NOISE_ALLOWED = 0.035  # Detail is not amplified beyond the point where the sensor's noise has this deviation...
 _GAIN_ALWAYS_ALLOWED = 1.4  # ...unless that leaves less than this.
+
+# Paces, as multiples of the one that the `smoothing` setting gives.
+_REGION_PACE = 3
+_QUICK, _SLOW = 5, 0.25
+_INTRUDER_DRAG, _MOST_DRAG = 300, 30
 
 
 class AutoMethod:
@@ -27,48 +31,49 @@ class AutoMethod:
         self.settings = settings
         self._tuning = tuning
         self._background: Background | None = None
-        self._kept: dict[str, np.ndarray] = {}
+        self._verdict: Verdict | None = None
+        self._noise = 0.0
+        self._lift: float | None = None
+        self._regions: np.ndarray | None = None
+        self._surroundings: np.ndarray | None = None
 
     def analyse(self, scene: Scene) -> Grade:
         """Return what to do to this frame, at the strength that is set."""
         settings, tuning = self.settings, self._tuning
         step = scene.elapsed / settings.smoothing if scene.elapsed is not None and settings.smoothing else math.inf
-        if step == math.inf:
-            self._kept.clear()
-        background = self._steady(scene, step)
-        blocks = background.blocks
-        airlight = find_airlight(blocks) if settings.airlight is None else _as_tint(settings.airlight)
-        if settings.airlight is not None:
-            tuning = tuning._replace(veil_light=airlight[0], dense_light=f32(0), local_light=f32(0))
-        judged = np.array([*judge(blocks, *airlight, tuning), scene.noise], f32)
-        *numbers, noise = self._followed("verdict", judged, step)
-        verdict = Verdict(*numbers)
-        if settings.strength > 1:  # Whoever asks for more sees haze, even where it was not found.
-            verdict = verdict._replace(fog=f32(verdict.fog + (1 - verdict.fog) * (settings.strength - 1) * 0.6))
-        if max(verdict.fog, verdict.even * verdict.veil) < _NOTHING:
-            self._kept = {"verdict": self._kept["verdict"], "lift": np.zeros((), f32)}
-            return Grade(None, np.empty((3, 0, 0), f32), (0, 0), 1, _describe(scene, verdict, np.ones_like(scene.luma)))
+        fixed = None if settings.airlight is None else from_rgb(settings.airlight)
+        if fixed is not None:
+            tuning = tuning._replace(veil_light=fixed.luma, dense_light=f32(0), local_light=f32(0))
 
-        surroundings = regions.measure_surroundings(blocks, verdict)
-        if settings.airlight is not None:
-            surroundings[regions.TINT_BLUE], surroundings[regions.TINT_RED] = airlight[1:]
-        surroundings = self._followed("surroundings", surroundings, step * _REGION_PACE)
-        maps = clearing.clear(scene.luma, self._regions(scene, verdict, step), surroundings, verdict, tuning)
-        wanted = clearing.wanted_lift(scene.luma, maps[clearing.CLEARED], verdict, tuning)
-        lift = f32(self._followed("lift", np.array(wanted, f32), step / (1 + _INTRUDER_DRAG * background.hidden)))
+        background = self._follow_background(scene, step)
+        now = judge(background.blocks, fixed or find_light(background.blocks), tuning)
+        verdict = self._follow_verdict(now, step)
+        self._noise = _towards(self._noise, scene.noise, step)
+        # Whoever asks for more sees haze, even where it was not found.
+        asked = max(settings.strength - 1, 0) * 0.6
+        fog, agreed_fog = (sure + (1 - sure) * asked for sure in (verdict.fog, min(verdict.fog, now.fog)))
+        verdict = Verdict(*np.array(verdict._replace(fog=fog), f32))
+        if max(fog, verdict.even * verdict.veil) < _NOTHING:
+            self._lift, self._regions, self._surroundings = 0.0, None, None
+            return Grade(None, np.empty((3, 0, 0), f32), (0, 0), 1, _describe(scene, verdict, None))
+
+        surroundings = self._follow_surroundings(background, verdict, fixed, step)
+        maps = clearing.clear(scene.luma, self._follow_regions(scene, verdict, step), surroundings, verdict, tuning)
+        wanted = clearing.wanted_lift(scene.luma, maps[clearing.CLEARED], f32(agreed_fog), verdict.dense, tuning)
+        lift = self._follow_lift(float(wanted), background, step)
 
         amount = f32(min(settings.strength, 0.5 + settings.strength / 2))
-        most_gain = f32(max(_GAIN_ALWAYS_ALLOWED, _NOISE_ALLOWED / max(noise, 1e-3)))
-        cast = float(min(amount, 1) * verdict.fog * (tuning.cast + verdict.dense * (tuning.dense_cast - tuning.cast)))
+        most_gain = f32(max(_GAIN_ALWAYS_ALLOWED, _NOISE_ALLOWED / max(self._noise, 1e-3)))
+        cast = min(amount, 1) * verdict.tinted * (tuning.cast + verdict.dense * (tuning.dense_cast - tuning.cast))
         return Grade(
             clearing.fit_lines(scene.luma, maps, lift, most_gain, amount),
-            clearing.fit_colors(maps, surroundings, verdict.fog, lift, amount),
-            (cast * float(verdict.tint_blue), cast * float(verdict.tint_red)),
+            clearing.fit_colors(maps, surroundings, verdict.tinted, lift, amount),
+            (float(cast * verdict.tint_blue), float(cast * verdict.tint_red)),
             float(verdict.light),
             _describe(scene, verdict, maps[clearing.TRANSMISSION]),
         )
 
-    def _steady(self, scene: Scene, step: float) -> Background:
+    def _follow_background(self, scene: Scene, step: float) -> Background:
         blocks = measure_blocks(scene.bgr, scene.luma)
         if step == math.inf or self._background is None or self._background.blocks.shape != blocks.shape:
             self._background = Background(blocks)
@@ -76,22 +81,55 @@ class AutoMethod:
             self._background.follow(blocks, step)
         return self._background
 
-    def _regions(self, scene: Scene, verdict: Verdict, step: float) -> np.ndarray:
+    def _follow_verdict(self, now: Verdict, step: float) -> Verdict:
+        kept = self._verdict or now
+        share = math.exp(-step)
+        # Anything dark that comes near makes haze look thinner, and nothing but haze makes it look thicker.
+        thickness = {
+            name: _towards(old, new, step * _pace(new - old, 0.02))
+            for name, old, new in (("veil", kept.veil, now.veil), ("dense", kept.dense, now.dense))
+        }
+        mixed = Verdict(*[new + (old - new) * share for old, new in zip(kept, now, strict=True)])
+        self._verdict = mixed._replace(**thickness)
+        return self._verdict
+
+    def _follow_lift(self, wanted: float, background: Background, step: float) -> f32:
+        kept = wanted if self._lift is None else self._lift
+        # Lift gives back some of the veil, so it is quicker to go than to come. It is measured with intruders in view,
+        # so it all but stops while they are.
+        drag = 1 + min(_INTRUDER_DRAG * background.hidden, _MOST_DRAG)
+        self._lift = _towards(kept, wanted, step * _pace(kept - wanted, 0.15) / drag)
+        return f32(self._lift)
+
+    def _follow_surroundings(
+        self, background: Background, verdict: Verdict, fixed: Light | None, step: float
+    ) -> np.ndarray:
+        found = regions.measure_surroundings(background.blocks, verdict)
+        if fixed is not None:
+            found[regions.TINT_BLUE], found[regions.TINT_RED] = fixed.blue, fixed.red
+        if self._surroundings is not None and self._surroundings.shape == found.shape:
+            found += (self._surroundings - found) * math.exp(-step * _REGION_PACE)
+        self._surroundings = found
+        return found
+
+    def _follow_regions(self, scene: Scene, verdict: Verdict, step: float) -> np.ndarray:
         # Unlike the dark channel's erosion, an opening gives the fog beside a dark object its own level back.
         rough = cv2.morphologyEx(regions.darkest_channel(scene.bgr, scene.luma, verdict), cv2.MORPH_OPEN, _patch(scene))
         found = regions.measure_regions(scene.luma, rough, verdict, self._tuning)
-        kept = self._kept.get("regions")
-        if kept is not None and kept.shape == found.shape:
-            found = regions.follow_regions(kept, found, f32(-math.expm1(-step * _REGION_PACE)))
-        self._kept["regions"] = found
+        if step < math.inf and self._regions is not None and self._regions.shape == found.shape:
+            found = regions.follow_regions(self._regions, found, f32(-math.expm1(-step * _REGION_PACE)))
+        self._regions = found
         return found
 
-    def _followed(self, name: str, value: np.ndarray, step: float) -> np.ndarray:
-        kept = self._kept.get(name)
-        if kept is not None and kept.shape == value.shape:
-            value = value + (kept - value) * f32(math.exp(-step))
-        self._kept[name] = value
-        return value
+
+def _towards(old: Any, new: Any, step: float) -> Any:
+    """Move a value for `step` time constants. An endless step gives `new` exactly."""
+    return new + (old - new) * math.exp(-step)
+
+
+def _pace(change: float | f32, small: float) -> float:
+    """Follow a rise quickly, and hardly follow a small fall."""
+    return _QUICK if change > 0 else _SLOW if change > -small else 1
 
 
 def _patch(scene: Scene) -> np.ndarray:
@@ -99,25 +137,14 @@ def _patch(scene: Scene) -> np.ndarray:
     return np.ones((side, side), np.uint8)
 
 
-def _as_tint(rgb: tuple[float, float, float]) -> tuple[f32, f32, f32]:
-    red, green, blue = (level / 255 for level in rgb)
-    luma = float(bgr_to_ycc("bt601")[0] @ (blue, green, red))
-    light = max(luma, DIMMEST_LIGHT)
-    return f32(light), f32((blue - luma) / light), f32((red - luma) / light)
-
-
-def _describe(scene: Scene, verdict: Verdict, transmission: np.ndarray) -> Estimate:
-    light, blue, red = float(verdict.light), float(verdict.tint_blue), float(verdict.tint_red)
-    green = -(0.114 * blue + 0.299 * red) / 0.587
-    red, green, blue = (min(max(255 * light * (1 + tint), 0.0), 255.0) for tint in (red, green, blue))
-
+def _describe(scene: Scene, verdict: Verdict, transmission: np.ndarray | None) -> Estimate:
     def dark_channel() -> np.ndarray:
         return cv2.erode(scene.bgr.min(axis=0), _patch(scene))
 
     return Estimate(
         min(float(verdict.level), 1.0),
-        (red, green, blue),
-        transmission=transmission.copy,
+        to_rgb(float(verdict.light), float(verdict.tint_blue), float(verdict.tint_red)),
+        transmission=lambda: np.ones_like(scene.luma) if transmission is None else np.minimum(transmission, 1),
         coarse_transmission=lambda: np.clip(1 - dark_channel() / verdict.light, 0, 1),
         dark_channel=dark_channel,
     )

@@ -7,6 +7,7 @@ moves through its cell, so it can be smoothed in time without leaving a trail.
 import numpy as np
 
 from videodehaze.haze.auto.blocks import BLUE, LOW, MEAN, RED
+from videodehaze.haze.auto.light import green_tint
 from videodehaze.haze.auto.smallmaps import ONE, ZERO, blur, f32, pad, ramp, spread
 from videodehaze.haze.auto.tuning import Tuning
 from videodehaze.haze.auto.verdict import Verdict
@@ -26,8 +27,8 @@ LIGHT, TINT_BLUE, TINT_RED = range(3)
 @kernel
 def darkest_channel(bgr: np.ndarray, luma: np.ndarray, verdict: Verdict) -> np.ndarray:
     """Return, in 8 bits, the most luma that haze of the airlight's tint can have added to each pixel."""
-    blue, red = verdict.tint_blue * verdict.fog, verdict.tint_red * verdict.fog
-    green = -(f32(0.114) * blue + f32(0.299) * red) / f32(0.587)
+    blue, red = verdict.tint_blue * verdict.tinted, verdict.tint_red * verdict.tinted
+    green = green_tint(blue, red)
     dark = np.empty(luma.shape, np.uint8)
     planes, levels, out = bgr.reshape(3, -1), luma.reshape(-1), dark.reshape(-1)
     for i in range(len(out)):
@@ -127,10 +128,14 @@ def follow_regions(kept: np.ndarray, regions: np.ndarray, weight: f32) -> np.nda
     """Return the maps moved towards this frame's: by `weight` where the picture is still, and fully where it changed."""
     result = np.empty_like(regions)
     old, new, out = kept.reshape(_MAPS, -1), regions.reshape(_MAPS, -1), result.reshape(_MAPS, -1)
+    shares = np.empty(out.shape[1], np.float32)
+    for i in range(len(shares)):
+        # The slope tells of an outline that has come or gone nearby.
+        moved = ramp(abs(new[BASE_SLOPE, i] - old[BASE_SLOPE, i]), 0.02, 0.12)
+        shares[i] = max(weight, moved, ramp(abs(new[LEVEL, i] - old[LEVEL, i]), 0.01, 0.05))
     for index in range(_MAPS):
-        for i in range(out.shape[1]):
-            share = max(weight, ramp(abs(new[LEVEL, i] - old[LEVEL, i]), 0.01, 0.05))
-            out[index, i] = old[index, i] + share * (new[index, i] - old[index, i])
+        for i in range(len(shares)):
+            out[index, i] = old[index, i] + shares[i] * (new[index, i] - old[index, i])
     return result
 
 

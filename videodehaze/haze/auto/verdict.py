@@ -1,22 +1,22 @@
-"""Judge a scene as a whole: its airlight, how much even veil lies over it, and how sure it is that there is fog."""
+"""Judge a scene as a whole: how much even veil lies over it, and how sure it is that there is fog."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from videodehaze.haze.auto.blocks import BLUE, DARK, GRAIN, HIGH, LOW, MEAN, RED
-from videodehaze.haze.auto.smallmaps import ONE, ZERO, f32, quantile, ramp, spread
+from videodehaze.haze.auto.cues import Cues, count_cues
+from videodehaze.haze.auto.light import TINT_FLOOR, Light, green_tint
+from videodehaze.haze.auto.smallmaps import ONE, ZERO, f32, quantile, ramp
 from videodehaze.haze.auto.tuning import Tuning
 from videodehaze.jit import inline, kernel
-
-DIMMEST_LIGHT = 0.15
-_TINT_FLOOR = f32(0.05)  # Keeps the tint of a dark block from being noise.
 
 
 class Verdict(NamedTuple):
     light: f32  # The airlight's luma...
     tint_blue: f32  # ...its (B - Y) / Y...
     tint_red: f32  # ...and its (R - Y) / Y.
+    tinted: f32  # From 0 to 1: how sure it is that this tint is the haze's, and not that of a blue sky.
     veil: f32  # The level of the darkest blocks.
     veil_light: f32  # The airlight that is assumed for the veil at that level.
     even: f32  # From 0 to 1: how sure it is that this level is haze.
@@ -28,102 +28,68 @@ class Verdict(NamedTuple):
 
 
 @kernel
-def find_airlight(blocks: np.ndarray) -> tuple[f32, f32, f32]:
-    """Return the luma and tint of the brightest wide area. A caption or a lamp has darker pixels close by."""
-    floor = spread(blocks[LOW], 1, -1)
-    light = max(quantile(floor, 0.97, 1.0), f32(DIMMEST_LIGHT))
-    blue, red, total = ZERO, ZERO, _TINT_FLOOR
-    for row in range(floor.shape[0]):
-        for column in range(floor.shape[1]):
-            weight = ramp(floor[row, column] / light, 0.6, 0.95)
-            blue += weight * blocks[BLUE, row, column]
-            red += weight * blocks[RED, row, column]
-            total += weight * blocks[MEAN, row, column]
-    return light, blue / total, red / total
-
-
-@kernel
-def judge(blocks: np.ndarray, light: f32, tint_blue: f32, tint_red: f32, tuning: Tuning) -> Verdict:
+def judge(blocks: np.ndarray, light: Light, tuning: Tuning) -> Verdict:
     veil = _darkest_level(blocks)
-    even = ramp(veil, tuning.veil_start, tuning.veil_start + tuning.veil_width)
-    evidence, blank, lifted, lean = _weigh(blocks, light, tint_blue, tint_red, even * veil, tuning)
-    thickness = min(quantile(blocks[LOW], 0.15, 1.0) / light, ONE)
-    evidence += tuning.dense_weight * thickness
+    even = ramp(veil - tuning.veil_start, 0, 0.07)
+    shared = even * _shared_tint(blocks, light, veil)
+    # A tinted veil adds more to luma than to the weakest colour.
+    veil /= max(ONE + shared * min(light.blue, light.red, green_tint(light.blue, light.red)), f32(0.7))
+    cues = count_cues(blocks, light, even * veil * tuning.unveiled, tuning)
+    thickness = min(quantile(blocks[LOW], 0.15, 1.0) / light.luma, ONE)
 
-    # Asphalt or a wall is as even and as grey as fog. But it is dim, and its marks are brighter than itself.
-    unevenness = (quantile(blocks[MEAN], 0.85, 1.0) - quantile(blocks[MEAN], 0.15, 1.0)) / light
-    marks = ramp(lean, 0, 0.08) * ramp(quantile(blocks[HIGH], 0.995, 1.0) / light, 1.15, 1.35)
-    surface = (ONE - ramp(unevenness, 0.28, 0.4)) * (ONE - ramp(light, 0.52, 0.7)) * marks
-    # A lifted black means haze only if little of the frame has full contrast.
-    even *= (ONE - surface) * ramp(lifted, 0.1, 0.35)
-    fog = (ONE - surface) * ramp(evidence, tuning.fog_start, tuning.fog_start + tuning.fog_width)
-    dense = ramp(thickness, 0.5, 0.75) * ramp(veil / light, 0.1, 0.4)
+    air = ONE - _is_surface(blocks, light, cues)
+    even *= air * (ONE - ramp(cues.crisp, 0.65, 0.9))  # With full contrast everywhere, a lifted black is no haze.
+    fog = air * ramp((_evidence(cues, light, tuning) - tuning.fog_start) / tuning.fog_width, 0, 1)
+    dense = ramp(thickness, 0.5, 0.75) * ramp(veil / light.luma, 0.1, 0.4)
+
     # Thin haze is often brighter than anything in view. Thick haze and fog show their own light.
-    shown = max(tuning.own_light * fog, ramp(thickness, tuning.shown_start, tuning.shown_start + f32(0.25)))
-    veil_light = light + (ONE - shown) * max(tuning.veil_light - light, ZERO)
+    shown = max(tuning.own_light * fog, ramp(thickness, 0.75, 1))
+    veil_light = light.luma + (ONE - shown) * max(tuning.veil_light - light.luma, ZERO)
     # A frame with next to nothing in it is a wall of fog, and brighter than the scene behind.
-    veil_light = min(veil_light + tuning.dense_light * dense * ramp(blank, 0.1, 0.4), ONE)
-    level = max(even * veil / veil_light, fog * min(quantile(blocks[LOW], 0.4, 1.0) / light, ONE))
-    return Verdict(
-        light, tint_blue, tint_red, veil, veil_light, even, fog, dense, blank, quantile(blocks[GRAIN], 0.1, 0.05), level
-    )
+    veil_light = min(veil_light + tuning.dense_light * dense * ramp(cues.blank, 0.1, 0.4), ONE)
+
+    level = max(even * veil / veil_light, fog * quantile(blocks[LOW], 0.4, 1.0) / light.luma)
+    tinted, grain = max(fog, air * shared), quantile(blocks[GRAIN], 0.1, 0.05)
+    luma, blue, red = light
+    return Verdict(luma, blue, red, tinted, veil, veil_light, even, fog, dense, cues.blank, grain, min(level, ONE))
 
 
 @inline
 def _darkest_level(blocks: np.ndarray) -> f32:
     """Return the dark channel of the darkest blocks. Those that run from black to white are print, and do not count."""
-    dark = np.empty(blocks.shape[1:], np.float32)
-    for row in range(dark.shape[0]):
-        for column in range(dark.shape[1]):
-            low, high = blocks[LOW, row, column], blocks[HIGH, row, column]
-            dark[row, column] = blocks[DARK, row, column] + ramp(high, 0.85, 0.95) * ramp(high - low, 0.55, 0.75)
+    flat = blocks.reshape(len(blocks), -1)
+    dark = np.empty((1, flat.shape[1]), np.float32)
+    for i in range(flat.shape[1]):
+        dark[0, i] = flat[DARK, i] + ramp(flat[HIGH, i], 0.85, 0.95) * ramp(flat[HIGH, i] - flat[LOW, i], 0.55, 0.75)
     return quantile(dark, 0.03, 1.0)
 
 
 @inline
-def _weigh(
-    blocks: np.ndarray, light: f32, tint_blue: f32, tint_red: f32, veil: f32, tuning: Tuning
-) -> tuple[f32, f32, f32, f32]:
-    """Return the evidence of fog, the shares of blocks that are blank and that lack full contrast, and how far detail leans to bright."""
+def _shared_tint(blocks: np.ndarray, light: Light, veil: f32) -> f32:
+    """Say, from 0 to 1, whether the darkest blocks have the airlight's tint, as they do under a tinted veil."""
     flat = blocks.reshape(len(blocks), -1)
-    highest, lowest = spread(blocks[MEAN], 1, 1).ravel(), spread(blocks[MEAN], 1, -1).ravel()
-    steps = np.empty(blocks.shape[1:], np.float32)
+    along, total = ZERO, TINT_FLOOR
     for i in range(flat.shape[1]):
-        steps.reshape(-1)[i] = (flat[HIGH, i] - flat[LOW, i]) / light
-    steepest = spread(steps, 1, 1).ravel()
-    off = tuning.faint_unveiled * min(veil, f32(0.7) * light)
-    detailed = faint = blank = soft = crisp = blue = lean = span = ZERO
-    for i in range(flat.shape[1]):
-        low, high, mean = flat[LOW, i], flat[HIGH, i], flat[MEAN, i]
-        own_blue, own_red = flat[BLUE, i] / (mean + _TINT_FLOOR), flat[RED, i] / (mean + _TINT_FLOOR)
-        airlike = ONE - ramp(np.sqrt((own_blue - tint_blue) ** 2 + (own_red - tint_red) ** 2), 0.08, 0.22)
-        detail = ramp(high - low, 0.015, 0.04)
-        ratio = (low - off) / max(high - off + f32(0.01), f32(0.01))
-        veiled = airlike * ramp((low - off) / (light - off), tuning.faint_level, tuning.faint_level + f32(0.25))
-        # A pale wall has crisp things right beside it. In fog, everything at one distance is faint.
-        veiled *= ONE - tuning.neighbour_weight * ramp(
-            steepest[i], tuning.neighbour_step, f32(2) * tuning.neighbour_step
-        )
-        slope = highest[i] - lowest[i]
-        sky_blue = ramp(own_blue, 0.12, 0.3) * ramp(mean, 0.35, 0.55)
+        weight = ONE - ramp(flat[DARK, i] - veil, 0, 0.08)
+        along += weight * (flat[BLUE, i] * light.blue + flat[RED, i] * light.red)
+        total += weight * flat[MEAN, i]
+    return ramp(along / total / (light.blue * light.blue + light.red * light.red + f32(1e-3)), 0.3, 0.8)
 
-        detailed += detail
-        faint += detail * veiled * ramp(ratio, tuning.faint_ratio, tuning.faint_ratio + f32(0.25))
-        blank += (ONE - detail) * veiled * (ONE - sky_blue)
-        soft += veiled * ramp(slope, 0.015, 0.04) * (ONE - ramp(flat[GRAIN, i] / (slope + f32(0.004)), 0.02, 0.06))
-        crisp += ONE - ramp((low + f32(0.03)) / (high + f32(0.03)), 0.45, 0.75)
-        blue += sky_blue
-        lean += detail * (high + low - mean - mean)
-        span += detail * (high - low)
-    count = f32(flat.shape[1])
+
+@inline
+def _is_surface(blocks: np.ndarray, light: Light, cues: Cues) -> f32:
+    """Asphalt or a wall is as even and as grey as fog. But it is dim, and its marks are brighter than itself."""
+    unevenness = (quantile(blocks[MEAN], 0.85, 1.0) - quantile(blocks[MEAN], 0.15, 1.0)) / light.luma
+    marks = ramp(cues.lean, 0, 0.08) * ramp(quantile(blocks[HIGH], 0.995, 1.0) / light.luma, 1.15, 1.35)
+    return (ONE - ramp(unevenness, 0.28, 0.4)) * (ONE - ramp(light.luma, 0.52, 0.7)) * marks
+
+
+@inline
+def _evidence(cues: Cues, light: Light, tuning: Tuning) -> f32:
     # A blank sky says something when it fills the view and is dull: smog, not a clear sky that is burnt out.
-    smog = ramp(blank / count, 0.25, 0.65) * (ONE - ramp(light, 0.6, 0.95))
-    cues = tuning.blank_weight * smog * count + tuning.soft_weight * soft
-    # A blue sky counts against fog only beside full contrast, since smoke can be blue too.
-    cues -= tuning.blue_weight * blue * ramp(crisp / count, 0.03, 0.2)
-    return (
-        faint / (detailed + f32(0.006) * count) + cues / count,
-        blank / count,
-        ONE - crisp / count,
-        lean / (span + f32(0.1)),
-    )
+    smog = ramp(cues.blank, 0.25, 0.65) * (ONE - ramp(light.luma, 0.6, 0.95))
+    # Blue and mixed light count against fog only beside full contrast, since smoke and dust can have them too.
+    sunshine = cues.blue_sky * ramp(cues.crisp, 0.03, 0.2)
+    room = ramp(cues.motley, 0.04, 0.075) * ramp(cues.crisp, 0.22, 0.38)
+    foggy = cues.faint + tuning.soft_weight * cues.soft + tuning.smog_weight * smog
+    return foggy - tuning.sunshine_weight * sunshine - tuning.room_weight * room
