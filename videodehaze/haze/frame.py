@@ -63,7 +63,12 @@ class Frame:
                 raise FrameError("out must not overlap the input")
             if all(map(has_packed_rows, out)):
                 return Frame(tuple(out), self.color)
-        return Frame(tuple(np.empty(plane.shape, plane.dtype) for plane in self.planes), self.color)
+        # One block for all planes: the allocator hands it back next time, where it would return three to the system.
+        block, planes = np.empty(sum(plane.size for plane in self.planes), self.planes[0].dtype), []
+        for plane in self.planes:
+            planes.append(block[: plane.size].reshape(plane.shape))
+            block = block[plane.size :]
+        return Frame(tuple(planes), self.color)
 
     def boxes(self, box: Box) -> list[Box]:
         """Return the box in each plane's own pixels."""

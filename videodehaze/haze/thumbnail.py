@@ -6,10 +6,11 @@ import numpy as np
 
 from videodehaze.color import Color, bgr_to_ycc, ycc_to_bgr
 from videodehaze.haze.frame import Frame
+from videodehaze.haze.kernels.fixed import one_for
 from videodehaze.haze.kernels.planes import as_plane
 from videodehaze.haze.kernels.shrink import shrink
 from videodehaze.haze.workers import Workers, rows_of
-from videodehaze.jit import kernel
+from videodehaze.jit import inline, kernel
 
 
 def thumbnail(frame: Frame, long_side: int | str, workers: Workers) -> np.ndarray:
@@ -19,11 +20,12 @@ def thumbnail(frame: Frame, long_side: int | str, workers: Workers) -> np.ndarra
     rows, columns = max(1, round(height * scale)), max(1, round(width * scale))
     channels = 3 if frame.is_bgr else 1
     codes = np.empty((channels * len(frame.planes), rows, columns), np.float32)
+    one = one_for(frame.planes[0].dtype)
     planes = [as_plane(plane) for plane in frame.planes]
 
     def shrink_rows(part: int, parts: int) -> None:
         for index, plane in enumerate(planes):
-            shrink(plane, codes[index : index + channels], *rows_of(part, parts, rows))
+            shrink(plane, codes[index : index + channels], one, *rows_of(part, parts, rows))
 
     workers.share(shrink_rows, height * width)
     small = np.empty((4, rows, columns), np.float32)
@@ -46,9 +48,18 @@ def _decoding(color: Color, channels: int, planes: int) -> np.ndarray:
 @kernel
 def _mix(codes: np.ndarray, matrix: np.ndarray, out: np.ndarray) -> None:
     first, second, third = codes[0], codes[len(codes) // 2], codes[len(codes) - 1]
-    for channel in range(4):
-        a, b, c, constant = matrix[channel, 0], matrix[channel, 1], matrix[channel, 2], matrix[channel, 3]
-        mixed = out[channel]
-        for i in range(len(mixed)):
-            value = a * first[i] + b * second[i] + c * third[i] + constant
-            mixed[i] = min(max(value, np.float32(0)), np.float32(1))
+    blue, green, red, luma = _row(matrix, 0), _row(matrix, 1), _row(matrix, 2), _row(matrix, 3)
+    for i in range(len(first)):
+        a, b, c = first[i], second[i], third[i]
+        out[0, i], out[1, i] = _mixed(blue, a, b, c), _mixed(green, a, b, c)
+        out[2, i], out[3, i] = _mixed(red, a, b, c), _mixed(luma, a, b, c)
+
+
+@inline
+def _row(matrix: np.ndarray, index: int) -> tuple[np.float32, ...]:
+    return matrix[index, 0], matrix[index, 1], matrix[index, 2], matrix[index, 3]
+
+
+@inline
+def _mixed(row: tuple[np.float32, ...], a: np.float32, b: np.float32, c: np.float32) -> np.float32:
+    return min(max(row[0] * a + row[1] * b + row[2] * c + row[3], np.float32(0)), np.float32(1))

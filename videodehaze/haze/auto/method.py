@@ -5,15 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from videodehaze.haze.auto import clearing, regions
+from videodehaze.haze.auto import clearing, fitting, regions
 from videodehaze.haze.auto.blocks import Background, measure_blocks
 from videodehaze.haze.auto.light import Light, find_light, from_rgb, to_rgb
-from videodehaze.haze.auto.smallmaps import f32
+from videodehaze.haze.auto.smallmaps import f32, spread
 from videodehaze.haze.auto.tuning import TUNING, Tuning
 from videodehaze.haze.auto.verdict import Verdict, judge
 from videodehaze.haze.estimate import Estimate
 from videodehaze.haze.model import Grade, Scene
-from videodehaze.opencv import cv2
 from videodehaze.settings import Settings
 
 _NOTHING = 0.002  # With less haze than this, no sample would change.
@@ -66,8 +65,8 @@ class AutoMethod:
         most_gain = f32(max(_GAIN_ALWAYS_ALLOWED, _NOISE_ALLOWED / max(self._noise, 1e-3)))
         cast = min(amount, 1) * verdict.tinted * (tuning.cast + verdict.dense * (tuning.dense_cast - tuning.cast))
         return Grade(
-            clearing.fit_lines(scene.luma, maps, lift, most_gain, amount),
-            clearing.fit_colors(maps, surroundings, verdict.tinted, lift, amount),
+            fitting.fit_lines(scene.luma, maps, lift, most_gain, amount),
+            fitting.fit_colors(maps, surroundings, verdict.tinted, lift, amount),
             (float(cast * verdict.tint_blue), float(cast * verdict.tint_red)),
             float(verdict.light),
             _describe(scene, verdict, maps[clearing.TRANSMISSION]),
@@ -113,9 +112,7 @@ class AutoMethod:
         return found
 
     def _follow_regions(self, scene: Scene, verdict: Verdict, step: float) -> np.ndarray:
-        # Unlike the dark channel's erosion, an opening gives the fog beside a dark object its own level back.
-        rough = cv2.morphologyEx(regions.darkest_channel(scene.bgr, scene.luma, verdict), cv2.MORPH_OPEN, _patch(scene))
-        found = regions.measure_regions(scene.luma, rough, verdict, self._tuning)
+        found = regions.measure_regions(scene.bgr, scene.luma, verdict, self._tuning)
         if step < math.inf and self._regions is not None and self._regions.shape == found.shape:
             found = regions.follow_regions(self._regions, found, f32(-math.expm1(-step * _REGION_PACE)))
         self._regions = found
@@ -132,14 +129,9 @@ def _pace(change: float | f32, small: float) -> float:
     return _QUICK if change > 0 else _SLOW if change > -small else 1
 
 
-def _patch(scene: Scene) -> np.ndarray:
-    side = 2 * round(max(scene.luma.shape) / regions.ALONG) + 1
-    return np.ones((side, side), np.uint8)
-
-
 def _describe(scene: Scene, verdict: Verdict, transmission: np.ndarray | None) -> Estimate:
     def dark_channel() -> np.ndarray:
-        return cv2.erode(scene.bgr.min(axis=0), _patch(scene))
+        return spread(scene.bgr.min(axis=0), regions.patch_radius(scene.luma), -1)
 
     return Estimate(
         min(float(verdict.level), 1.0),

@@ -25,7 +25,12 @@ LIGHT, TINT_BLUE, TINT_RED = range(3)
 
 
 @kernel
-def darkest_channel(bgr: np.ndarray, luma: np.ndarray, verdict: Verdict) -> np.ndarray:
+def patch_radius(luma: np.ndarray) -> int:
+    return round(max(luma.shape) / ALONG)
+
+
+@kernel
+def _darkest_channel(bgr: np.ndarray, luma: np.ndarray, verdict: Verdict) -> np.ndarray:
     """Return, in 8 bits, the most luma that haze of the airlight's tint can have added to each pixel."""
     blue, red = verdict.tint_blue * verdict.tinted, verdict.tint_red * verdict.tinted
     green = green_tint(blue, red)
@@ -100,14 +105,16 @@ def _measure_detail(
 
 
 @kernel
-def measure_regions(luma: np.ndarray, veil: np.ndarray, verdict: Verdict, tuning: Tuning) -> np.ndarray:
-    """Return the maps of the regions, from the thumbnail's luma and its rough veil in 8 bits."""
-    wide = _moments(luma, veil)
-    near = wide[:2].copy()
+def measure_regions(bgr: np.ndarray, luma: np.ndarray, verdict: Verdict, tuning: Tuning) -> np.ndarray:
+    """Return the maps of the regions."""
+    # Unlike the dark channel's erosion, an opening gives the fog beside a dark object its own level back.
+    patch = patch_radius(luma)
+    wide = _moments(luma, spread(spread(_darkest_channel(bgr, luma, verdict), patch, -1), patch, 1))
+    near = np.empty((2, wide.shape[1], wide.shape[2]), np.float32)
     regions = np.empty((_MAPS, wide.shape[1], wide.shape[2]), np.float32)
-    maps, moments = regions.reshape(_MAPS, -1), wide.reshape(4, -1)
+    maps, moments, close = regions.reshape(_MAPS, -1), wide.reshape(4, -1), near.reshape(2, -1)
     for i in range(maps.shape[1]):
-        maps[LEVEL, i] = moments[0, i]
+        maps[LEVEL, i], close[0, i], close[1, i] = moments[0, i], moments[0, i], moments[1, i]
     blur(wide, _REACH)
     blur(near, 1)
     for i in range(maps.shape[1]):

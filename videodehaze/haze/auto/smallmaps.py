@@ -7,6 +7,7 @@ from videodehaze.jit import inline, kernel
 f32 = np.float32
 ZERO, ONE = f32(0), f32(1)
 _BINS = 256
+_unsigned = np.uint64  # numba checks a signed index for being negative, which stops a loop from vectorising.
 
 
 @inline
@@ -20,7 +21,7 @@ def ramp(value: f32, start: float | f32, end: float | f32) -> f32:
 def quantile(image: np.ndarray, share: float, top: float) -> f32:
     """Return a quantile of values from 0 to `top`. It is read between bins, and so never jumps by one."""
     counts = np.zeros(_BINS + 1, np.float32)
-    for value in image.flat:
+    for value in image.reshape(-1):
         place = min(max(value * f32(_BINS / top), ZERO), f32(_BINS - 0.001))
         below = np.uint32(place)
         counts[below] += f32(below + 1) - place
@@ -41,30 +42,60 @@ def blur(maps: np.ndarray, radius: int) -> None:
     # With the borders written out, each pass is a few long shifted sums.
     padded = np.empty((rows + 2 * radius) * stride, np.float32)
     down, across = np.empty(rows * stride, np.float32), np.empty(rows * stride - 2 * radius, np.float32)
-    scale = ONE / f32(taps * taps)
     for index in range(count):
         pad(maps[index], radius, padded)
         _add_shifts(padded, stride, taps, down)
         _add_shifts(down, 1, taps, across)
-        for row in range(rows):
-            sums = across[row * stride :]
-            for column in range(columns):
-                maps[index, row, column] = sums[column] * scale
+        for i in range(len(across)):
+            across[i] *= ONE / f32(taps * taps)
+        _unpad(across, stride, maps[index])
 
 
-@inline
+@kernel
+def spread(image: np.ndarray, radius: int, sign: int) -> np.ndarray:
+    """Return the maximum (`sign` 1) or the minimum (`sign` -1) over a square."""
+    taps, stride = 2 * radius + 1, image.shape[1] + 2 * radius
+    length = (len(image) + 2 * radius) * stride
+    values, other = np.empty(length, image.dtype), np.empty(length, image.dtype)
+    pad(image, radius, values)
+    for step in (stride, 1):
+        covered = 1
+        while covered < taps:
+            reach = min(covered, taps - covered)
+            shifted, length = values[reach * step :], length - reach * step
+            if sign > 0:
+                for i in range(length):
+                    other[i] = max(values[i], shifted[i])
+            else:
+                for i in range(length):
+                    other[i] = min(values[i], shifted[i])
+            values, other, covered = other, values, covered + reach
+    result = np.empty(image.shape, image.dtype)
+    _unpad(values, stride, result)
+    return result
+
+
+@kernel
 def pad(image: np.ndarray, radius: int, padded: np.ndarray) -> None:
     """Write the image into a flat array, with its borders repeated `radius` times."""
     rows, columns = image.shape
     stride = columns + 2 * radius
     for row in range(rows + 2 * radius):
-        source = image[min(max(row - radius, 0), rows - 1)]
-        left, middle = padded[row * stride :], padded[row * stride + radius :]
-        right = padded[row * stride + radius + columns :]
-        for column in range(radius):
-            left[column], right[column] = source[0], source[columns - 1]
-        for column in range(columns):
-            middle[column] = source[column]
+        y, start = _unsigned(min(max(row - radius, 0), rows - 1)), row * stride + radius
+        for x in range(columns):
+            padded[_unsigned(start + x)] = image[y, x]
+        for x in range(radius):
+            padded[_unsigned(start - 1 - x)], padded[_unsigned(start + columns + x)] = (
+                image[y, 0],
+                image[y, columns - 1],
+            )
+
+
+@inline
+def _unpad(padded: np.ndarray, stride: int, image: np.ndarray) -> None:
+    for y in range(image.shape[0]):
+        for x in range(image.shape[1]):
+            image[y, x] = padded[_unsigned(y * stride + x)]
 
 
 @inline
@@ -76,30 +107,3 @@ def _add_shifts(values: np.ndarray, step: int, taps: int, sums: np.ndarray) -> N
         a, b = values[tap * step :], values[(tap + 1) * step :]
         for i in range(len(sums)):
             sums[i] += a[i] + b[i]
-
-
-@kernel
-def spread(image: np.ndarray, radius: int, sign: int) -> np.ndarray:
-    """Return the maximum (`sign` 1) or the minimum (`sign` -1) over a square."""
-    rows, columns = image.shape
-    taps, stride = 2 * radius + 1, columns + 2 * radius
-    values = np.empty((rows + 2 * radius) * stride, np.float32)
-    pad(image, radius, values)
-    for i in range(len(values)):
-        values[i] *= f32(sign)
-    other = np.empty_like(values)
-    length = len(values)
-    for step in (stride, 1):
-        covered = 1
-        while covered < taps:
-            reach = min(covered, taps - covered)
-            shifted, length = values[reach * step :], length - reach * step
-            for i in range(length):
-                other[i] = max(values[i], shifted[i])
-            values, other, covered = other, values, covered + reach
-    result = np.empty((rows, columns), np.float32)
-    for row in range(rows):
-        found = values[row * stride :]
-        for column in range(columns):
-            result[row, column] = found[column] * f32(sign)
-    return result

@@ -10,13 +10,17 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from videodehaze.jit import inline
+from videodehaze.haze.kernels.fixed import Number, high, minus, plus
+from videodehaze.jit import inline, kernel
 
 LANES = 16
 
 # The maps, the first pixel of each stretch between two map columns, that pixel's place in the stretch, the two held rows
 # of every map, and which map rows they are.
 Grid = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+
+# The nearer and the farther of the two held rows, and the weight of the farther, up to half of 65536.
+Rows = tuple[int, int, np.float32]
 
 
 @intrinsic
@@ -36,15 +40,18 @@ def _store_ramp(typing_context: Any, row: Any, x: Any, first: Any, step: Any) ->
 
         rise = builder.fmul(spread(arguments[3]), vector([float(lane) for lane in range(LANES)]), flags=["fast"])
         ramp = builder.fadd(spread(arguments[2]), rise, flags=["fast"])
+        if isinstance(row.dtype, types.Integer):
+            whole = builder.fptosi(ramp, ir.VectorType(ir.IntType(32), LANES))
+            ramp = builder.trunc(whole, ir.VectorType(ir.IntType(16), LANES))
         data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-        builder.store(ramp, builder.bitcast(builder.gep(data, [arguments[1]]), vector.as_pointer()), align=4)
+        builder.store(ramp, builder.bitcast(builder.gep(data, [arguments[1]]), ramp.type.as_pointer()), align=2)
 
     return types.void(row, types.intp, types.float32, types.float32), generate
 
 
-@inline
-def open_grid(maps: np.ndarray, width: int) -> Grid:
-    """Prepare `maps` (count, rows, columns) for an image `width` pixels wide."""
+@kernel
+def open_grid(maps: np.ndarray, width: int, like: Number) -> Grid:
+    """Prepare `maps` (count, rows, columns) for an image `width` pixels wide, and for numbers `like` this one."""
     count, _, columns = maps.shape
     starts = np.empty(columns, np.int64)
     phases = np.empty(columns, np.float32)
@@ -52,11 +59,11 @@ def open_grid(maps: np.ndarray, width: int) -> Grid:
         starts[column] = ((2 * column + 1) * width + columns - 1) // (2 * columns)
         phases[column] = ((2 * starts[column] + 1) * columns - (2 * column + 1) * width) / (2 * width)
     # The last ramp of a row runs over its end, into the padding.
-    held = np.zeros((count, 2, (width // LANES + 2) * LANES), np.float32)
+    held = np.full((count, 2, (width // (2 * LANES) + 2) * 2 * LANES), like)
     return maps, starts, phases, held, np.full(2, -1, np.int64)
 
 
-@inline
+@kernel
 def _stretch(knots: np.ndarray, starts: np.ndarray, phases: np.ndarray, width: int, row: np.ndarray) -> None:
     last = len(knots) - 1
     pace = np.float32(len(knots) / width)
@@ -78,21 +85,22 @@ def _stretch(knots: np.ndarray, starts: np.ndarray, phases: np.ndarray, width: i
 
 
 @inline
-def seek(grid: Grid, y: int, height: int, width: int) -> np.float32:
-    """Hold the two map rows around image row `y`; return the weight to give to `sample`."""
+def seek(grid: Grid, y: int, height: int, width: int) -> Rows:
+    """Hold the two map rows around image row `y`."""
     maps, starts, phases, held, which = grid
-    rows = maps.shape[1]
-    place = min(max((y + 0.5) * rows / height - 0.5, 0.0), rows - 1.0)
+    last = maps.shape[1] - 1
+    place = min(max((y + 0.5) * (last + 1) / height - 0.5, 0.0), last)
     upper = int(place)
-    for row in range(upper, min(upper + 2, rows)):
+    for row in range(upper, min(upper + 1, last) + 1):
         if which[row & 1] != row:
             which[row & 1] = row
             for index in range(len(maps)):
                 _stretch(maps[index, row], starts, phases, width, held[index, row & 1])
-    return np.float32(1 - (place - upper) if upper & 1 else place - upper)
+    near = int(place + 0.5)
+    return near & 1, (near + (upper < last)) & 1, np.float32(min(abs(place - near) * 65536, 32767))
 
 
 @inline
-def sample(grid: Grid, index: int, x: int, weight: np.float32) -> np.float32:
-    even = grid[3][index, 0, x]
-    return even + weight * (grid[3][index, 1, x] - even)
+def sample(grid: Grid, rows: Rows, index: int, x: int) -> Number:
+    near, far = grid[3][index, np.uint64(rows[0]), x], grid[3][index, np.uint64(rows[1]), x]
+    return plus(near, high(minus(far, near), rows[2]))

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from videodehaze.haze.kernels.grid import Grid, open_grid, sample, seek
-from videodehaze.haze.kernels.planes import Plane, row_of
-from videodehaze.haze.kernels.samples import bt601_luma, clamp, luma_beside_chroma, to_code
+from videodehaze.haze.kernels.fixed import least, most
+from videodehaze.haze.kernels.grid import Grid, Rows, open_grid, sample, seek
+from videodehaze.haze.kernels.planes import Plane, luma_beside_chroma, row_of
 from videodehaze.jit import inline, kernel
 
 
@@ -25,8 +25,18 @@ class Inversion(NamedTuple):
 
 
 @inline
-def _gain(fine: Grid, x: int, weight: np.float32, luma: np.float32, how: Inversion) -> np.float32:
-    t = clamp(sample(fine, 0, x, weight) * luma + sample(fine, 1, x, weight), how.t_min, how.t_max)
+def _luma(blue: np.float32, green: np.float32, red: np.float32) -> np.float32:
+    return np.float32(0.114) * blue + np.float32(0.587) * green + np.float32(0.299) * red
+
+
+@inline
+def _code(value: np.float32, peak: np.float32) -> np.int32:
+    return np.int32(least(most(value + np.float32(0.5), 0), peak))
+
+
+@inline
+def _gain(fine: Grid, x: int, rows: Rows, luma: np.float32, how: Inversion) -> np.float32:
+    t = least(most(sample(fine, rows, 0, x) * luma + sample(fine, rows, 1, x), how.t_min), how.t_max)
     return how.strength / t + (np.float32(1) - how.strength)
 
 
@@ -40,18 +50,18 @@ def invert_luma(
     source: Plane, target: Plane, fine: np.ndarray, light: np.ndarray, how: Inversion, start: int, stop: int
 ) -> None:
     _, _, height, width = source
-    fine_grid, light_grid = open_grid(fine, width), open_grid(light[:1], width)
+    fine_grid, light_grid = open_grid(fine, width, how.peak), open_grid(light[:1], width, how.peak)
     for y in range(start, stop):
         near, far = seek(fine_grid, y, height, width), seek(light_grid, y, height, width)
         old, new = row_of(source, y), row_of(target, y)
         for x in range(width):
             luma = np.float32(old[x])
             gain = _gain(fine_grid, x, near, luma, how)
-            new[x] = to_code(_recover(luma, sample(light_grid, 0, x, far), gain, how.black, how), how.peak)
+            new[x] = _code(_recover(luma, sample(light_grid, far, 0, x), gain, how.black, how), how.peak)
 
 
 @kernel
-def invert_chroma(
+def invert_yuv(
     sources: tuple[Plane, Plane, Plane],
     targets: tuple[Plane, Plane, Plane],
     fine: np.ndarray,
@@ -60,19 +70,23 @@ def invert_chroma(
     start: int,
     stop: int,
 ) -> None:
+    """`start` and `stop` count rows of chroma."""
     _, _, height, width = sources[1]
-    fine_grid, light_grid = open_grid(fine, width), open_grid(light[1:], width)
-    luma = np.empty(width, np.float32)
+    invert_luma(
+        sources[0], targets[0], fine, light, how, start * sources[0][2] // height, stop * sources[0][2] // height
+    )
+    fine_grid, light_grid = open_grid(fine, width, how.peak), open_grid(light[1:], width, how.peak)
+    luma = np.empty(width, targets[0][0].dtype)
     for y in range(start, stop):
         near, far = seek(fine_grid, y, height, width), seek(light_grid, y, height, width)
         luma_beside_chroma(row_of(sources[0], y * sources[0][2] // height), luma)
         old_u, old_v = row_of(sources[1], y), row_of(sources[2], y)
         new_u, new_v = row_of(targets[1], y), row_of(targets[2], y)
         for x in range(width):
-            gain = _gain(fine_grid, x, near, luma[x], how)
-            u = _recover(np.float32(old_u[x]), sample(light_grid, 0, x, far), gain, how.neutral, how)
-            v = _recover(np.float32(old_v[x]), sample(light_grid, 1, x, far), gain, how.neutral, how)
-            new_u[x], new_v[x] = to_code(u, how.peak), to_code(v, how.peak)
+            gain = _gain(fine_grid, x, near, np.float32(luma[x]), how)
+            u = _recover(np.float32(old_u[x]), sample(light_grid, far, 0, x), gain, how.neutral, how)
+            v = _recover(np.float32(old_v[x]), sample(light_grid, far, 1, x), gain, how.neutral, how)
+            new_u[x], new_v[x] = _code(u, how.peak), _code(v, how.peak)
 
 
 @kernel
@@ -87,20 +101,20 @@ def invert_bgr(
     stop: int,
 ) -> None:
     height, width = source[2], source[3] // 3
-    fine_grid, light_grid = open_grid(fine, width), open_grid(light, width)
+    fine_grid, light_grid = open_grid(fine, width, how.peak), open_grid(light, width, how.peak)
     for y in range(start, stop):
         near, far = seek(fine_grid, y, height, width), seek(light_grid, y, height, width)
         old, new = row_of(source, y), row_of(target, y)
         for x in range(width):
             b, g, r = np.float32(old[3 * x]), np.float32(old[3 * x + 1]), np.float32(old[3 * x + 2])
-            luma = bt601_luma(b, g, r)
+            luma = _luma(b, g, r)
             gain = _gain(fine_grid, x, near, luma, how)
-            blue = _recover(b, sample(light_grid, 0, x, far), gain, how.black, how)
-            green = _recover(g, sample(light_grid, 1, x, far), gain, how.black, how)
-            red = _recover(r, sample(light_grid, 2, x, far), gain, how.black, how)
+            blue = _recover(b, sample(light_grid, far, 0, x), gain, how.black, how)
+            green = _recover(g, sample(light_grid, far, 1, x), gain, how.black, how)
+            red = _recover(r, sample(light_grid, far, 2, x), gain, how.black, how)
             if luma_only:
-                shift = bt601_luma(blue, green, red) - luma
+                shift = _luma(blue, green, red) - luma
                 blue, green, red = b + shift, g + shift, r + shift
-            new[3 * x] = to_code(blue, how.peak)
-            new[3 * x + 1] = to_code(green, how.peak)
-            new[3 * x + 2] = to_code(red, how.peak)
+            new[3 * x] = _code(blue, how.peak)
+            new[3 * x + 1] = _code(green, how.peak)
+            new[3 * x + 2] = _code(red, how.peak)

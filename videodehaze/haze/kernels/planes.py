@@ -31,3 +31,18 @@ def as_plane(image: np.ndarray, *, writable: bool = False) -> Plane:
 def row_of(plane: Plane, y: int) -> np.ndarray:
     samples, step, _, length = plane
     return samples[y * step : y * step + length]
+
+
+@inline
+def luma_beside_chroma(luma: np.ndarray, out: np.ndarray) -> None:
+    """Reduce a row of luma to the width of a row of chroma."""
+    if len(luma) // 2 <= len(out) <= (len(luma) + 1) // 2:
+        out[len(out) - 1] = luma[len(luma) - 1]
+        for x in range(len(luma) // 2):
+            out[x] = (luma[2 * x] + luma[2 * x + 1] + np.uint8(1)) >> np.uint8(1)
+    elif len(luma) == len(out):
+        for x in range(len(out)):
+            out[x] = luma[x]
+    else:
+        for x in range(len(out)):
+            out[x] = luma[(2 * x + 1) * len(luma) // (2 * len(out))]

@@ -1,0 +1,81 @@
+"""Arithmetic that is 16-bit fixed point for 8-bit frames and float32 for deeper ones, so that one kernel serves both.
+
+Sixteen bits put twice as many samples in a vector. A level counts sixteenths of an 8-bit code. numba's own operators widen
+integers to 64 bits, and LLVM does not always narrow them again, so even sums are spelled as functions.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from videodehaze.jit import inline
+
+Number = Any  # np.int16 or np.float32
+Build = Callable[..., Any]
+
+LEVEL_BITS = 4
+_SHORT, _INT, _FLOAT = ir.IntType(16), ir.IntType(32), ir.FloatType()
+
+
+def _operation(for_integers: Build, for_floats: Build) -> Any:
+    """Make a function of two numbers out of its instructions. The first number's type chooses between them."""
+
+    def typed(typing_context: Any, first: Any, second: Any) -> Any:
+        whole = isinstance(first, types.Integer)
+        kind = types.int16 if whole else types.float32
+
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return (for_integers if whole else for_floats)(builder, *arguments)
+
+        return kind(kind, kind), generate
+
+    return intrinsic(typed)
+
+
+def _product(builder: Any, a: Any, b: Any) -> Any:
+    return builder.fmul(a, b, flags=["fast"])
+
+
+# a * b / 65536, rounded down. Every vector instruction set has it.
+high = _operation(
+    lambda builder, a, b: builder.trunc(
+        builder.ashr(builder.mul(builder.sext(a, _INT), builder.sext(b, _INT)), _INT(16)), _SHORT
+    ),
+    lambda builder, a, b: _product(builder, a, _product(builder, b, _FLOAT(2.0**-16))),
+)
+plus = _operation(lambda builder, a, b: builder.add(a, b), lambda builder, a, b: builder.fadd(a, b, flags=["fast"]))
+minus = _operation(lambda builder, a, b: builder.sub(a, b), lambda builder, a, b: builder.fsub(a, b, flags=["fast"]))
+times = _operation(lambda builder, a, b: builder.mul(a, b), _product)
+least = _operation(
+    lambda builder, a, b: builder.select(builder.icmp_signed("<", a, b), a, b),
+    lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b, flags=["fast"]), a, b),
+)
+most = _operation(
+    lambda builder, a, b: builder.select(builder.icmp_signed(">", a, b), a, b),
+    lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b, flags=["fast"]), a, b),
+)
+# `unit` is the levels in a code. For 8 bits that is known, and a shift does.
+_scaled = _operation(lambda builder, unit, code: builder.shl(code, _SHORT(LEVEL_BITS)), _product)
+_rounded = _operation(
+    lambda builder, level, unit: builder.ashr(builder.add(level, _SHORT(1 << LEVEL_BITS - 1)), _SHORT(LEVEL_BITS)),
+    lambda builder, level, unit: builder.fadd(builder.fdiv(level, unit, flags=["fast"]), _FLOAT(0.5), flags=["fast"]),
+)
+
+
+@inline
+def to_level(code: Any, unit: Number) -> Number:
+    return _scaled(unit, code)
+
+
+@inline
+def to_code(level: Number, unit: Number) -> np.int32:
+    return np.int32(_rounded(level, unit))
+
+
+def one_for(dtype: np.dtype) -> Number:
+    """Return 1 as the kind of number that suits samples of this type."""
+    return np.int16(1) if dtype == np.uint8 else np.float32(1)
