@@ -15,9 +15,8 @@ from videodehaze.haze.bars import Bars
 from videodehaze.haze.cuts import Cuts
 from videodehaze.haze.estimate import Estimate
 from videodehaze.haze.frame import Box, Frame
-from videodehaze.haze.model import Grade, Scene
+from videodehaze.haze.model import Grade, Method, Scene
 from videodehaze.haze.noise import measure_noise
-from videodehaze.haze.published import PublishedMethod
 from videodehaze.haze.restoring import restore
 from videodehaze.haze.thumbnail import thumbnail
 from videodehaze.haze.workers import Workers
@@ -199,8 +198,12 @@ class Dehazer:
         return box, picture, Scene(small[:3], small[3], scale, None if cut else elapsed, measure_noise(picture))
 
 
-def _method_for(settings: Settings) -> AutoMethod | PublishedMethod:
-    return AutoMethod(settings) if settings.method == "auto" else PublishedMethod(settings)
+def _method_for(settings: Settings) -> Method:
+    if settings.method == "auto":
+        return AutoMethod(settings)
+    from videodehaze.haze.published import PublishedMethod  # Here, so that `auto` starts without OpenCV.
+
+    return PublishedMethod(settings)
 
 
 def _copy(sources: Sequence[np.ndarray], targets: Sequence[np.ndarray]) -> None:

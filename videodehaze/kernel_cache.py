@@ -20,7 +20,7 @@ from typing import Any
 import llvmlite.binding
 import numba
 from numba.core.caching import FunctionCache, NullCache
-from numba.core.runtime import rtsys
+from numba.core.runtime import _nrt_python
 from numba.core.serialize import dumps
 
 log = logging.getLogger("videodehaze")
@@ -38,7 +38,7 @@ class KernelCache(NullCache):
             store = FunctionCache(self._function)
             with self._path(store, signature, context).open("rb") as file:
                 if pickle.load(file) == _stamp(self._function):
-                    rtsys.initialize(context)
+                    _register_runtime()
                     return store._impl.rebuild(context, pickle.load(file))
         _announce_compiling()
         context.refresh()
@@ -59,6 +59,13 @@ class KernelCache(NullCache):
         key = repr((str(signature), context.codegen().magic_tuple(), numba.__version__))
         name = f"{store._impl.filename_base}.{hashlib.sha256(key.encode()).hexdigest()[:16]}.nbc"
         return Path(store.cache_path, name)
+
+
+@cache
+def _register_runtime() -> None:
+    """Name the C part of numba's runtime to LLVM. The rest, which numba would compile now, is in every cached kernel."""
+    for name, address in _nrt_python.c_helpers.items():
+        llvmlite.binding.add_symbol(name if name.startswith("_") else f"NRT_{name}", address)
 
 
 def _lean(payload: tuple[Any, ...]) -> tuple[Any, ...]:

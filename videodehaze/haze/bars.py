@@ -3,7 +3,7 @@
 import numpy as np
 
 from videodehaze.haze.frame import Box, Frame
-from videodehaze.haze.kernels.planes import Plane, as_plane, row_of
+from videodehaze.haze.kernels.planes import Plane, row_of
 from videodehaze.jit import inline, kernel
 
 _BLACK = 0.02  # Leaves room for an encoder's noise in a bar.
@@ -39,7 +39,7 @@ def _find_picture(frame: Frame) -> Box:
     height, width = frame.size
     channels = 3 if frame.is_bgr else 1
     limit = int(frame.color.black + _BLACK * frame.color.luma_span)
-    top, bottom, left, right = _lit_box(as_plane(frame.planes[0]), channels, limit)
+    top, bottom, left, right = _lit_box(frame.views[0], channels, limit)
     if bottom - top < max(8, _SMALLEST_PICTURE * height) or right - left < max(8, _SMALLEST_PICTURE * width):
         return 0, height, 0, width
     # Borders fall on whole chroma samples.

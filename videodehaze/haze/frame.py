@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from videodehaze.color import Color
 from videodehaze.errors import FrameError
-from videodehaze.haze.kernels.planes import has_packed_rows
+from videodehaze.haze.kernels.planes import Plane, as_plane, has_packed_rows
 
 # Top, bottom, left and right, in pixels; the second of each pair is one past the end.
 Box = tuple[int, int, int, int]
@@ -53,6 +54,11 @@ class Frame:
     @property
     def is_bgr(self) -> bool:
         return self.planes[0].shape[2:] == (3,)
+
+    @cached_property
+    def views(self) -> tuple[Plane, ...]:
+        """The planes as kernels read them."""
+        return tuple(map(as_plane, self.planes))
 
     def target(self, out: Sequence[np.ndarray] | None) -> "Frame":
         """Return a frame like this one for the kernels to fill: `out` itself where they can write into it."""

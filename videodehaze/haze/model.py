@@ -1,6 +1,7 @@
 """What passes between the dehazer and a method: a scene goes in and a description of its haze comes out."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -46,3 +47,9 @@ class Grade:
     cast: tuple[float, float]  # How much of those two is taken out.
     light: float  # The airlight's luma. What is brighter is a lamp or a caption, and keeps its colour.
     estimate: Estimate
+
+
+class Method(Protocol):
+    """One method at work on one stream."""
+
+    def analyse(self, scene: Scene) -> Haze | Grade: ...

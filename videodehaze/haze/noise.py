@@ -3,7 +3,7 @@
 import numpy as np
 
 from videodehaze.haze.frame import Frame
-from videodehaze.haze.kernels.planes import Plane, as_plane, row_of
+from videodehaze.haze.kernels.planes import Plane, row_of
 from videodehaze.jit import kernel
 
 _PROBES = 10  # Along each side.
@@ -15,7 +15,7 @@ _RESPONSE = np.sqrt(6 * 2 / np.pi)
 def measure_noise(frame: Frame) -> float:
     """Return the deviation of the noise, from 0 to 1, as found in the flatter parts of the frame."""
     roughness = np.empty(_PROBES * _PROBES, np.float32)
-    count = _probe(as_plane(frame.planes[0]), 3 if frame.is_bgr else 1, roughness)
+    count = _probe(frame.views[0], 3 if frame.is_bgr else 1, roughness)
     roughness[:count].sort()
     return float(roughness[count // 6]) / _RESPONSE / frame.color.luma_span if count else 0.0
 

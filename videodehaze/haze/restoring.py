@@ -33,7 +33,7 @@ def restore(source: Frame, target: Frame, found: Haze | Grade, settings: Setting
         kernels, arguments = _INVERSION, _inversion_arguments(found, source, settings.strength)
     else:
         kernels, arguments = _GRADING, _grading_arguments(found, source)
-    sources = tuple(as_plane(plane) for plane in source.planes)
+    sources = source.views
     targets = tuple(as_plane(plane, writable=True) for plane in target.planes)
     height, width = source.size
 

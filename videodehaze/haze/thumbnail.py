@@ -7,7 +7,6 @@ import numpy as np
 from videodehaze.color import Color, bgr_to_ycc, ycc_to_bgr
 from videodehaze.haze.frame import Frame
 from videodehaze.haze.kernels.fixed import one_for
-from videodehaze.haze.kernels.planes import as_plane
 from videodehaze.haze.kernels.shrink import shrink
 from videodehaze.haze.workers import Workers, rows_of
 from videodehaze.jit import inline, kernel
@@ -21,7 +20,7 @@ def thumbnail(frame: Frame, long_side: int | str, workers: Workers) -> np.ndarra
     channels = 3 if frame.is_bgr else 1
     codes = np.empty((channels * len(frame.planes), rows, columns), np.float32)
     one = one_for(frame.planes[0].dtype)
-    planes = [as_plane(plane) for plane in frame.planes]
+    planes = frame.views
 
     def shrink_rows(part: int, parts: int) -> None:
         for index, plane in enumerate(planes):

@@ -18,6 +18,7 @@ class Cues(NamedTuple):
     crisp: f32  # The share with full contrast.
     blue_sky: f32  # The share that is bright and blue.
     motley: f32  # How far the tints of the bright blocks are from the airlight's.
+    hidden: f32  # How near the darkest pixels of the blocks are to the airlight, from 0 to 1.
     lean: f32  # Above 0 if detail is mostly bright marks on a darker ground.
 
 
@@ -31,7 +32,7 @@ def count_cues(blocks: np.ndarray, light: Light, veil: f32, tuning: Tuning) -> C
         steps[i] = (flat[HIGH, i] - flat[LOW, i]) / (light.luma * tuning.crisp_step)
     steepest = spread(steps.reshape(blocks.shape[1:]), 1, 1).reshape(-1)
     veil = min(veil, f32(0.7) * light.luma)
-    detailed = faint = soft = blank = crisp = blue = motley = bright = lean = span = ZERO
+    detailed = faint = soft = blank = crisp = blue = motley = bright = hidden = lean = span = ZERO
     for i in range(len(steps)):
         low, high, mean = flat[LOW, i], flat[HIGH, i], flat[MEAN, i]
         own_blue, own_red = flat[BLUE, i] / (mean + TINT_FLOOR), flat[RED, i] / (mean + TINT_FLOOR)
@@ -52,6 +53,7 @@ def count_cues(blocks: np.ndarray, light: Light, veil: f32, tuning: Tuning) -> C
         blue += sky_blue
         motley += pale * unlike
         bright += pale
+        hidden += ramp(low / light.luma, 0.1, 1.1)
         lean += detail * (high + low - mean - mean)
         span += detail * (high - low)
     count = f32(len(steps))
@@ -62,5 +64,6 @@ def count_cues(blocks: np.ndarray, light: Light, veil: f32, tuning: Tuning) -> C
         crisp / count,
         blue / count,
         motley / (bright + ONE),
+        hidden / count,
         lean / (span + f32(0.1)),
     )

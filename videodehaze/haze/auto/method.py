@@ -20,9 +20,9 @@ _NOISE_ALLOWED = 0.035  # Detail is not amplified beyond the point where the sen
 _GAIN_ALWAYS_ALLOWED = 1.4  # ...unless that leaves less than this.
 
 # Paces, as multiples of the one that the `smoothing` setting gives.
-_REGION_PACE = 3
+_REGION_PACE = 2
 _QUICK, _SLOW = 5, 0.25
-_INTRUDER_DRAG, _MOST_DRAG = 300, 30
+_AMONG_INTRUDERS = 1 / 30
 
 
 class AutoMethod:
@@ -96,8 +96,8 @@ class AutoMethod:
         kept = wanted if self._lift is None else self._lift
         # Lift gives back some of the veil, so it is quicker to go than to come. It is measured with intruders in view,
         # so it all but stops while they are.
-        drag = 1 + min(_INTRUDER_DRAG * background.hidden, _MOST_DRAG)
-        self._lift = _towards(kept, wanted, step * _pace(kept - wanted, 0.15) / drag)
+        pace = _AMONG_INTRUDERS + _pace(kept - wanted, 0.15) * math.exp(-100 * background.hidden)
+        self._lift = _towards(kept, wanted, step * pace)
         return f32(self._lift)
 
     def _follow_surroundings(

@@ -48,7 +48,7 @@ def judge(blocks: np.ndarray, light: Light, tuning: Tuning) -> Verdict:
     # A frame with next to nothing in it is a wall of fog, and brighter than the scene behind.
     veil_light = min(veil_light + tuning.dense_light * dense * ramp(cues.blank, 0.1, 0.4), ONE)
 
-    level = max(even * veil / veil_light, fog * quantile(blocks[LOW], 0.4, 1.0) / light.luma)
+    level = max(even * veil / veil_light, fog * cues.hidden)
     tinted, grain = max(fog, air * shared), quantile(blocks[GRAIN], 0.1, 0.05)
     luma, blue, red = light
     return Verdict(luma, blue, red, tinted, veil, veil_light, even, fog, dense, cues.blank, grain, min(level, ONE))

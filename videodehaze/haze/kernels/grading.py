@@ -12,7 +12,7 @@ import numpy as np
 
 from videodehaze.haze.kernels.fixed import LEVEL_BITS, Number, high, least, minus, most, plus, times, to_code, to_level
 from videodehaze.haze.kernels.grid import Grid, Rows, open_grid, sample, seek
-from videodehaze.haze.kernels.planes import Plane, luma_beside_chroma, row_of
+from videodehaze.haze.kernels.planes import Plane, luma_beside_chroma, prefetch_rows, row_of
 from videodehaze.jit import inline, kernel
 
 # Beyond TOE and SHOULDER, as shares of the range, luma goes on at ROLL_OFF of its slope until it stops at MARGIN.
@@ -75,6 +75,8 @@ def _clipped_code(level: Number, how: Grading) -> np.int32:
 def _grade_luma_rows(source: Plane, target: Plane, fine: Grid, how: Grading, start: int, stop: int) -> None:
     _, _, height, width = source
     for y in range(start, stop):
+        prefetch_rows(source, y + 2, y + 3)
+        prefetch_rows(target, y + 2, y + 3)
         rows = seek(fine, y, height, width)
         old, new = row_of(source, y), row_of(target, y)
         for x in range(width):

@@ -1,11 +1,18 @@
 """Hand an image with padded rows to a kernel, without a copy and as one type whatever its strides."""
 
+from typing import Any
+
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
 
 from videodehaze.jit import inline
 
 # All samples from the first to the last, the samples from one row to the next, the rows, and the samples in a row.
 Plane = tuple[np.ndarray, int, int, int]
+
+_CACHE_LINE = 64
 
 
 def has_packed_rows(image: np.ndarray) -> bool:
@@ -31,6 +38,30 @@ def as_plane(image: np.ndarray, *, writable: bool = False) -> Plane:
 def row_of(plane: Plane, y: int) -> np.ndarray:
     samples, step, _, length = plane
     return samples[y * step : y * step + length]
+
+
+@intrinsic
+def _prefetch(typing_context: Any, samples: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        byte_pointer, number = ir.IntType(8).as_pointer(), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [byte_pointer, number, number, number])
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), byte_pointer)
+        # For reading, into the second level of the cache, as data.
+        builder.call(
+            builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind), [address, *map(number, (0, 2, 1))]
+        )
+
+    return types.void(samples, types.intp), generate
+
+
+@inline
+def prefetch_rows(plane: Plane, start: int, stop: int) -> None:
+    """Ask for rows that are needed soon. The processor would find out by itself, but late, at every page anew."""
+    samples, step, height, length = plane
+    for y in range(start, min(stop, height)):
+        for x in range(0, length, _CACHE_LINE // samples.itemsize):
+            _prefetch(samples, y * step + x)
 
 
 @inline

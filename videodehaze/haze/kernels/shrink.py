@@ -3,7 +3,7 @@
 import numpy as np
 
 from videodehaze.haze.kernels.fixed import Number, plus, times
-from videodehaze.haze.kernels.planes import Plane, row_of
+from videodehaze.haze.kernels.planes import Plane, prefetch_rows, row_of
 from videodehaze.jit import inline, kernel
 
 # Cell borders are placed to a sixteenth of a pixel, which keeps every sum in integers.
@@ -56,6 +56,7 @@ def _sum_rows(plane: Plane, one: Number, top: int, bottom: int, sums: np.ndarray
         c, d = row_of(plane, min(y + 2, last)), row_of(plane, min(y + 3, last))
         wa, wb = times(one, _overlap(y, top, bottom)), times(one, _overlap(y + 1, top, bottom))
         wc, wd = times(one, _overlap(y + 2, top, bottom)), times(one, _overlap(y + 3, top, bottom))
+        prefetch_rows(plane, min(y + 4, last + 1), min(y + 4, last + 1) + 4)
         first = y == top // _STEPS
         for x in range(len(a)):
             four = np.int32(plus(plus(times(wa, a[x]), times(wb, b[x])), plus(times(wc, c[x]), times(wd, d[x]))))
