@@ -46,7 +46,8 @@ def judge(blocks: np.ndarray, light: Light, tuning: Tuning) -> Verdict:
     shown = max(tuning.own_light * fog, ramp(thickness, 0.75, 1))
     veil_light = light.luma + (ONE - shown) * max(tuning.veil_light - light.luma, ZERO)
     # A frame with next to nothing in it is a wall of fog, and brighter than the scene behind.
-    veil_light = min(veil_light + tuning.dense_light * dense * ramp(cues.blank, 0.1, 0.4), ONE)
+    wall = dense * ramp(cues.blank, 0.1, 0.4) * (ONE - ramp(cues.crisp, 0.02, 0.08))
+    veil_light = min(veil_light + tuning.dense_light * wall, ONE)
 
     level = max(even * veil / veil_light, fog * cues.hidden)
     tinted, grain = max(fog, air * shared), quantile(blocks[GRAIN], 0.1, 0.05)
@@ -79,9 +80,9 @@ def _shared_tint(blocks: np.ndarray, light: Light, veil: f32) -> f32:
 @inline
 def _is_surface(blocks: np.ndarray, light: Light, cues: Cues) -> f32:
     """Asphalt or a wall is as even and as grey as fog. But it is dim, and its marks are brighter than itself."""
-    unevenness = (quantile(blocks[MEAN], 0.85, 1.0) - quantile(blocks[MEAN], 0.15, 1.0)) / light.luma
+    unevenness = (quantile(blocks[MEAN], 0.7, 1.0) - quantile(blocks[MEAN], 0.25, 1.0)) / light.luma
     marks = ramp(cues.lean, 0, 0.08) * ramp(quantile(blocks[HIGH], 0.995, 1.0) / light.luma, 1.15, 1.35)
-    return (ONE - ramp(unevenness, 0.28, 0.4)) * (ONE - ramp(light.luma, 0.52, 0.7)) * marks
+    return (ONE - ramp(unevenness, 0.17, 0.25)) * (ONE - ramp(light.luma, 0.52, 0.7)) * marks
 
 
 @inline
