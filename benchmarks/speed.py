@@ -11,6 +11,7 @@ import subprocess
 import sys
 import time
 from collections import defaultdict
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from itertools import islice
 from pathlib import Path
@@ -86,8 +87,10 @@ def median_times(jobs, seconds):
 def time_size(clip, clear_clip, size, seconds):
     frames, clahe = read_frames(clip, size), cv2.createCLAHE(2.0, (8, 8))
     bgr = [cv2.cvtColor(frame, cv2.COLOR_YUV2BGR_I420) for frame in frames]
+    pair = ThreadPoolExecutor(2)  # Shows what a second thread can give at best on this machine.
     jobs = {
         TRIP: (round_trip, frames),
+        "two round trips on two threads": (lambda i420: list(pair.map(round_trip, [i420, i420])), frames),
         "copy of the frame": (np.copy, frames),
         "auto, process_yuv": (yuv_job(), frames),
         "auto, process_yuv, two threads": (yuv_job(threads=2), frames),
@@ -141,7 +144,15 @@ def start_up_ratio(clip):
 
 
 def transcode_ratio(clip, seconds):
-    command = [sys.executable, Path(__file__).with_name("transcode.py"), clip, "--seconds", str(seconds)]
+    command = [
+        sys.executable,
+        Path(__file__).with_name("transcode.py"),
+        clip,
+        "--seconds",
+        str(seconds),
+        "--rounds",
+        "2",
+    ]
     report = subprocess.run(command, check=True, capture_output=True, text=True).stdout
     print(f"\n{report}", end="")
     return next(float(line.split()[-1]) for line in report.splitlines() if line.startswith("convert"))

@@ -1,8 +1,8 @@
 """Keep compiled kernels on disk, in the folder that numba would choose.
 
-numba's own cache fails where no folder is writable, misses edits to helpers in other files, can mix up signatures when two
-processes compile at once, and loads most of the compiler just to read a file. This leans on numba's internals, which is
-why pyproject.toml bounds its version.
+numba's own cache fails where no folder is writable, misses edits to helpers in other files, can mix up signatures when
+two processes compile at once, and loads most of the compiler just to read a file. This leans on numba's internals,
+which is why pyproject.toml bounds its version.
 """
 
 import hashlib
@@ -27,7 +27,7 @@ log = logging.getLogger("videodehaze")
 
 
 class KernelCache(NullCache):
-    """One file for each signature of one function. It holds machine code alone, which Python can call but no kernel link."""
+    """One file for each signature of one function. It holds machine code alone, for Python to call."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
@@ -63,13 +63,13 @@ class KernelCache(NullCache):
 
 @cache
 def _register_runtime() -> None:
-    """Name the C part of numba's runtime to LLVM. The rest, which numba would compile now, is in every cached kernel."""
+    """Name the C part of numba's runtime to LLVM. The rest, which numba would compile, is in each cached kernel."""
     for name, address in _nrt_python.c_helpers.items():
         llvmlite.binding.add_symbol(name if name.startswith("_") else f"NRT_{name}", address)
 
 
 def _lean(payload: tuple[Any, ...]) -> tuple[Any, ...]:
-    """Drop the bitcode and the helpers' environments. Only linking needs them, and they are most of the time to load."""
+    """Drop the bitcode and the helpers' environments. Only linking needs them, and they are slow to load."""
     (name, kind, (machine_code, _)), description, *rest, _ = payload
     # numba still asks the bitcode which names the machine code defines.
     names = description.llvm_func_name, description.llvm_cpython_wrapper_name

@@ -1,7 +1,5 @@
 """Find the picture between black bars, so that the bars are neither analysed nor changed."""
 
-import numpy as np
-
 from videodehaze.haze.frame import Box, Frame
 from videodehaze.haze.kernels.planes import Plane, row_of
 from videodehaze.jit import inline, kernel
@@ -13,7 +11,7 @@ _SETTLING_SECONDS = 1.0
 
 
 class Bars:
-    """Follows one stream's bars. The picture grows at once, and shrinks only after a while, as dark edges come and go."""
+    """Follows one stream's bars. The picture grows at once, but shrinks only after a while: dark edges come and go."""
 
     def __init__(self) -> None:
         self._box: Box | None = None

@@ -28,7 +28,7 @@ def _probe(plane: Plane, channels: int, roughness: np.ndarray) -> int:
         row = row_of(plane, (2 * i + 1) * height // (2 * _PROBES))
         for j in range(_PROBES):
             run = row[(2 * j + 1) * (width - _RUN - 2) // (2 * _PROBES) * channels + channels // 2 :]
-            total = 0
+            total = np.int64(0)
             for x in range(_RUN):
                 a, b, c = run[x * channels], run[(x + 1) * channels], run[(x + 2) * channels]
                 total += abs(np.int64(a) + np.int64(c) - 2 * np.int64(b))

@@ -47,14 +47,14 @@ def encoder_threads(sharers: int = 1, settings: Settings | None = None) -> int:
     """Return the threads for one of `sharers` encoders that run at once."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     most = _MAX_THREADS if settings and (settings.preset or settings.codec) else _THREADS_BY_DEFAULT
-    return max(1, min(most, cores * 3 // 2 // sharers))
+    return max(1, min(most, 2 * cores // sharers))
 
 
 def encoder_options(name: str, settings: Settings, *, low_latency: bool = False) -> dict[str, str]:
     """Return FFmpeg's options for an encoder. Raises SettingsError for a `crf` or `preset` that it cannot take."""
     options = _quality(name, settings) | _speed(name, settings.preset, low_latency)
-    if name == "libx264" and not low_latency:  # The pipeline queues frames already, and x264's copies are large.
-        options["x264-params"] = "sync-lookahead=0" + ("" if settings.preset else ":rc-lookahead=5")
+    if name == "libx264" and not low_latency:  # x264's copies of frames are large, and two keep its threads fed.
+        options["x264-params"] = "sync-lookahead=2" + ("" if settings.preset else ":rc-lookahead=5")
     if name == "libx265":
         options["x265-params"] = "log-level=none" + (":lossless=1" if settings.crf == 0 else "")
     if name == "ffv1":

@@ -96,4 +96,4 @@ def _follow(blocks: np.ndarray, kept: np.ndarray, level: np.ndarray, visit: np.n
             level[row, column] += share * (blocks[MEAN, row, column] - level[row, column])
             for measure in range(MEASURES):
                 kept[measure, row, column] = blocks[measure, row, column]
-    return held / level.size * ramp(still / max(level.size - changed, 1), 0.6, 0.85)
+    return held / level.size * float(ramp(still / max(level.size - changed, 1), 0.6, 0.85))

@@ -13,7 +13,7 @@ from videodehaze.jit import inline, kernel
 CLEARED, GAIN, COLOR_GAIN, TRANSMISSION = range(4)
 
 TINY = f32(1e-3)
-_STRONGEST_LIFT = 1.5
+_STRONGEST_LIFT = f32(1.5)
 _LEAST_BRIGHTNESS = f32(0.72)
 
 
@@ -95,4 +95,4 @@ def wanted_lift(luma: np.ndarray, cleared: np.ndarray, fog: f32, dense: f32, tun
     goal += dense * min(tuning.brightest * f32(len(old)) - goal, ZERO)
     murky = min(tuning.dimmest * f32(len(old)), _LEAST_BRIGHTNESS * before)
     wanted = max(fog * fog * (goal - after), murky - after)
-    return f32(min(max(wanted / (reach + f32(1e-3)), 0.0), _STRONGEST_LIFT))
+    return min(max(wanted / (reach + TINY), ZERO), _STRONGEST_LIFT)

@@ -28,7 +28,7 @@ def fit_lines(luma: np.ndarray, maps: np.ndarray, lift: f32, most_gain: f32, amo
     sums, scratch = np.empty((5, width), np.float32), np.empty(width + 2, np.float32)
     for row in range(height + 2):
         if row < height:
-            slot = row % 3
+            slot = np.uint64(row % 3)
             for x in range(width):
                 level, cleared = luma[row, x], maps[CLEARED, row, x] + lift * lift_shape(maps[CLEARED, row, x])
                 weight = level * level * level + TINY

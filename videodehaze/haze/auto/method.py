@@ -63,7 +63,9 @@ class AutoMethod:
 
         amount = f32(min(settings.strength, 0.5 + settings.strength / 2))
         most_gain = f32(max(_GAIN_ALWAYS_ALLOWED, _NOISE_ALLOWED / max(self._noise, 1e-3)))
-        cast = min(amount, 1) * verdict.tinted * (tuning.cast + verdict.dense * (tuning.dense_cast - tuning.cast))
+        cast = (
+            min(float(amount), 1) * verdict.tinted * (tuning.cast + verdict.dense * (tuning.dense_cast - tuning.cast))
+        )
         return Grade(
             fitting.fit_lines(scene.luma, maps, lift, most_gain, amount),
             fitting.fit_colors(maps, surroundings, verdict.tinted, lift, amount),

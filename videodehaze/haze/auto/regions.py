@@ -132,7 +132,7 @@ def measure_regions(bgr: np.ndarray, luma: np.ndarray, verdict: Verdict, tuning:
 
 @kernel
 def follow_regions(kept: np.ndarray, regions: np.ndarray, weight: f32) -> np.ndarray:
-    """Return the maps moved towards this frame's: by `weight` where the picture is still, and fully where it changed."""
+    """Return the maps moved towards this frame's: by `weight` where the picture is still, fully where it changed."""
     result = np.empty_like(regions)
     old, new, out = kept.reshape(_MAPS, -1), regions.reshape(_MAPS, -1), result.reshape(_MAPS, -1)
     shares = np.empty(out.shape[1], np.float32)

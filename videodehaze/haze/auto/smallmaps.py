@@ -1,4 +1,4 @@
-"""Steps on maps of a few thousand values, for use inside kernels, where a library call would cost more than the work."""
+"""Steps on maps of a few thousand values, for use inside kernels: a library call would cost more than the work."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ _unsigned = np.uint64  # numba checks a signed index for being negative, which s
 
 
 @inline
-def ramp(value: f32, start: float | f32, end: float | f32) -> f32:
+def ramp(value: float | f32, start: float | f32, end: float | f32) -> f32:
     """Go smoothly from 0 at `start` to 1 at `end`. Every decision is one of these, so that nothing switches."""
     x = min(max((f32(value) - f32(start)) * (ONE / (f32(end) - f32(start))), ZERO), ONE)
     return x * x * (f32(3) - f32(2) * x)

@@ -1,7 +1,7 @@
 """Arithmetic that is 16-bit fixed point for 8-bit frames and float32 for deeper ones, so that one kernel serves both.
 
-Sixteen bits put twice as many samples in a vector. A level counts sixteenths of an 8-bit code. numba's own operators widen
-integers to 64 bits, and LLVM does not always narrow them again, so even sums are spelled as functions.
+Sixteen bits put twice as many samples in a vector. A level counts sixteenths of an 8-bit code. numba's own operators
+widen integers to 64 bits, and LLVM does not always narrow them again, so even sums are spelled as functions.
 """
 
 from collections.abc import Callable

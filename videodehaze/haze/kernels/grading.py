@@ -2,8 +2,8 @@
 
 `fine` holds a line for luma, as its gain and its value at MIDDLE; the result is rolled off before black and white.
 `coarse` holds the gain for colour, less 1, and the haze's chroma for each unit of luma (its tint). Chroma that the tint
-does not explain belongs to the scene and gets the gain; the rest follows the new luma, less the cast that is to be taken
-out. So no colour offset is interpolated, and none can bleed across an edge.
+does not explain belongs to the scene and gets the gain; the rest follows the new luma, less the cast that is to be
+taken out. So no colour offset is interpolated, and none can bleed across an edge.
 """
 
 from typing import NamedTuple

@@ -15,8 +15,8 @@ from videodehaze.jit import inline, kernel
 
 LANES = 16
 
-# The maps, the first pixel of each stretch between two map columns, that pixel's place in the stretch, the two held rows
-# of every map, and which map rows they are.
+# The maps, the first pixel of each stretch between two map columns, that pixel's place in the stretch, the two held
+# rows of every map, and which map rows they are.
 Grid = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
 # The nearer and the farther of the two held rows, and the weight of the farther, up to half of 65536.
