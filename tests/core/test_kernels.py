@@ -102,7 +102,15 @@ def test_thumbnail_is_the_mean_over_each_cell(height, width, seed, dtype):
 def test_thumbnail_is_exact_where_cells_are_whole(factor):
     image = np.random.default_rng(factor).integers(0, 256, (7 * factor, 40 * factor), np.uint8)
     small = thumbnail(Frame.from_image(image), 40, Workers(1))
-    np.testing.assert_allclose(small[3], image.reshape(7, factor, 40, factor).mean(axis=(1, 3)) / 255, atol=1e-5)
+    read = image if factor < 8 else image.reshape(-1, 4, 40 * factor)[:, 1:3]
+    np.testing.assert_allclose(small[3], read.reshape(7, -1, 40, factor).mean(axis=(1, 3)) / 255, atol=1e-5)
+
+
+@given(st.integers(256, 700), st.integers(256, 700), st.sampled_from([np.uint8, np.uint16]))
+def test_thumbnail_of_a_smooth_picture_is_close_to_the_mean_in_tall_cells(height, width, dtype):
+    image = 0.5 + 0.5 * np.sin(np.arange(height)[:, None] / 30) * np.cos(np.arange(width) / 20)
+    small = thumbnail(Frame.from_image((image * np.iinfo(dtype).max).astype(dtype)), 32, Workers(1))
+    assert np.abs(small[3] - area_means(image, small.shape[1:])).max() < 0.03
 
 
 @given(sides, sides, seeds, st.sampled_from([np.uint8, np.uint16]))

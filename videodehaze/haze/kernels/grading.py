@@ -138,6 +138,8 @@ def grade_bgr(
     fine_grid, grid = open_grid(fine, width, how.unit), open_grid(coarse, width, how.unit)
     lamp = times(how.lamp, not luma_only)
     for y in range(start, stop):
+        prefetch_rows(source, y + 1, y + 2)
+        prefetch_rows(target, y + 1, y + 2)
         fine_rows, rows = seek(fine_grid, y, height, width), seek(grid, y, height, width)
         old, new = row_of(source, y), row_of(target, y)
         for x in range(width):

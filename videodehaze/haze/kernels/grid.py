@@ -14,39 +14,44 @@ from videodehaze.haze.kernels.fixed import Number, high, minus, plus
 from videodehaze.jit import inline, kernel
 
 LANES = 16
+_PHASE, _FIRST, _STEP = range(3)  # Where a stretch's first pixel lies in it, its value, and the step to the next.
 
-# The maps, the first pixel of each stretch between two map columns, that pixel's place in the stretch, the two held
-# rows of every map, and which map rows they are.
+# The maps; the first pixel of each stretch between two map columns; its ramp; the two held rows of every map; and which
+# map rows they are.
 Grid = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
 # The nearer and the farther of the two held rows, and the weight of the farther, up to half of 65536.
 Rows = tuple[int, int, np.float32]
 
 
-@intrinsic
-def _store_ramp(typing_context: Any, row: Any, x: Any, first: Any, step: Any) -> Any:
-    """Do `row[x + i] = first + i * step` for i below LANES as one vector, which LLVM fits to the processor.
+def _ramp_writer(lanes: int) -> Any:
+    """Make a function that does `row[x + i] = first + i * step`, for i below `lanes`, as one vector.
 
-    A stretch is too short for the loop vectoriser, and looking up each pixel's column would be a gather.
+    LLVM fits the vector to the processor. A stretch is too short for the loop vectoriser, and looking up each pixel's
+    column would be a gather.
     """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        vector = ir.VectorType(ir.FloatType(), LANES)
-        lane_zero = ir.Constant(ir.VectorType(ir.IntType(32), LANES), [0] * LANES)
+        floats, ints, shorts = (ir.VectorType(kind, lanes) for kind in (ir.FloatType(), ir.IntType(32), ir.IntType(16)))
 
         def spread(value: Any) -> Any:
-            single = builder.insert_element(vector(ir.Undefined), value, ir.IntType(32)(0))
-            return builder.shuffle_vector(single, single, lane_zero)
+            single = builder.insert_element(floats(ir.Undefined), value, ir.IntType(32)(0))
+            return builder.shuffle_vector(single, single, ints([0] * lanes))
 
-        rise = builder.fmul(spread(arguments[3]), vector([float(lane) for lane in range(LANES)]), flags=["fast"])
+        rise = builder.fmul(spread(arguments[3]), floats([float(lane) for lane in range(lanes)]), flags=["fast"])
         ramp = builder.fadd(spread(arguments[2]), rise, flags=["fast"])
-        if isinstance(row.dtype, types.Integer):
-            whole = builder.fptosi(ramp, ir.VectorType(ir.IntType(32), LANES))
-            ramp = builder.trunc(whole, ir.VectorType(ir.IntType(16), LANES))
+        if isinstance(signature.args[0].dtype, types.Integer):
+            ramp = builder.trunc(builder.fptosi(ramp, ints), shorts)
         data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
         builder.store(ramp, builder.bitcast(builder.gep(data, [arguments[1]]), ramp.type.as_pointer()), align=2)
 
-    return types.void(row, types.intp, types.float32, types.float32), generate
+    def typed(typing_context: Any, row: Any, x: Any, first: Any, step: Any) -> Any:
+        return types.void(row, types.intp, types.float32, types.float32), generate
+
+    return intrinsic(typed)
+
+
+_store_ramp, _store_short_ramp = _ramp_writer(LANES), _ramp_writer(LANES // 2)
 
 
 @kernel
@@ -54,29 +59,33 @@ def open_grid(maps: np.ndarray, width: int, like: Number) -> Grid:
     """Prepare `maps` (count, rows, columns) for an image `width` pixels wide, and for numbers `like` this one."""
     count, _, columns = maps.shape
     starts = np.empty(columns, np.int64)
-    phases = np.empty(columns, np.float32)
+    ramps = np.empty((3, columns), np.float32)
     for column in range(columns):
         starts[column] = ((2 * column + 1) * width + columns - 1) // (2 * columns)
-        phases[column] = ((2 * starts[column] + 1) * columns - (2 * column + 1) * width) / (2 * width)
+        ramps[_PHASE, column] = ((2 * starts[column] + 1) * columns - (2 * column + 1) * width) / (2 * width)
     # The last ramp of a row runs over its end, into the padding.
     held = np.full((count, 2, (width // (2 * LANES) + 2) * 2 * LANES), like)
-    return maps, starts, phases, held, np.full(2, -1, np.int64)
+    return maps, starts, ramps, held, np.full(2, -1, np.int64)
 
 
 @kernel
-def _stretch(knots: np.ndarray, starts: np.ndarray, phases: np.ndarray, width: int, row: np.ndarray) -> None:
+def _stretch(knots: np.ndarray, starts: np.ndarray, ramps: np.ndarray, width: int, row: np.ndarray) -> None:
     last = len(knots) - 1
     pace = np.float32(len(knots) / width)
+    for column in range(last):
+        rise = knots[column + 1] - knots[column]
+        ramps[_FIRST, column], ramps[_STEP, column] = knots[column] + rise * ramps[_PHASE, column], rise * pace
     for x in range(0, starts[0], LANES):
         _store_ramp(row, x, knots[0], np.float32(0))
-    if width <= LANES * len(knots):
+    if width <= LANES // 2 * len(knots):
         for column in range(last):
-            rise = knots[column + 1] - knots[column]
-            _store_ramp(row, starts[column], knots[column] + rise * phases[column], rise * pace)
+            _store_short_ramp(row, starts[column], ramps[_FIRST, column], ramps[_STEP, column])
+    elif width <= LANES * len(knots):
+        for column in range(last):
+            _store_ramp(row, starts[column], ramps[_FIRST, column], ramps[_STEP, column])
     else:
         for column in range(last):
-            rise = knots[column + 1] - knots[column]
-            first, step = knots[column] + rise * phases[column], rise * pace
+            first, step = ramps[_FIRST, column], ramps[_STEP, column]
             for x in range(starts[column], starts[column + 1], LANES):
                 _store_ramp(row, x, first, step)
                 first += step * np.float32(LANES)
@@ -87,7 +96,7 @@ def _stretch(knots: np.ndarray, starts: np.ndarray, phases: np.ndarray, width: i
 @inline
 def seek(grid: Grid, y: int, height: int, width: int) -> Rows:
     """Hold the two map rows around image row `y`."""
-    maps, starts, phases, held, which = grid
+    maps, starts, ramps, held, which = grid
     last = maps.shape[1] - 1
     place = min(max((y + 0.5) * (last + 1) / height - 0.5, 0.0), last)
     upper = int(place)
@@ -95,7 +104,7 @@ def seek(grid: Grid, y: int, height: int, width: int) -> Rows:
         if which[row & 1] != row:
             which[row & 1] = row
             for index in range(len(maps)):
-                _stretch(maps[index, row], starts, phases, width, held[index, row & 1])
+                _stretch(maps[index, row], starts, ramps, width, held[index, row & 1])
     near = int(place + 0.5)
     return near & 1, (near + (upper < last)) & 1, np.float32(min(abs(place - near) * 65536, 32767))
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from videodehaze.haze.kernels.fixed import least, most
 from videodehaze.haze.kernels.grid import Grid, Rows, open_grid, sample, seek
-from videodehaze.haze.kernels.planes import Plane, luma_beside_chroma, row_of
+from videodehaze.haze.kernels.planes import Plane, luma_beside_chroma, prefetch_rows, row_of
 from videodehaze.jit import inline, kernel
 
 
@@ -53,6 +53,8 @@ def invert_luma(
     fine_grid, light_grid = open_grid(fine, width, how.peak), open_grid(light[:1], width, how.peak)
     for y in range(start, stop):
         near, far = seek(fine_grid, y, height, width), seek(light_grid, y, height, width)
+        prefetch_rows(source, y + 2, y + 3)
+        prefetch_rows(target, y + 2, y + 3)
         old, new = row_of(source, y), row_of(target, y)
         for x in range(width):
             luma = np.float32(old[x])
@@ -104,6 +106,8 @@ def invert_bgr(
     fine_grid, light_grid = open_grid(fine, width, how.peak), open_grid(light, width, how.peak)
     for y in range(start, stop):
         near, far = seek(fine_grid, y, height, width), seek(light_grid, y, height, width)
+        prefetch_rows(source, y + 2, y + 3)
+        prefetch_rows(target, y + 2, y + 3)
         old, new = row_of(source, y), row_of(target, y)
         for x in range(width):
             b, g, r = np.float32(old[3 * x]), np.float32(old[3 * x + 1]), np.float32(old[3 * x + 2])

@@ -8,6 +8,8 @@ from videodehaze.jit import inline, kernel
 
 # Cell borders are placed to a sixteenth of a pixel, which keeps every sum in integers.
 _STEPS = 16
+# Of cells this tall, the middle two of every four rows are read. Waiting for memory is most of this kernel's time.
+_TALL_CELL = 8
 
 
 @kernel
@@ -29,7 +31,7 @@ def shrink(plane: Plane, small: np.ndarray, one: Number, start: int, stop: int) 
     lines = np.zeros((channels, 2, width + -width % 16), np.int32)
     for row in range(start, stop):
         top, bottom = _border(row, height, rows), _border(row + 1, height, rows)
-        _sum_rows(plane, one, top, bottom, sums if channels == 3 else lines[0, 0])
+        weight = _sum_rows(plane, one, top, bottom, height >= _TALL_CELL * rows, sums if channels == 3 else lines[0, 0])
         if channels == 3:
             for x in range(width):
                 lines[0, 0, x], lines[1, 0, x], lines[2, 0, x] = sums[3 * x], sums[3 * x + 1], sums[3 * x + 2]
@@ -38,7 +40,7 @@ def shrink(plane: Plane, small: np.ndarray, one: Number, start: int, stop: int) 
                 wide, narrow = lines[channel, fold & 1], lines[channel, fold + 1 & 1]
                 for x in range(width >> fold + 1):
                     narrow[x] = wide[2 * x] + wide[2 * x + 1]
-            line, each = lines[channel, folds & 1, : width >> folds], np.float32(1 / (bottom - top << folds))
+            line, each = lines[channel, folds & 1, : width >> folds], np.float32(1 / (weight << folds))
             _average(line, borders, each, running, small[channel, row])
 
 
@@ -48,19 +50,23 @@ def _border(index: int, pixels: int, cells: int) -> int:
 
 
 @inline
-def _sum_rows(plane: Plane, one: Number, top: int, bottom: int, sums: np.ndarray) -> None:
-    """Add up the rows between two borders, four at a time so that `sums` is seldom written."""
-    last = (bottom - 1) // _STEPS
-    for y in range(top // _STEPS, last + 1, 4):
-        a, b = row_of(plane, y), row_of(plane, min(y + 1, last))
-        c, d = row_of(plane, min(y + 2, last)), row_of(plane, min(y + 3, last))
-        wa, wb = times(one, _overlap(y, top, bottom)), times(one, _overlap(y + 1, top, bottom))
-        wc, wd = times(one, _overlap(y + 2, top, bottom)), times(one, _overlap(y + 3, top, bottom))
-        prefetch_rows(plane, min(y + 4, last + 1), min(y + 4, last + 1) + 4)
-        first = y == top // _STEPS
+def _sum_rows(plane: Plane, one: Number, top: int, bottom: int, sparse: bool, sums: np.ndarray) -> int:
+    """Add up the rows between two borders, four at a time so that `sums` is seldom written. Return their weight."""
+    last, weight = (bottom - 1) // _STEPS, 0
+    second, third, fourth, period = (1, 4, 5, 8) if sparse else (1, 2, 3, 4)
+    for y in range(top // _STEPS + sparse, last + 1, period):
+        a, b = row_of(plane, y), row_of(plane, min(y + second, last))
+        c, d = row_of(plane, min(y + third, last)), row_of(plane, min(y + fourth, last))
+        wa, wb = times(one, _overlap(y, top, bottom)), times(one, _overlap(y + second, top, bottom))
+        wc, wd = times(one, _overlap(y + third, top, bottom)), times(one, _overlap(y + fourth, top, bottom))
+        coming = min(y + period, last + 1 + sparse)
+        prefetch_rows(plane, coming, coming + 2)
+        prefetch_rows(plane, coming + third, coming + third + 2)
         for x in range(len(a)):
             four = np.int32(plus(plus(times(wa, a[x]), times(wb, b[x])), plus(times(wc, c[x]), times(wd, d[x]))))
-            sums[x] = four if first else np.int32(sums[x] + four)
+            sums[x] = np.int32(sums[x] + four) if weight else four
+        weight += int(wa + wb + wc + wd)
+    return weight
 
 
 @inline
