@@ -22,7 +22,8 @@ LAYERS = [
     "haze",
     "filters",
     "settings",
-    "methods color jit opencv",
+    "jit",
+    "methods color kernel_cache opencv",
     "errors",
 ]
 DOORS = {"av": "media", "cv2": "opencv"}

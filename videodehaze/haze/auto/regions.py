@@ -158,7 +158,7 @@ def measure_surroundings(blocks: np.ndarray, verdict: Verdict) -> np.ndarray:
     light = spread(spread(maps[LIGHT], 6, 1), 6, -1)
     for row in range(rows):
         for column in range(columns):
-            weight = ramp(blocks[LOW, row, column] / verdict.light, 0.2, 0.8) + f32(0.01)
+            weight = ramp(blocks[LOW, row, column] / verdict.light, 0.5, 0.95)
             maps[LIGHT, row, column] = light[row, column]
             maps[TINT_BLUE, row, column] = weight * blocks[BLUE, row, column]
             maps[TINT_RED, row, column] = weight * blocks[RED, row, column]
