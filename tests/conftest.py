@@ -1,5 +1,6 @@
 import os
 
+import av  # noqa: F401  Before any test loads cv2, or x11grab is refused.
 import pytest
 from hypothesis import HealthCheck, settings
 

@@ -3,6 +3,8 @@ import http.server
 import os
 import signal
 import socket
+import subprocess
+import sys
 import threading
 import time
 
@@ -164,6 +166,21 @@ def test_a_virtual_device_gets_the_size_and_rate_and_may_stall(x_server, run_ses
         os.kill(x_server.pid, signal.SIGCONT)
     seen.await_more()
     assert rises(seen.times)
+
+
+@pytest.mark.parametrize(
+    ("first", "outcome"), [("sys", "(200, 320, 3)"), ("av, cv2", "(200, 320, 3)"), ("cv2", "import av first")]
+)
+def test_the_screen_is_captured_or_refused_whatever_was_imported_first(x_server, first, outcome):
+    program = f"""
+import {first}, videodehaze
+try:
+    print(next(videodehaze.frames("x11grab:{x_server.display}", size="320x200")).bgr.shape)
+except videodehaze.DehazeError as error:
+    print(error)
+"""
+    printed = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True).stdout
+    assert outcome in printed or (first == "cv2" and "(200, 320, 3)" in printed)  # Headless OpenCV has no libxcb.
 
 
 def test_a_generated_source_is_paced(run_session):

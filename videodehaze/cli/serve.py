@@ -8,6 +8,7 @@ import typer
 
 from videodehaze.cli.stopping import until_signalled
 from videodehaze.errors import DependencyError
+from videodehaze.memory import share_arenas
 
 
 def serve(
@@ -28,6 +29,7 @@ def serve(
     if not (find_spec("aiohttp") and find_spec("prometheus_client")):
         raise DependencyError('serve needs aiohttp and prometheus-client: pip install "videodehaze[serve]"')
 
+    share_arenas()
     with until_signalled() as signals:
         import asyncio
 

@@ -15,6 +15,7 @@ from videodehaze.media.live.connection import Connection
 from videodehaze.media.live.timing import Timeline
 from videodehaze.media.picture import Picture
 from videodehaze.media.traits import Traits
+from videodehaze.memory import return_free_memory
 from videodehaze.pipeline import Channel
 
 log = logging.getLogger("videodehaze")
@@ -152,6 +153,7 @@ class _Attempt:
             self.connection.run()
         finally:
             self._channel.close()
+            return_free_memory()
 
     def _get_ready(self, picture: Picture) -> None:
         try:

@@ -3,6 +3,7 @@
 import re
 import sys
 from dataclasses import dataclass
+from pathlib import Path
 
 import av
 import av.device
@@ -40,6 +41,8 @@ def ways_to_open(capture: Capture) -> list[tuple[str, str, dict[str, str]]]:
     driver, name = capture.address.driver or system_driver(), capture.address.location
     if driver == "lavfi":
         return [(driver, name, {})]
+    if driver == "x11grab":
+        _check_x11_libraries()
     options = {"video_size": "{}x{}".format(*capture.size)} if capture.size else {}
     options |= {"framerate": str(capture.fps)} if capture.fps else {}
     if driver == "v4l2":
@@ -55,6 +58,13 @@ def ways_to_open(capture: Capture) -> list[tuple[str, str, dict[str, str]]]:
     else:
         preferred = []
     return [(driver, name, way) for way in (*preferred, options)]
+
+
+def _check_x11_libraries() -> None:
+    """Both wheels ship parts of libxcb under the same names. If OpenCV's were loaded first, x11grab crashes."""
+    loaded = Path("/proc/self/maps")
+    if loaded.exists() and re.search(rb"/opencv_\w+\.libs/libxcb-shm", loaded.read_bytes()):
+        raise MediaError("the screen cannot be captured once cv2 is imported before av: import av first")
 
 
 def _windows_name(number: int) -> str:

@@ -14,6 +14,7 @@ from videodehaze.media.containers import container_of
 from videodehaze.media.encoder import VideoEncoder
 from videodehaze.media.picture import Picture
 from videodehaze.media.traits import Traits
+from videodehaze.memory import return_free_memory
 from videodehaze.settings import Settings
 
 log = logging.getLogger("videodehaze")
@@ -78,6 +79,7 @@ class Encoding:
             # PyAV's filter graphs are cycles that hold frames, and a steady run hardly ever triggers the collector.
             del self._encoder
             gc.collect()
+            return_free_memory()
 
 
 @lru_cache
