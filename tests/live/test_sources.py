@@ -156,7 +156,7 @@ def test_streams_from_ffmpeg(protocol, clip, spawn, run_session, web, tmp_path):
 
 
 def test_a_virtual_device_gets_the_size_and_rate_and_may_stall(x_server, run_session):
-    session, seen = run_session(f"x11grab:{x_server.display}", size="320x200", fps=10, timeout=2)
+    session, seen = run_session(f"x11grab:{x_server.display}", size="320x200", fps=10, timeout=2, wait=True)
     seen.await_more()
     assert (set(seen.sizes), seen.latest.traits.rate) == ({(320, 200)}, 10)
     os.kill(x_server.pid, signal.SIGSTOP)  # The driver now blocks in a way that FFmpeg's timeout cannot end.

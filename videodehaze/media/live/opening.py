@@ -28,7 +28,7 @@ def open_source(capture: Capture) -> InputContainer:
         return opened(None, f"file:{address.location}", {"protocol_whitelist": "file"})
     if address.kind == "stream":
         return opened(None, address.location, _stream_options(capture))
-    *preferred, last = ways_to_open(capture)
+    *preferred, last = ((driver, name, _QUICK_PROBE | options) for driver, name, options in ways_to_open(capture))
     for way in preferred:
         with suppress(av.FFmpegError):
             return opened(*way)
