@@ -50,7 +50,7 @@ def web(tmp_path):
 
 
 def test_it_carries_on_after_a_stall_a_kill_and_a_change_of_size(camera, run_session):
-    session, seen = run_session(camera.start().url(), timeout=2)
+    session, seen = run_session(camera.start().url(), timeout=2, wait=True)
     seen.await_more()
     camera.freeze()
     until(lambda: "timed out" in (session.status().problem or ""))
