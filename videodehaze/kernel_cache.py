@@ -104,7 +104,7 @@ def _digest(path: str) -> str:
 
 @cache
 def _announce_compiling() -> None:
-    log.info("note: compiling kernels for this processor; it can take half a minute, and is cached for later runs")
+    log.info("note: compiling kernels for this processor; it can take up to a minute, and is cached for later runs")
 
 
 @cache
