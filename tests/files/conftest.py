@@ -1,8 +1,9 @@
-import time
+from functools import partial
 
 import pytest
 
 from tests.files.media import X264, ffmpeg, hazy, tone
+from tests.live.helpers import until
 
 
 @pytest.fixture(scope="session")
@@ -23,11 +24,4 @@ def long_clip(foggy, tmp_path_factory):
 
 @pytest.fixture
 def wait_for():
-    def wait(condition, seconds=180):
-        deadline = time.monotonic() + seconds
-        while not (result := condition()):
-            assert time.monotonic() < deadline, "the condition never came true"
-            time.sleep(0.01)
-        return result
-
-    return wait
+    return partial(until, timeout=180)

@@ -84,13 +84,12 @@ class AutoMethod:
 
     def _follow_verdict(self, now: Verdict, step: float) -> Verdict:
         kept = self._verdict or now
-        share = math.exp(-step)
         # Anything dark that comes near makes haze look thinner, and nothing but haze makes it look thicker.
         thickness = {
             name: _towards(old, new, step * _pace(new - old, 0.02))
             for name, old, new in (("veil", kept.veil, now.veil), ("dense", kept.dense, now.dense))
         }
-        mixed = Verdict(*[new + (old - new) * share for old, new in zip(kept, now, strict=True)])
+        mixed = Verdict(*[_towards(old, new, step) for old, new in zip(kept, now, strict=True)])
         self._verdict = mixed._replace(**thickness)
         return self._verdict
 
@@ -109,7 +108,7 @@ class AutoMethod:
         if fixed is not None:
             found[regions.TINT_BLUE], found[regions.TINT_RED] = fixed.blue, fixed.red
         if self._surroundings is not None and self._surroundings.shape == found.shape:
-            found += (self._surroundings - found) * math.exp(-step * _REGION_PACE)
+            found = _towards(self._surroundings, found, step * _REGION_PACE)
         self._surroundings = found
         return found
 
