@@ -23,7 +23,7 @@ LAYERS = [
     "filters",
     "settings",
     "jit",
-    "methods color kernel_cache memory opencv",
+    "methods color memory opencv",
     "errors",
 ]
 DOORS = {"av": "media", "cv2": "opencv"}

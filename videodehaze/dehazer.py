@@ -165,7 +165,7 @@ class Dehazer:
         settings = self._settings
         if settings is not self._method_settings:
             if isinstance(self._method, AutoMethod) and settings.method == "auto":
-                self._method.settings = settings  # It keeps what it knows, so that a slider moves the picture smoothly.
+                self._method.adopt(settings)
             else:
                 self._method = _method_for(settings)
             self._method_settings = settings

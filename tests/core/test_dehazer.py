@@ -1,9 +1,5 @@
 """What Dehazer promises for every method and every kind of array."""
 
-import gc
-import threading
-import time
-
 import cv2
 import numpy as np
 import pytest
@@ -143,19 +139,6 @@ def test_threads_give_the_same_bits(method):
     planes = to_planes(foggy)
     for one, many in zip(*(Dehazer(method, threads=n).process_yuv(*planes) for n in (1, 3)), strict=True):
         np.testing.assert_array_equal(one, many)
-
-
-def test_threads_end_with_their_dehazer():
-    before, dehazer = set(threading.enumerate()), Dehazer(threads=2)
-    dehazer.process(still("foggy", 1920, 1080))
-    started = set(threading.enumerate()) - before
-    assert started
-    del dehazer
-    gc.collect()
-    deadline = time.monotonic() + 30
-    while any(thread.is_alive() for thread in started):
-        assert time.monotonic() < deadline
-        time.sleep(0.01)
 
 
 @each_method

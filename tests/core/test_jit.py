@@ -1,11 +1,13 @@
-"""Kernels compile once, say so, and are never loaded stale."""
+"""Kernels compile once, say so, are never loaded stale, and leak nothing."""
 
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
+ROOT = Path(__file__).parents[2]
 HELPER = "from videodehaze.jit import inline\n\n@inline\ndef step():\n    return {}\n"
 PROGRAM = """
 import logging
@@ -48,3 +50,23 @@ def test_a_damaged_cache_is_compiled_again(run, tmp_path):
     cached.write_bytes(cached.read_bytes()[:-100])
     assert run() == (2, True)
     assert run() == (2, False)
+
+
+def test_kernels_free_all_that_they_allocate():
+    """An `inline` helper counts no references, so an array that it got from a kernel would stay for ever."""
+    program = """
+from numba.core.runtime import _nrt_python as runtime
+from tests.core.scenes import still, to_planes
+from videodehaze import Dehazer
+
+runtime.memsys_enable_stats()
+for method in "auto", "gf", "ggif":
+    dehazer = Dehazer(method)
+    for name in "foggy", "foggy", "clear":
+        dehazer.process(still(name)), dehazer.process_yuv(*to_planes(still(name)))
+del dehazer
+print(runtime.memsys_get_stats_mi_alloc(), runtime.memsys_get_stats_mi_free())
+"""
+    done = subprocess.run([sys.executable, "-c", program], cwd=ROOT, capture_output=True, text=True, check=True)
+    made, freed = map(int, done.stdout.split())
+    assert made == freed > 100

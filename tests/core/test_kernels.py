@@ -10,7 +10,7 @@ from videodehaze import Settings
 from videodehaze.color import Color, bgr_to_ycc
 from videodehaze.haze.auto import blocks, smallmaps
 from videodehaze.haze.frame import Frame
-from videodehaze.haze.kernels import grading
+from videodehaze.haze.kernels import levels
 from videodehaze.haze.model import Grade, Haze
 from videodehaze.haze.noise import measure_noise
 from videodehaze.haze.restoring import restore
@@ -69,8 +69,8 @@ def inverted(haze, values, luma, light):
 
 def graded_luma(grade, luma):
     straight = stretched(grade.lines[0], luma.shape) * luma + stretched(grade.lines[1], luma.shape)
-    low = np.maximum(grading.TOE + grading.ROLL_OFF * (straight - grading.TOE), grading.MARGIN)
-    high = np.minimum(grading.SHOULDER + grading.ROLL_OFF * (straight - grading.SHOULDER), 1 - grading.MARGIN)
+    low = np.maximum(levels.TOE + levels.ROLL_OFF * (straight - levels.TOE), levels.MARGIN)
+    high = np.minimum(levels.SHOULDER + levels.ROLL_OFF * (straight - levels.SHOULDER), 1 - levels.MARGIN)
     return np.clip(straight, np.minimum(low, luma), np.maximum(high, luma))
 
 

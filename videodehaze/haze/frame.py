@@ -1,8 +1,6 @@
 """A caller's arrays, checked and ready for the kernels."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -16,12 +14,17 @@ Box = tuple[int, int, int, int]
 _PACKED_COLORS = {np.dtype(f"uint{bits}"): Color("bt601", True, bits) for bits in (8, 16)}
 
 
-@dataclass(frozen=True)
 class Frame:
     """Three planes of YUV, one grey plane, or one packed BGR image. Every row is one run of memory."""
 
-    planes: tuple[np.ndarray, ...]
-    color: Color
+    __slots__ = "color", "is_bgr", "planes", "size", "views", "writable"
+
+    def __init__(self, planes: tuple[np.ndarray, ...], color: Color, writable: bool = False) -> None:
+        self.planes, self.color, self.writable = planes, color, writable
+        self.views: tuple[Plane, ...] = tuple([as_plane(plane, writable) for plane in planes])  # As kernels take them.
+        shape = planes[0].shape
+        self.size = shape[0], shape[1]
+        self.is_bgr = shape[2:] == (3,)
 
     @classmethod
     def from_image(cls, image: np.ndarray) -> "Frame":
@@ -46,20 +49,6 @@ class Frame:
             )
         return cls(tuple(map(_readable, planes)), color)
 
-    @property
-    def size(self) -> tuple[int, int]:
-        """Height and width."""
-        return self.planes[0].shape[0], self.planes[0].shape[1]
-
-    @property
-    def is_bgr(self) -> bool:
-        return self.planes[0].shape[2:] == (3,)
-
-    @cached_property
-    def views(self) -> tuple[Plane, ...]:
-        """The planes as kernels read them."""
-        return tuple(map(as_plane, self.planes))
-
     def target(self, out: Sequence[np.ndarray] | None) -> "Frame":
         """Return a frame like this one for the kernels to fill: `out` itself where they can write into it."""
         if out is not None:
@@ -68,13 +57,13 @@ class Frame:
             if any(np.may_share_memory(new, old) for new in out for old in self.planes):
                 raise FrameError("out must not overlap the input")
             if all(map(has_packed_rows, out)):
-                return Frame(tuple(out), self.color)
+                return Frame(tuple(out), self.color, writable=True)
         # One block for all planes: the allocator hands it back next time, where it would return three to the system.
         block, planes = np.empty(sum(plane.size for plane in self.planes), self.planes[0].dtype), []
         for plane in self.planes:
             planes.append(block[: plane.size].reshape(plane.shape))
             block = block[plane.size :]
-        return Frame(tuple(planes), self.color)
+        return Frame(tuple(planes), self.color, writable=True)
 
     def boxes(self, box: Box) -> list[Box]:
         """Return the box in each plane's own pixels."""
@@ -90,7 +79,8 @@ class Frame:
 
     def crop(self, box: Box) -> "Frame":
         parts = zip(self.planes, self.boxes(box), strict=True)
-        return Frame(tuple(plane[top:bottom, left:right] for plane, (top, bottom, left, right) in parts), self.color)
+        planes = tuple(plane[top:bottom, left:right] for plane, (top, bottom, left, right) in parts)
+        return Frame(planes, self.color, self.writable)
 
 
 def _check_array(name: str, array: object) -> None:

@@ -49,6 +49,11 @@ class Grade:
     estimate: Estimate
 
 
+def amount_for(strength: float) -> float:
+    """Return the share of a method's change that is made. At 1 little haze is left, so more strength counts half."""
+    return min(strength, (1 + strength) / 2)
+
+
 class Method(Protocol):
     """One method at work on one stream."""
 

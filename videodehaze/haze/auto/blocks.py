@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from videodehaze.haze.auto.smallmaps import ZERO, f32, ramp, spread
+from videodehaze.haze.auto.smallmaps import ZERO, f32
 from videodehaze.jit import kernel
 
 ALONG = 30
@@ -10,12 +10,6 @@ ALONG = 30
 # The measures of a block. BLUE and RED are the means of B - Y and R - Y; GRAIN is the mean of the finest detail.
 LOW, HIGH, DARK, MEAN, BLUE, RED, GRAIN = range(7)
 MEASURES = 7
-
-_INTRUSION = 0.08  # A block whose mean leaves its recent level by this much has something passing through it...
-_LARGEST_INTRUDER = 0.45  # ...unless more than this share of the blocks do: then the view itself is changing.
-_SMALLEST_INTRUDER = 0.008  # Fewer blocks than this sway nothing.
-_STILL = 0.01
-_LONGEST_VISIT = 2.5  # In units of the `smoothing` setting.
 
 
 @kernel
@@ -57,43 +51,3 @@ def measure_blocks(bgr: np.ndarray, luma: np.ndarray) -> np.ndarray:
             blocks[MEAN, row, column], blocks[GRAIN, row, column] = mean * each, grain * each
             blocks[BLUE, row, column], blocks[RED, row, column] = (blue - mean) * each, (red - mean) * each
     return blocks
-
-
-class Background:
-    """Keeps what passes through a steady view, such as a lorry or a headlight, out of the judgement of the scene."""
-
-    def __init__(self, blocks: np.ndarray) -> None:
-        self.blocks = blocks
-        self.hidden = 0.0  # The share of the blocks that intruders cover, while the rest of the view is still.
-        self._level = blocks[MEAN].copy()
-        self._visit = np.zeros_like(self._level)
-
-    def follow(self, blocks: np.ndarray, step: float) -> None:
-        """Take over the blocks that hold no intruder. `step` is the time since the last frame, over `smoothing`."""
-        self.hidden = _follow(blocks, self.blocks, self._level, self._visit, step)
-
-
-@kernel
-def _follow(blocks: np.ndarray, kept: np.ndarray, level: np.ndarray, visit: np.ndarray, step: float) -> float:
-    rows, columns = level.shape
-    changes, changed, still = np.empty((rows, columns), np.float32), 0, 0
-    for row in range(rows):
-        for column in range(columns):
-            changes[row, column] = abs(blocks[MEAN, row, column] - level[row, column])
-            changed += changes[row, column] > _INTRUSION
-            still += changes[row, column] < _STILL
-    passing = _SMALLEST_INTRUDER < changed / level.size <= _LARGEST_INTRUDER
-    # The blocks that an intruder only touches have already lost their darkest or brightest pixel.
-    nearby, held = spread(changes, 1, 1), 0
-    for row in range(rows):
-        for column in range(columns):
-            intruded = nearby[row, column] > _INTRUSION
-            visit[row, column] = visit[row, column] + step if intruded else 0
-            if intruded and passing and visit[row, column] < _LONGEST_VISIT:
-                held += 1
-                continue
-            share = 1.0 if intruded else min(1.0, 2 * step)
-            level[row, column] += share * (blocks[MEAN, row, column] - level[row, column])
-            for measure in range(MEASURES):
-                kept[measure, row, column] = blocks[measure, row, column]
-    return held / level.size * float(ramp(still / max(level.size - changed, 1), 0.6, 0.85))

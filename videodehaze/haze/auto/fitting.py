@@ -5,8 +5,8 @@ import numpy as np
 from videodehaze.haze.auto import regions as region
 from videodehaze.haze.auto.clearing import CLEARED, COLOR_GAIN, GAIN, TINY, lift_shape, limited
 from videodehaze.haze.auto.smallmaps import ONE, ZERO, blur, f32
-from videodehaze.haze.kernels.grading import GAINS
 from videodehaze.haze.kernels.grid import open_grid, sample, seek
+from videodehaze.haze.kernels.levels import GAINS
 from videodehaze.jit import inline, kernel
 
 _FINE_DETAIL = f32(0.002)  # Below this variance, 3 x 3 pixels say too little about the slope of their line.

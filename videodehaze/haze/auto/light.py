@@ -20,13 +20,9 @@ class Light(NamedTuple):
     red: f32  # (R - Y) / Y
 
 
+@kernel
 def find_light(blocks: np.ndarray) -> Light:
     """Return the light of the brightest wide area. A caption or a lamp has darker pixels close by."""
-    return Light(*map(f32, _brightest_area(blocks)))  # A kernel's float32 comes back as a Python float.
-
-
-@kernel
-def _brightest_area(blocks: np.ndarray) -> tuple[f32, f32, f32]:
     floor = spread(blocks[LOW], 1, -1)
     # The sky reaches the edge of the frame. A white van in the middle of it does not.
     edge = ZERO
@@ -42,7 +38,7 @@ def _brightest_area(blocks: np.ndarray) -> tuple[f32, f32, f32]:
         blue += weight * flat[BLUE, i]
         red += weight * flat[RED, i]
         total += weight * flat[MEAN, i]
-    return luma, blue / total, red / total
+    return Light(luma, blue / total, red / total)
 
 
 @inline

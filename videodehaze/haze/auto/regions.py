@@ -11,7 +11,7 @@ from videodehaze.haze.auto.light import green_tint
 from videodehaze.haze.auto.smallmaps import ONE, ZERO, blur, f32, pad, ramp, spread
 from videodehaze.haze.auto.tuning import Tuning
 from videodehaze.haze.auto.verdict import Verdict
-from videodehaze.jit import inline, kernel
+from videodehaze.jit import kernel
 
 ALONG = 60
 _REACH = 4  # The guided filter's radius, in cells.
@@ -75,7 +75,7 @@ def _moments(luma: np.ndarray, veil: np.ndarray) -> np.ndarray:
     return cells
 
 
-@inline
+@kernel
 def _measure_detail(
     near: np.ndarray, detail: np.ndarray, contrast: np.ndarray, verdict: Verdict, tuning: Tuning
 ) -> None:
@@ -131,23 +131,7 @@ def measure_regions(bgr: np.ndarray, luma: np.ndarray, verdict: Verdict, tuning:
 
 
 @kernel
-def follow_regions(kept: np.ndarray, regions: np.ndarray, weight: f32) -> np.ndarray:
-    """Return the maps moved towards this frame's: by `weight` where the picture is still, fully where it changed."""
-    result = np.empty_like(regions)
-    old, new, out = kept.reshape(_MAPS, -1), regions.reshape(_MAPS, -1), result.reshape(_MAPS, -1)
-    shares = np.empty(out.shape[1], np.float32)
-    for i in range(len(shares)):
-        # The slope tells of an outline that has come or gone nearby.
-        moved = ramp(abs(new[BASE_SLOPE, i] - old[BASE_SLOPE, i]), 0.02, 0.12)
-        shares[i] = max(weight, moved, ramp(abs(new[LEVEL, i] - old[LEVEL, i]), 0.01, 0.05))
-    for index in range(_MAPS):
-        for i in range(len(shares)):
-            out[index, i] = old[index, i] + shares[i] * (new[index, i] - old[index, i])
-    return result
-
-
-@kernel
-def measure_surroundings(blocks: np.ndarray, verdict: Verdict) -> np.ndarray:
+def measure_surroundings(blocks: np.ndarray, verdict: Verdict, is_tint_fixed: bool) -> np.ndarray:
     """Return the level and tint of the light around each block: the dusk between two lamps, or a sky that dims."""
     _, rows, columns = blocks.shape
     maps = np.empty((4, rows, columns), np.float32)
@@ -158,7 +142,7 @@ def measure_surroundings(blocks: np.ndarray, verdict: Verdict) -> np.ndarray:
     light = spread(spread(maps[LIGHT], 6, 1), 6, -1)
     for row in range(rows):
         for column in range(columns):
-            weight = ramp(blocks[LOW, row, column] / verdict.light, 0.5, 0.95)
+            weight = ramp(blocks[LOW, row, column] / verdict.light, 0.5, 0.95) * f32(not is_tint_fixed)
             maps[LIGHT, row, column] = light[row, column]
             maps[TINT_BLUE, row, column] = weight * blocks[BLUE, row, column]
             maps[TINT_RED, row, column] = weight * blocks[RED, row, column]

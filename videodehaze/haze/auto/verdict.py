@@ -55,7 +55,7 @@ def judge(blocks: np.ndarray, light: Light, tuning: Tuning) -> Verdict:
     return Verdict(luma, blue, red, tinted, veil, veil_light, even, fog, dense, cues.blank, grain, min(level, ONE))
 
 
-@inline
+@kernel
 def _darkest_level(blocks: np.ndarray) -> f32:
     """Return the dark channel of the darkest blocks. Those that run from black to white are print, and do not count."""
     flat = blocks.reshape(len(blocks), -1)
@@ -65,7 +65,7 @@ def _darkest_level(blocks: np.ndarray) -> f32:
     return quantile(dark, 0.03, 1.0)
 
 
-@inline
+@kernel
 def _shared_tint(blocks: np.ndarray, light: Light, veil: f32) -> f32:
     """Say, from 0 to 1, whether the darkest blocks have the airlight's tint, as they do under a tinted veil."""
     flat = blocks.reshape(len(blocks), -1)

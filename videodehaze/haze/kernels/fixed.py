@@ -5,6 +5,7 @@ widen integers to 64 bits, and LLVM does not always narrow them again, so even s
 """
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -76,6 +77,7 @@ def to_code(level: Number, unit: Number) -> np.int32:
     return np.int32(_rounded(level, unit))
 
 
+@cache
 def one_for(dtype: np.dtype) -> Number:
     """Return 1 as the kind of number that suits samples of this type."""
     return np.int16(1) if dtype == np.uint8 else np.float32(1)

@@ -6,44 +6,18 @@ does not explain belongs to the scene and gets the gain; the rest follows the ne
 taken out. So no colour offset is interpolated, and none can bleed across an edge.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from videodehaze.haze.kernels.fixed import LEVEL_BITS, Number, high, least, minus, most, plus, times, to_code, to_level
+from videodehaze.haze.kernels.bands import Bands, first_row, next_row
+from videodehaze.haze.kernels.fixed import Number, high, least, minus, most, plus, times, to_code, to_level
 from videodehaze.haze.kernels.grid import Grid, Rows, open_grid, sample, seek
-from videodehaze.haze.kernels.planes import Plane, luma_beside_chroma, prefetch_rows, row_of
+from videodehaze.haze.kernels.levels import ROLL_OFF, Grading, Recipe, to_levels
+from videodehaze.haze.kernels.planes import Plane, Planes, luma_beside_chroma, prefetch_rows, row_of
 from videodehaze.jit import inline, kernel
-
-# Beyond TOE and SHOULDER, as shares of the range, luma goes on at ROLL_OFF of its slope until it stops at MARGIN.
-TOE, SHOULDER, MARGIN, ROLL_OFF = 0.07, 0.9, 0.02, 0.3
-
-# What 1 is in each map, and the range in which neither a product nor the step between two rows overflows.
-GAIN_ONE, GAINS = 1 << 12, (-1.0, 6.9)
-COLOR_ONE, COLOR_GAINS = 1 << 13, (-0.4, 3.5)
-TINT_ONE, TINTS = 1 << 14, (-0.99, 0.99)
-MIDDLE, MIDDLES = 128 << LEVEL_BITS, (-14_000, 18_000)
 
 _ROLL_OFF = round(ROLL_OFF * 65536)
 _BLUE, _GREEN, _RED = (round(share * 8192) for share in (0.114, 0.587, 0.299))
 _BLUE_IN_GREEN, _RED_IN_GREEN = round(0.114 / 0.587 * 32768), round(0.299 / 0.587 * 32768)
-
-
-class Grading(NamedTuple):
-    """All are levels, but for `unit` and the casts, which are tints."""
-
-    toe: Number  # Where the two rolled-off lines cross zero.
-    shoulder: Number
-    darkest: Number
-    brightest: Number
-    lamp: Number  # Above black. Colour changes by no more than luma is below this, or a white lamp would turn blue.
-    middle: Number
-    black: Number
-    neutral: Number
-    peak: Number
-    cast_u: Number
-    cast_v: Number
-    unit: Number  # The levels in a code.
 
 
 @inline
@@ -72,41 +46,39 @@ def _clipped_code(level: Number, how: Grading) -> np.int32:
 
 
 @inline
-def _grade_luma_rows(source: Plane, target: Plane, fine: Grid, how: Grading, start: int, stop: int) -> None:
+def _grade_luma_row(source: Plane, target: Plane, fine: Grid, how: Grading, y: int) -> None:
     _, _, height, width = source
-    for y in range(start, stop):
-        prefetch_rows(source, y + 2, y + 3)
-        prefetch_rows(target, y + 2, y + 3)
-        rows = seek(fine, y, height, width)
-        old, new = row_of(source, y), row_of(target, y)
-        for x in range(width):
-            new[x] = to_code(_new_luma(fine, rows, x, to_level(old[x], how.unit), how), how.unit)
+    prefetch_rows(source, y + 2, y + 3)
+    prefetch_rows(target, y + 2, y + 3)
+    rows = seek(fine, y, height, width)
+    old, new = row_of(source, y), row_of(target, y)
+    for x in range(width):
+        new[x] = to_code(_new_luma(fine, rows, x, to_level(old[x], how.unit), how), how.unit)
 
 
 @kernel
-def grade_luma(
-    source: Plane, target: Plane, fine: np.ndarray, coarse: np.ndarray, how: Grading, start: int, stop: int
-) -> None:
-    _grade_luma_rows(source, target, open_grid(fine, source[3], how.unit), how, start, stop)
+def grade_luma(bands: Bands, source: Plane, target: Plane, recipe: Recipe) -> None:
+    _, _, height, width = source
+    fine, _, how = to_levels(recipe)
+    fine_grid = open_grid(fine, width, how.unit)
+    y = first_row(bands, height)
+    while y < height:
+        _grade_luma_row(source, target, fine_grid, how, y)
+        y = next_row(bands, height, y)
 
 
 @kernel
-def grade_yuv(
-    sources: tuple[Plane, Plane, Plane],
-    targets: tuple[Plane, Plane, Plane],
-    fine: np.ndarray,
-    coarse: np.ndarray,
-    how: Grading,
-    start: int,
-    stop: int,
-) -> None:
-    """`start` and `stop` count rows of chroma. Each follows its rows of luma, which are then still in the cache."""
+def grade_yuv(bands: Bands, sources: Planes, targets: Planes, recipe: Recipe) -> None:
+    """Each row of chroma follows its rows of luma, which are then still in the cache."""
     _, _, height, width = sources[1]
+    fine, coarse, how = to_levels(recipe)
     fine_grid, grid = open_grid(fine, sources[0][3], how.unit), open_grid(coarse, width, how.unit)
     old_luma, new_luma = np.empty(width, targets[0][0].dtype), np.empty(width, targets[0][0].dtype)
-    for y in range(start, stop):
+    y = first_row(bands, height)
+    while y < height:
         top, bottom = y * sources[0][2] // height, (y + 1) * sources[0][2] // height
-        _grade_luma_rows(sources[0], targets[0], fine_grid, how, top, bottom)
+        for row in range(top, bottom):
+            _grade_luma_row(sources[0], targets[0], fine_grid, how, row)
         luma_beside_chroma(row_of(sources[0], top), old_luma)
         luma_beside_chroma(row_of(targets[0], top), new_luma)
         rows = seek(grid, y, height, width)
@@ -120,24 +92,18 @@ def grade_yuv(
             du = _chroma_change(minus(u, how.neutral), before, after, gain, sample(grid, rows, 1, x), how.cast_u, room)
             dv = _chroma_change(minus(v, how.neutral), before, after, gain, sample(grid, rows, 2, x), how.cast_v, room)
             new_u[x], new_v[x] = _clipped_code(plus(u, du), how), _clipped_code(plus(v, dv), how)
+        y = next_row(bands, height, y)
 
 
 @kernel
-def grade_bgr(
-    source: Plane,
-    target: Plane,
-    fine: np.ndarray,
-    coarse: np.ndarray,
-    how: Grading,
-    luma_only: bool,
-    start: int,
-    stop: int,
-) -> None:
+def grade_bgr(bands: Bands, source: Plane, target: Plane, recipe: Recipe, luma_only: bool) -> None:
     """Chroma is blue and red minus luma here."""
     height, width = source[2], source[3] // 3
+    fine, coarse, how = to_levels(recipe)
     fine_grid, grid = open_grid(fine, width, how.unit), open_grid(coarse, width, how.unit)
     lamp = times(how.lamp, not luma_only)
-    for y in range(start, stop):
+    y = first_row(bands, height)
+    while y < height:
         prefetch_rows(source, y + 1, y + 2)
         prefetch_rows(target, y + 1, y + 2)
         fine_rows, rows = seek(fine_grid, y, height, width), seek(grid, y, height, width)
@@ -154,3 +120,4 @@ def grade_bgr(
             new[3 * x] = _clipped_code(plus(plus(b, du), dy), how)
             new[3 * x + 1] = _clipped_code(plus(g, dy), how)
             new[3 * x + 2] = _clipped_code(plus(plus(r, dv), dy), how)
+        y = next_row(bands, height, y)

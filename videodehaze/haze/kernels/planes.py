@@ -11,16 +11,18 @@ from videodehaze.jit import inline
 
 # All samples from the first to the last, the samples from one row to the next, the rows, and the samples in a row.
 Plane = tuple[np.ndarray, int, int, int]
+Planes = tuple[Plane, Plane, Plane]
 
 _CACHE_LINE = 64
 
 
 def has_packed_rows(image: np.ndarray) -> bool:
     """Say whether each row is one aligned run of memory and the rows go forwards."""
-    return image[0].flags.c_contiguous and image.flags.aligned and (len(image) == 1 or image.strides[0] > 0)
+    flags = image.flags
+    return flags.aligned and (flags.c_contiguous or (image[0].flags.c_contiguous and image.strides[0] > 0))
 
 
-def as_plane(image: np.ndarray, *, writable: bool = False) -> Plane:
+def as_plane(image: np.ndarray, writable: bool) -> Plane:
     """View a grey or packed image for which `has_packed_rows` holds."""
     height = len(image)
     length = image.size // height
@@ -30,14 +32,24 @@ def as_plane(image: np.ndarray, *, writable: bool = False) -> Plane:
         step = image.strides[0] // image.itemsize
         samples = np.lib.stride_tricks.as_strided(image, ((height - 1) * step + length,), (image.itemsize,))
     if not writable:
-        samples.flags.writeable = False
+        samples.setflags(write=False)
     return samples, step, height, length
 
 
-@inline
-def row_of(plane: Plane, y: int) -> np.ndarray:
-    samples, step, _, length = plane
-    return samples[y * step : y * step + length]
+@intrinsic
+def row_of(typing_context: Any, plane: Any, y: Any) -> Any:
+    """Return a row of a plane. It holds no reference: the caller of the kernel keeps the samples alive."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        samples, step, length = (builder.extract_value(arguments[0], index) for index in (0, 1, 3))
+        whole, row = (context.make_array(plane[0])(context, builder, value) for value in (samples, None))
+        start = builder.gep(whole.data, [builder.mul(arguments[1], step)])
+        context.populate_array(
+            row, data=start, shape=[length], strides=whole.strides, itemsize=whole.itemsize, meminfo=None
+        )
+        return row._getvalue()
+
+    return plane[0](plane, types.intp), generate
 
 
 @intrinsic

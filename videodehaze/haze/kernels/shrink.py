@@ -1,9 +1,10 @@
-"""Area averaging in one pass over the frame."""
+"""Area averaging and conversion to BGR, in one pass over the frame."""
 
 import numpy as np
 
+from videodehaze.haze.kernels.bands import Bands, first_row, next_row
 from videodehaze.haze.kernels.fixed import Number, plus, times
-from videodehaze.haze.kernels.planes import Plane, prefetch_rows, row_of
+from videodehaze.haze.kernels.planes import Plane, Planes, prefetch_rows, row_of
 from videodehaze.jit import inline, kernel
 
 # Cell borders are placed to a sixteenth of a pixel, which keeps every sum in integers.
@@ -13,40 +14,90 @@ _TALL_CELL = 8
 
 
 @kernel
-def shrink(plane: Plane, small: np.ndarray, one: Number, start: int, stop: int) -> None:
-    """Fill rows `start` to `stop` of `small` (channels, height, width) with the means of the cells they cover."""
-    channels, rows, columns = small.shape
-    height, width = plane[2], plane[3] // channels
-    # Adding neighbours vectorises and a running sum does not, so rows are halved for as long as cells stay whole
-    # or wide, and sums fit.
+def shrink(
+    bands: Bands,
+    planes: Planes,
+    count: int,
+    channels: int,
+    decoding: np.ndarray,
+    one: Number,
+    small: np.ndarray,
+) -> None:
+    """Fill `small` (4, height, width) from the first `count` planes, each of `channels` packed channels.
+
+    `decoding` is the 4 x 4 matrix from the means of three codes, and a 1, to the four maps.
+    """
+    _, rows, columns = small.shape
+    folds, borders = np.empty(count, np.int64), np.empty((count, columns + 1), np.uint32)
+    for index in range(count):
+        width = planes[index][3] // channels
+        folds[index] = _folds(width, columns, (planes[index][2] // rows + 2) * np.iinfo(planes[0][0].dtype).max)
+        for column in range(columns + 1):
+            borders[index, column] = _border(column, width >> folds[index], columns)
+    width = planes[0][3] // channels
+    packed, running = np.empty(channels * width, np.int32), np.empty(width + 2, np.int64)
+    lines = np.empty((channels + 1, width + 32 + -width % 16), np.int32)
+    pairs, codes = lines.view(np.int64), np.empty((count * channels, columns), np.float32)
+    row = first_row(bands, rows)
+    while row < rows:
+        for index in range(count):
+            _shrink_row(
+                planes[index], one, row, rows, folds[index], borders, index, packed, lines, pairs, running, codes
+            )
+        _decode(codes, decoding, small, row)
+        row = next_row(bands, rows, row)
+
+
+@inline
+def _folds(width: int, columns: int, largest: int) -> int:
+    """Say how often a row is halved: for as long as cells stay whole or wide, and sums fit.
+
+    Adding neighbours vectorises, and a running sum does not.
+    """
     folds = 0
     while width % (columns << folds + 1) == 0 or (width % (2 << folds) == 0 and width >= (8 * columns << folds)):
-        if (height // rows + 2) * _STEPS * np.iinfo(plane[0].dtype).max << folds + 1 >= 1 << 31:
+        if largest * _STEPS << folds + 1 >= 1 << 31:
             break
         folds += 1
-    borders = np.empty(columns + 1, np.uint32)
-    for column in range(columns + 1):
-        borders[column] = _border(column, width >> folds, columns)
-    sums, running = np.zeros(channels * width, np.int32), np.zeros(width + 2, np.int64)
-    lines = np.zeros((channels, 2, width + -width % 16), np.int32)
-    for row in range(start, stop):
-        top, bottom = _border(row, height, rows), _border(row + 1, height, rows)
-        weight = _sum_rows(plane, one, top, bottom, height >= _TALL_CELL * rows, sums if channels == 3 else lines[0, 0])
-        if channels == 3:
-            for x in range(width):
-                lines[0, 0, x], lines[1, 0, x], lines[2, 0, x] = sums[3 * x], sums[3 * x + 1], sums[3 * x + 2]
-        for channel in range(channels):
-            for fold in range(folds):
-                wide, narrow = lines[channel, fold & 1], lines[channel, fold + 1 & 1]
-                for x in range(width >> fold + 1):
-                    narrow[x] = wide[2 * x] + wide[2 * x + 1]
-            line, each = lines[channel, folds & 1, : width >> folds], np.float32(1 / (weight << folds))
-            _average(line, borders, each, running, small[channel, row])
+    return folds
 
 
 @inline
 def _border(index: int, pixels: int, cells: int) -> int:
     return (2 * index * pixels * _STEPS + cells) // (2 * cells)
+
+
+@inline
+def _shrink_row(
+    plane: Plane,
+    one: Number,
+    row: int,
+    rows: int,
+    folds: int,
+    borders: np.ndarray,
+    index: int,
+    packed: np.ndarray,
+    lines: np.ndarray,
+    pairs: np.ndarray,
+    running: np.ndarray,
+    codes: np.ndarray,
+) -> None:
+    channels = len(lines) - 1
+    height, width = plane[2], plane[3] // channels
+    top, bottom = _border(row, height, rows), _border(row + 1, height, rows)
+    weight = _sum_rows(plane, one, top, bottom, height >= _TALL_CELL * rows, packed if channels == 3 else lines[0])
+    if channels == 3:
+        for x in range(width):
+            lines[0, x], lines[1, x], lines[2, x] = packed[3 * x], packed[3 * x + 1], packed[3 * x + 2]
+    for channel in range(channels):
+        here, other = channel, channels
+        for fold in range(folds):
+            wide, narrow = pairs[here], lines[other]
+            for x in range(width >> fold + 1):
+                narrow[x] = wide[x] + (wide[x] >> 32)
+            here, other = other, here
+        each = np.float32(1 / (weight << folds))
+        _average(lines[here, : width >> folds], borders[index], each, running, codes[index + channel])
 
 
 @inline
@@ -80,7 +131,7 @@ def _average(line: np.ndarray, borders: np.ndarray, each: np.float32, running: n
         for x in range(len(line)):
             means[x] = np.float32(line[x]) * each
         return
-    total = 0
+    total = running[0] = 0
     for x in range(len(line)):
         total += line[x]
         running[x + 1] = total
@@ -92,3 +143,13 @@ def _average(line: np.ndarray, borders: np.ndarray, each: np.float32, running: n
         means[column], before = upto - before, upto
     for column in range(len(means)):
         means[column] *= each / np.float32(np.int32(borders[column + 1] - borders[column]))
+
+
+@inline
+def _decode(codes: np.ndarray, matrix: np.ndarray, small: np.ndarray, row: int) -> None:
+    first, second, third = codes[0], codes[len(codes) // 2], codes[len(codes) - 1]
+    for index in range(4):
+        a, b, c, offset = matrix[index, 0], matrix[index, 1], matrix[index, 2], matrix[index, 3]
+        out = small[index, row]
+        for x in range(len(out)):
+            out[x] = min(max(a * first[x] + b * second[x] + c * third[x] + offset, np.float32(0)), np.float32(1))

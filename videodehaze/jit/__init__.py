@@ -6,9 +6,12 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from videodehaze.kernel_cache import KernelCache
+from videodehaze.jit.cache import KernelCache
+from videodehaze.jit.linking import BitcodeCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS = {"nogil": True, "fastmath": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": True}
 
 
 def kernel(function: Function) -> Function:
@@ -17,8 +20,11 @@ def kernel(function: Function) -> Function:
 
 
 def inline(function: Function) -> Function:
-    """Mark a small helper that only kernels call, and that becomes part of their loops."""
-    return cast(Function, _Kernel(function, forceinline=True))
+    """Mark a helper that only kernels call, and that becomes part of their loops.
+
+    It counts no references, which costs an atomic operation each. So it must not make, get back or return an array.
+    """
+    return cast(Function, _Kernel(function, forceinline=True, _nrt=False))
 
 
 class _Kernel:
@@ -27,7 +33,7 @@ class _Kernel:
     def __init__(self, function: Callable[..., Any], **options: bool) -> None:
         update_wrapper(self, function)
         self.py_func = function
-        self._options = {"nogil": True, "fastmath": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
+        self._options = _OPTIONS | options
 
     def __call__(self, *arguments: Any) -> Any:
         return self.dispatcher(*arguments)
@@ -40,7 +46,8 @@ class _Kernel:
 
     @cached_property
     def _numba_type_(self) -> Any:
-        linked = self._linked = numba.njit(no_cpython_wrapper=True, **self._options)(self.py_func)
+        compile_later = numba.njit(no_cpython_wrapper=True, pipeline_class=BitcodeCompiler, **self._options)
+        linked = self._linked = compile_later(self.py_func)
         resolve = linked.get_call_template
         # Left alone, numba compiles a function again for each integer constant that a kernel passes to it.
         linked.get_call_template = lambda arguments, named: resolve(tuple(map(numba.types.unliteral, arguments)), named)
