@@ -8,7 +8,7 @@ from videodehaze import Dehazer, dehaze
 from videodehaze.color import Color
 from videodehaze.haze import hdr
 
-from .scenes import grey, still, to_planes, veiled
+from .scenes import grey, resized, still, to_planes, veiled
 
 
 def contrast(image):
@@ -60,6 +60,41 @@ def test_a_dark_dashboard_does_not_close_the_gate():
     foggy = still("foggy")
     foggy[440:] = noisy(np.full((100, 960, 3), 25), 4)
     assert contrast(dehaze(foggy)[:400]) > 1.4 * contrast(foggy[:400])
+
+
+def field():
+    """Colourful, crisp texture from edge to edge, like flowers seen from above."""
+    specks = np.random.default_rng(0).random((90, 160, 1)) ** 2 * (60, 170, 255)
+    return resized(specks.astype(np.uint8), 960, 540)
+
+
+def test_thin_haze_behind_a_crisp_foreground_is_cleared():
+    hazy = veiled(field(), np.linspace(0.45, 1, 540)[:, None, None], (200, 195, 190))
+    result = dehaze(hazy)
+    assert contrast(result[:200]) > 1.3 * contrast(hazy[:200])
+    assert contrast(result[480:]) == pytest.approx(contrast(hazy[480:]), rel=0.15)
+
+
+def test_shading_is_not_taken_for_distance():
+    shaded = (veiled(field(), 0.8, (0, 100, 150)) * np.linspace(0.2, 1, 540)[:, None, None]).astype(np.uint8)
+    assert cv2.PSNR(dehaze(shaded), shaded) > 40
+
+
+def test_clouds_over_a_crisp_scene_are_not_fog():
+    image = field()
+    image[:200] = resized(np.random.default_rng(0).integers(175, 225, (5, 24), np.uint8), 960, 200)[..., None]
+    assert cv2.PSNR(dehaze(image), image) > 35
+
+
+def test_at_night_the_scene_comes_out_of_the_glow_and_the_lamp_stays_as_it_is():
+    distance = np.hypot(np.arange(960) - 600, np.arange(540)[:, None] - 120)[..., None]
+    glow = (0.12 + 1 / (1 + (distance / 170) ** 2)) * (70, 140, 190)
+    night = np.clip(still("clear") * 0.15 + glow, 0, 255).astype(np.uint8)
+    cv2.circle(night, (600, 120), 14, (235, 250, 255), -1)
+    result = dehaze(night)
+    assert contrast(result[250:]) > 1.4 * contrast(night[250:])
+    assert result.mean() > 0.8 * night.mean()
+    assert result[120, 600] == pytest.approx(night[120, 600], abs=8)
 
 
 def test_no_halo_around_a_dark_object():

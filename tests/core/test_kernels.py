@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from videodehaze import Settings
 from videodehaze.color import Color, bgr_to_ycc
-from videodehaze.haze.auto import blocks, smallmaps
+from videodehaze.haze.auto import blocks, distance, smallmaps
 from videodehaze.haze.frame import Frame
 from videodehaze.haze.kernels import levels
 from videodehaze.haze.model import Grade, Haze
@@ -204,6 +204,28 @@ def test_block_measures():
         (blocks.RED, bgr[2] - luma, np.mean),
     ]:
         np.testing.assert_allclose(found[measure], per_block(image, reduce), atol=1e-5)
+
+
+@given(st.integers(1, 30), st.integers(1, 30), seeds)
+def test_climb(rows, columns, seed):
+    def ramp(value, start, end):
+        x = np.clip((value - start) / (end - start), 0, 1)
+        return x * x * (3 - 2 * x)
+
+    measures = np.random.default_rng(seed).random((blocks.MEASURES, rows, columns), np.float32)
+    low, high = measures[blocks.LOW], measures[blocks.HIGH]
+    high[...] = low + 0.2 * high
+    floor, span = np.minimum(cv2.erode(low, np.ones((3, 3))) / 0.8, 1), (high - low) / 0.8
+    maps = np.stack([floor, span, cv2.blur(span, (3, 3), borderType=cv2.BORDER_REPLICATE)])
+    expected = np.zeros(2)
+    for floor, span, around in maps, maps.transpose(0, 2, 1):
+        steps = np.stack([floor[2:-2] - floor[:-4], floor[4:] - floor[2:-2]])
+        least = np.where(steps.prod(axis=0) > 0, np.abs(steps).min(axis=0), 0)
+        steady = least * ramp(least / (np.abs(steps).max(axis=0) + 1e-3), 0.2, 0.5)
+        weight = ramp(steady, 0.01, 0.05) * ramp(span[2:-2], 0.02, 0.08)
+        fade = np.clip(np.sign(steps[0]) * (around[:-4] - around[4:]) / 0.06, -1, 1)
+        expected += np.array([weight.sum(), (weight * fade).sum()]) / max(weight.size, 1)
+    assert distance.measure_climb(measures, np.float32(0.8)) == pytest.approx(expected, abs=1e-4)
 
 
 @pytest.mark.parametrize("deviation", [2, 8])

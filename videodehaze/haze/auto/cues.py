@@ -13,6 +13,7 @@ from videodehaze.jit import kernel
 
 class Cues(NamedTuple):
     faint: f32  # The share of the blocks with detail in which it is pale, weak and coloured like the airlight.
+    cloudy: f32  # The share of that faint detail which is as bright as the airlight.
     soft: f32  # The share of blocks in which one pale level melts into another.
     blank: f32  # The share that is as featureless as the airlight.
     crisp: f32  # The share with full contrast.
@@ -32,7 +33,7 @@ def count_cues(blocks: np.ndarray, light: Light, veil: f32, tuning: Tuning) -> C
         steps[i] = (flat[HIGH, i] - flat[LOW, i]) / (light.luma * tuning.crisp_step)
     steepest = spread(steps.reshape(blocks.shape[1:]), 1, 1).reshape(-1)
     veil = min(veil, f32(0.7) * light.luma)
-    detailed = faint = soft = blank = crisp = blue = motley = bright = hidden = lean = span = ZERO
+    detailed = faint = cloudy = soft = blank = crisp = blue = motley = bright = hidden = lean = span = ZERO
     for i in range(len(steps)):
         low, high, mean = flat[LOW, i], flat[HIGH, i], flat[MEAN, i]
         own_blue, own_red = flat[BLUE, i] / (mean + TINT_FLOOR), flat[RED, i] / (mean + TINT_FLOOR)
@@ -47,6 +48,7 @@ def count_cues(blocks: np.ndarray, light: Light, veil: f32, tuning: Tuning) -> C
 
         detailed += detail
         faint += veiled * detail * weak
+        cloudy += veiled * detail * weak * ramp(low / light.luma, 0.7, 0.9)
         soft += veiled * ramp(slope, 0.015, 0.04) * (ONE - ramp(flat[GRAIN, i] / (slope + f32(0.004)), 0.02, 0.06))
         blank += veiled * (ONE - detail) * (ONE - sky_blue)
         crisp += ONE - ramp((low + f32(0.03)) / (high + f32(0.03)), 0.45, 0.75)
@@ -59,6 +61,7 @@ def count_cues(blocks: np.ndarray, light: Light, veil: f32, tuning: Tuning) -> C
     count = f32(len(steps))
     return Cues(
         faint / (detailed + f32(0.006) * count),
+        cloudy / (faint + f32(0.006) * count),
         soft / count,
         blank / count,
         crisp / count,

@@ -27,9 +27,16 @@ class Tuning(NamedTuple):
     soft_weight: f32 = f32(1.05)
     smog_weight: f32 = f32(0.31)
     sunshine_weight: f32 = f32(0.84)
-    room_weight: f32 = f32(0.4)
+    room_weight: f32 = f32(0.5)
+    overcast_weight: f32 = f32(0.55)  # The share of the evidence that an overcast sky explains.
     fog_start: f32 = f32(0.25)  # With this much evidence, removal starts...
-    fog_width: f32 = f32(0.27)  # ...and with this much more it is at full strength.
+    fog_width: f32 = f32(0.23)  # ...and with this much more it is at full strength.
+
+    # Thin haze, known by its black level alone.
+    fade_start: f32 = f32(0.18)  # Removal starts when contrast fades this much with distance...
+    fade_width: f32 = f32(0.11)
+    glow_start: f32 = f32(0.65)  # ...or when the black level climbs in this much of the frame, as around lamps.
+    thin_fog: f32 = f32(0.85)  # The strength that it then reaches.
 
     # Fog, region by region.
     fog_share: f32 = f32(1.08)  # The omega of the haze model...

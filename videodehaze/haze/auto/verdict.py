@@ -6,6 +6,7 @@ import numpy as np
 
 from videodehaze.haze.auto.blocks import BLUE, DARK, GRAIN, HIGH, LOW, MEAN, RED
 from videodehaze.haze.auto.cues import Cues, count_cues
+from videodehaze.haze.auto.distance import measure_climb
 from videodehaze.haze.auto.light import TINT_FLOOR, Light, green_tint
 from videodehaze.haze.auto.smallmaps import ONE, ZERO, f32, quantile, ramp
 from videodehaze.haze.auto.tuning import Tuning
@@ -39,7 +40,11 @@ def judge(blocks: np.ndarray, light: Light, tuning: Tuning) -> Verdict:
 
     air = ONE - _is_surface(blocks, light, cues)
     even *= air * (ONE - ramp(cues.crisp, 0.65, 0.9))  # With full contrast everywhere, a lifted black is no haze.
-    fog = air * ramp((_evidence(cues, light, tuning) - tuning.fog_start) / tuning.fog_width, 0, 1)
+    climbing, fading = measure_climb(blocks, light.luma)
+    receding = ramp((fading - tuning.fade_start) / tuning.fade_width, 0, 1)
+    glowing = ramp(climbing - tuning.glow_start, 0, 0.25)
+    hiding = ramp((_evidence(cues, light, even, tuning) - tuning.fog_start) / tuning.fog_width, 0, 1)
+    fog = air * (hiding + (ONE - hiding) * tuning.thin_fog * max(receding, glowing))
     dense = ramp(thickness, 0.5, 0.75) * ramp(veil / light.luma, 0.1, 0.4)
 
     # Thin haze is often brighter than anything in view. Thick haze and fog show their own light.
@@ -86,11 +91,17 @@ def _is_surface(blocks: np.ndarray, light: Light, cues: Cues) -> f32:
 
 
 @inline
-def _evidence(cues: Cues, light: Light, tuning: Tuning) -> f32:
+def _evidence(cues: Cues, light: Light, even: f32, tuning: Tuning) -> f32:
     # A blank sky says something when it fills the view and is dull: smog, not a clear sky that is burnt out.
     smog = ramp(cues.blank, 0.25, 0.65) * (ONE - ramp(light.luma, 0.6, 0.95))
     # Blue and mixed light count against fog only beside full contrast, since smoke and dust can have them too.
     sunshine = cues.blue_sky * ramp(cues.crisp, 0.03, 0.2)
     room = ramp(cues.motley, 0.04, 0.075) * ramp(cues.crisp, 0.22, 0.38)
     foggy = cues.faint + tuning.soft_weight * cues.soft + tuning.smog_weight * smog
-    return foggy - tuning.sunshine_weight * sunshine - tuning.room_weight * room
+    # Fog behind a crisp foreground still shows darker things. Clouds and white walls do not.
+    overcast = ramp(cues.cloudy, 0.35, 0.7) * ramp(cues.crisp, 0.18, 0.33) * (ONE - even)
+    return (
+        foggy * (ONE - tuning.overcast_weight * overcast)
+        - tuning.sunshine_weight * sunshine
+        - tuning.room_weight * room
+    )
