@@ -13,8 +13,8 @@ from videodehaze.jit import inline, kernel
 AFRESH = 100.0  # A step that leaves nothing of the past.
 
 # Paces, as multiples of the one that the `smoothing` setting gives.
-_REGION_PACE = 2
-_QUICK, _SLOW = 5.0, 0.25
+_REGION_PACE = 0.7
+_QUICK = 5.0
 _AMONG_INTRUDERS = 1 / 30
 
 # The background holds the measures of the blocks, then each one's recent level and for how long it has had a visitor.
@@ -25,7 +25,7 @@ _SMALLEST_INTRUDER = 0.008  # Fewer blocks than this sway nothing.
 _STILL = 0.01
 _LONGEST_VISIT = 2.5
 
-_VEIL, _DENSE = Verdict._fields.index("veil"), Verdict._fields.index("dense")
+_VEIL, _EVEN, _DENSE = map(Verdict._fields.index, ("veil", "even", "dense"))
 
 
 @inline
@@ -35,9 +35,9 @@ def share_of(step: float) -> float:
 
 
 @inline
-def _pace(change: float, small: float) -> float:
-    """Follow a rise quickly, and hardly follow a small fall."""
-    return _QUICK if change > 0 else _SLOW if change > -small else 1.0
+def _pace(change: float, rising: float, small: float, dipping: float) -> float:
+    """Return one pace for a rise, another for a small fall, and the usual one for a large fall."""
+    return rising if change > 0 else dipping if change > -small else 1.0
 
 
 @kernel
@@ -75,9 +75,12 @@ def follow_background(kept: np.ndarray, blocks: np.ndarray, step: float) -> tupl
 @inline
 def follow_verdict(kept: np.ndarray, now: Verdict, step: float) -> None:
     for index in range(len(now)):
-        change = now[index] - kept[index]
+        change, pace = now[index] - kept[index], 1.0
         # Anything dark that comes near makes haze look thinner, and nothing but haze makes it look thicker.
-        pace = _pace(change, 0.02) if index in (_VEIL, _DENSE) else 1.0
+        if index in (_VEIL, _DENSE):
+            pace = _pace(change, _QUICK if index == _VEIL else 2 * _QUICK, 0.04, 0.12)
+        elif index == _EVEN:
+            pace = _pace(change, 1.0, 0.3, 0.4)
         kept[index] = now[index] if step >= AFRESH else kept[index] + change * share_of(step * pace)
 
 
@@ -85,7 +88,7 @@ def follow_verdict(kept: np.ndarray, now: Verdict, step: float) -> None:
 def follow_lift(kept: float, wanted: float, hidden: float, step: float) -> float:
     # Lift gives back some of the veil, so it is quicker to go than to come. It is measured with intruders in view, so
     # it all but stops while they are.
-    pace = _AMONG_INTRUDERS + _pace(kept - wanted, 0.15) * math.exp(-100 * hidden)
+    pace = _AMONG_INTRUDERS + _pace(kept - wanted, _QUICK, 0.15, 0.25) * math.exp(-100 * hidden)
     return wanted if step >= AFRESH else kept + (wanted - kept) * share_of(step * pace)
 
 
@@ -107,8 +110,9 @@ def follow_regions(kept: np.ndarray, found: np.ndarray, step: float) -> None:
     shares, least = np.empty(new.shape[1], np.float32), f32(share_of(step * _REGION_PACE))
     for i in range(len(shares)):
         # The slope tells of an outline that has come or gone nearby.
-        moved = ramp(abs(new[region.BASE_SLOPE, i] - old[region.BASE_SLOPE, i]), 0.02, 0.12)
-        shares[i] = max(least, moved, ramp(abs(new[region.LEVEL, i] - old[region.LEVEL, i]), 0.01, 0.05))
+        moved = ramp(abs(new[region.BASE_SLOPE, i] - old[region.BASE_SLOPE, i]), 0.024, 0.144)
+        # A region that lagged would catch up after it has come to rest, which shows as flicker.
+        shares[i] = max(least, moved, ramp(abs(new[region.LEVEL, i] - old[region.LEVEL, i]), 0.0025, 0.0125))
     for index in range(len(new)):
         for i in range(len(shares)):
             new[index, i] = old[index, i] + shares[i] * (new[index, i] - old[index, i])
