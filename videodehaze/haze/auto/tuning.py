@@ -1,4 +1,4 @@
-"""The constants of `auto` that were fitted by search. docs/auto.md says how. Levels run from 0 to 1."""
+"""The constants of `auto` that were fitted to data. docs/auto.md says how. Levels run from 0 to 1."""
 
 from typing import NamedTuple
 
@@ -9,8 +9,8 @@ f32 = np.float32
 
 class Tuning(NamedTuple):
     # The even veil.
-    veil_start: f32 = f32(0.095)  # Darkest blocks above this level are taken for veiled.
-    veil_share: f32 = f32(0.83)  # The share of it that is removed.
+    veil_start: f32 = f32(0.09)  # Darkest blocks above this level are taken for veiled.
+    veil_share: f32 = f32(0.86)  # The share of it that is removed.
     veil_slope: f32 = f32(0.54)  # How far it follows the local veil.
     veil_transmission: f32 = f32(0.29)  # Its least transmission.
     veil_light: f32 = f32(0.85)  # Its least airlight...
@@ -18,7 +18,6 @@ class Tuning(NamedTuple):
     dense_light: f32 = f32(0.22)  # ...and rises this much in a wall of fog.
 
     # The cues.
-    unveiled: f32 = f32(0.96)  # The share of the even veil that is taken off before they are counted.
     pale_level: f32 = f32(0.32)  # A block is pale when its darkest pixel is above this share of the airlight.
     weak_ratio: f32 = f32(0.4)  # Its detail is weak when that pixel is above this share of its brightest.
     crisp_step: f32 = f32(0.45)  # It is crisp when the two differ by this share of the airlight.
@@ -40,7 +39,7 @@ class Tuning(NamedTuple):
 
     # Fog, region by region.
     fog_share: f32 = f32(1.08)  # The omega of the haze model...
-    veil_overlap: f32 = f32(0.47)  # ...less this where an even veil has come off already.
+    veil_overlap: f32 = f32(0.5)  # ...less this where an even veil has come off already.
     least_transmission: f32 = f32(0.2)
     edge: f32 = f32(0.115)  # A deviation above this is a change of depth; below it, texture.
     contrast: f32 = f32(0.127)  # The deviation of a clear scene's texture, which the gain does not exceed.

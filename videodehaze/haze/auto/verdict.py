@@ -35,7 +35,7 @@ def judge(blocks: np.ndarray, light: Light, tuning: Tuning) -> Verdict:
     shared = even * _shared_tint(blocks, light, veil)
     # A tinted veil adds more to luma than to the weakest colour.
     veil /= max(ONE + shared * min(light.blue, light.red, green_tint(light.blue, light.red)), f32(0.7))
-    cues = count_cues(blocks, light, even * veil * tuning.unveiled, tuning)
+    cues = count_cues(blocks, light, even * veil, tuning)
     thickness = min(quantile(blocks[LOW], 0.15, 1.0) / light.luma, ONE)
 
     air = ONE - _is_surface(blocks, light, cues)
