@@ -1,11 +1,17 @@
 """Kernels compile once, say so, are never loaded stale, and leak nothing."""
 
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
+from numba.core.caching import NullCache
+
+from videodehaze.haze.auto.smallmaps import spread
+from videodehaze.jit import kernel
 
 ROOT = Path(__file__).parents[2]
 HELPER = "from videodehaze.jit import inline\n\n@inline\ndef step():\n    return {}\n"
@@ -50,6 +56,15 @@ def test_a_damaged_cache_is_compiled_again(run, tmp_path):
     cached.write_bytes(cached.read_bytes()[:-100])
     assert run() == (2, True)
     assert run() == (2, False)
+
+
+def test_the_opening_vectorises():
+    """With a signed index it gives the same result, and doubles the time of the whole analysis."""
+    fresh = kernel(spread.py_func).dispatcher
+    fresh._cache = NullCache()
+    fresh(np.zeros((9, 9), np.uint8), 2, 1)
+    (code,) = fresh.inspect_llvm().values()
+    assert set(re.findall(r"llvm\.(umin|umax)\.\w*v\d+i8", code)) == {"umin", "umax"}
 
 
 def test_kernels_free_all_that_they_allocate():

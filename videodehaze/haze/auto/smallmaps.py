@@ -64,10 +64,10 @@ def spread(image: np.ndarray, radius: int, sign: int) -> np.ndarray:
             reach = min(covered, taps - covered)
             shifted, length = values[reach * step :], length - reach * step
             if sign > 0:
-                for i in range(length):
+                for i in range(_unsigned(length)):
                     other[i] = max(values[i], shifted[i])
             else:
-                for i in range(length):
+                for i in range(_unsigned(length)):
                     other[i] = min(values[i], shifted[i])
             values, other, covered = other, values, covered + reach
     result = np.empty(image.shape, image.dtype)
