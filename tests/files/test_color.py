@@ -94,6 +94,13 @@ def test_haze_is_removed(tmp_path, pixel_format):
     assert shown(tmp_path / "out.mkv").std() > 1.2 * shown(source).std()
 
 
+def test_webm_keeps_10_bits(tmp_path):
+    source = nut(tmp_path, "yuv420p10le")
+    assert convert(source, tmp_path / "out.webm", strength=0).warnings == ()
+    assert video(tmp_path / "out.webm")["pix_fmt"] == "yuv420p10le"
+    assert difference(source, tmp_path / "out.webm") < 4
+
+
 def test_bottom_up_bitmaps_are_upright(tmp_path):
     source = clip(tmp_path / "in.avi", "-c:v rawvideo -pix_fmt bgr24 -flipped_raw_rgb 1")
     convert(source, tmp_path / "out.mkv", strength=0, codec="ffv1")

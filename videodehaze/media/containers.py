@@ -32,6 +32,7 @@ class Container:
     for_browsers: bool = False  # Chroma is 4:2:0 unless the settings ask for more.
     fixed_rate: bool = False  # It counts frames and has no timestamps.
     packets_of_192: bool = False  # The transport stream of Blu-ray and AVCHD.
+    deep_codec: str | None = None  # For more than 8 bits, where PyAV's build of `codec` has no more.
 
 
 _MP4 = Container(
@@ -47,6 +48,7 @@ _MP4 = Container(
 _PCM = ("pcm_s16le", "pcm_s16be", "pcm_s24le", "pcm_s24be", "pcm_s32le", "pcm_f32le", "pcm_u8")
 _TS = Container("mpegts", "libx264", ("aac", "mp2", "mp3", "ac3", "eac3", "dts", "opus"), "aac", ("dvb_subtitle",))
 _AVCHD = Container("mpegts", "libx264", ("ac3", "eac3", "dts"), "ac3", packets_of_192=True)
+_WEBM = Container("webm", "libvpx-vp9", ("opus", "vorbis"), "libopus", ("webvtt",), "webvtt")
 _MATROSKA_SUBTITLES = ("subrip", "ass", "webvtt", "hdmv_pgs_subtitle", "dvd_subtitle", "dvb_subtitle")
 
 VIDEOS = {
@@ -54,9 +56,7 @@ VIDEOS = {
     ".m4v": _MP4,
     ".mov": replace(_MP4, muxer="mov", copied_audio=("aac", "mp3", "ac3", "eac3", "alac", *_PCM), for_browsers=False),
     ".mkv": Container("matroska", "libx264", None, "flac", _MATROSKA_SUBTITLES, "ass", chapters=True),
-    ".webm": Container(
-        "webm", "libvpx-vp9", ("opus", "vorbis"), "libopus", ("webvtt",), "webvtt", chapters=True, for_browsers=True
-    ),
+    ".webm": replace(_WEBM, chapters=True, for_browsers=True, deep_codec="libsvtav1"),
     ".avi": Container("avi", "libx264", ("mp2", "mp3", "ac3", "pcm_s16le", "pcm_u8"), "ac3", fixed_rate=True),
     ".ts": _TS,
     ".mts": _AVCHD,

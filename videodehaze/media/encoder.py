@@ -8,13 +8,13 @@ import av
 from av.container import OutputContainer
 
 from videodehaze.errors import MediaError, SettingsError
-from videodehaze.media.codecs import encoder_options, encoder_threads, find_encoder, is_hardware
+from videodehaze.media.codecs import encoder_options, encoder_threads, is_hardware
 from videodehaze.media.conformer import Conformer
 from videodehaze.media.containers import container_of
 from videodehaze.media.palette import with_palette
 from videodehaze.media.picture import FULL_RANGE, LIMITED_RANGE, MATRIX_TAGS, Picture
 from videodehaze.media.pixel_formats import layout_of
-from videodehaze.media.shape import INTERLACING, Target, choose_shape
+from videodehaze.media.shape import INTERLACING, Target, choose_encoder, choose_shape
 from videodehaze.media.traits import Traits
 from videodehaze.settings import Settings
 
@@ -51,9 +51,7 @@ class VideoEncoder:
     ) -> None:
         self._kind = container_of(container.format.name)
         self._traits, self._low_latency = traits, low_latency
-        self._codec = find_encoder(settings.codec or self._kind.codec)
-        if self._codec.name == "libx264" and settings.crf == 0 and first.frame.format.name == "bgr24":
-            self._codec = find_encoder("libx264rgb")
+        self._codec = choose_encoder(first, self._kind, settings, low_latency)
         name = self._codec.name
         fixed_rate = self._kind.fixed_rate or name in _FIXED_RATE
         self._time_base = 1 / traits.rate if fixed_rate else traits.time_base

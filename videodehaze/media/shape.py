@@ -1,4 +1,4 @@
-"""Choose the size, pixel format and scan of an output: those of the input, as far as its codec and format allow."""
+"""Choose the codec, size, pixel format and scan of an output, to keep as much of the input as its format allows."""
 
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -6,7 +6,7 @@ from fractions import Fraction
 import av
 
 from videodehaze.errors import MediaError
-from videodehaze.media.codecs import is_lossless
+from videodehaze.media.codecs import find_encoder, is_lossless
 from videodehaze.media.containers import Container
 from videodehaze.media.parcel import Warn
 from videodehaze.media.picture import FieldOrder, Picture
@@ -41,6 +41,17 @@ class Target:
     @property
     def lossless(self) -> bool:
         return is_lossless(self.codec.name, self.settings) and not self.low_latency
+
+
+def choose_encoder(first: Picture, container: Container, settings: Settings, low_latency: bool) -> av.Codec:
+    is_deep = len(first.planes) == 3 and first.color.bit_depth > 8
+    # The deep codec has no lossless mode, holds frames back, and fails on tiny ones.
+    suits = settings.crf != 0 and not low_latency and min(first.size) >= 16
+    deep_codec = container.deep_codec if is_deep and suits else None
+    codec = find_encoder(settings.codec or deep_codec or container.codec)
+    if codec.name == "libx264" and settings.crf == 0 and first.frame.format.name == "bgr24":
+        return find_encoder("libx264rgb")
+    return codec
 
 
 def choose_shape(first: Picture, target: Target, traits: Traits, warn: Warn) -> Shape:
