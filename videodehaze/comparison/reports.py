@@ -15,7 +15,7 @@ from videodehaze.comparison.sheet import Sheet
 from videodehaze.comparison.tables import CsvReport, JsonReport
 from videodehaze.comparison.variants import Sweep, make_variants
 from videodehaze.errors import MediaError, SettingsError
-from videodehaze.media.codecs import encoder_options, find_encoder
+from videodehaze.media.codecs import check_encoder
 from videodehaze.media.containers import VIDEOS
 from videodehaze.media.outputs import writing
 from videodehaze.media.whole_file import WholeFile
@@ -66,7 +66,7 @@ def _maker(target: Path, settings: Settings) -> Callable[[Path], Report]:
         return _KINDS[extension]
     if extension not in VIDEOS:
         raise SettingsError(f"cannot write {target}: reports end in .csv, .json, .png, .html, or .mp4 or another video")
-    encoder_options(find_encoder(settings.codec or VIDEOS[extension].codec).name, settings)
+    check_encoder(settings, VIDEOS[extension].codec)
     return partial(GridVideo, kind=VIDEOS[extension], settings=settings)
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from videodehaze.conversion.job import Job, Options
 from videodehaze.errors import MediaError, SettingsError
-from videodehaze.media.codecs import encoder_options, find_encoder
+from videodehaze.media.codecs import check_encoder
 from videodehaze.media.containers import STILLS, container_for
 from videodehaze.media.inputs import PIPE, is_still
 from videodehaze.media.sequences import Pattern
@@ -47,7 +47,7 @@ def check_job(job: Job) -> None:
 def check_encoding(options: Options, extension: str) -> None:
     settings = options.settings
     if extension not in STILLS:
-        encoder_options(find_encoder(settings.codec or container_for(extension).codec).name, settings)
+        check_encoder(settings, container_for(extension).codec)
     if options.depth16 and extension not in _SIXTEEN_BITS and settings.codec != "ffv1":
         raise SettingsError(
             f"depth16 needs an output that holds 16 bits: {', '.join(_SIXTEEN_BITS)}, or the codec ffv1"

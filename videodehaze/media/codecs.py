@@ -35,6 +35,11 @@ def find_encoder(name: str) -> av.Codec:
     raise SettingsError(f"unknown video codec {name!r}; the nearest is {nearest!r}")
 
 
+def check_encoder(settings: Settings, default: str) -> None:
+    """Refuse a codec, `crf` or `preset` before there is a picture to encode."""
+    encoder_options(find_encoder(settings.codec or default).name, settings)
+
+
 def is_hardware(name: str) -> bool:
     return name.rpartition("_")[2] in _HARDWARE
 

@@ -48,7 +48,6 @@ _MP4 = Container(
 _PCM = ("pcm_s16le", "pcm_s16be", "pcm_s24le", "pcm_s24be", "pcm_s32le", "pcm_f32le", "pcm_u8")
 _TS = Container("mpegts", "libx264", ("aac", "mp2", "mp3", "ac3", "eac3", "dts", "opus"), "aac", ("dvb_subtitle",))
 _AVCHD = Container("mpegts", "libx264", ("ac3", "eac3", "dts"), "ac3", packets_of_192=True)
-_WEBM = Container("webm", "libvpx-vp9", ("opus", "vorbis"), "libopus", ("webvtt",), "webvtt")
 _MATROSKA_SUBTITLES = ("subrip", "ass", "webvtt", "hdmv_pgs_subtitle", "dvd_subtitle", "dvb_subtitle")
 
 VIDEOS = {
@@ -56,7 +55,17 @@ VIDEOS = {
     ".m4v": _MP4,
     ".mov": replace(_MP4, muxer="mov", copied_audio=("aac", "mp3", "ac3", "eac3", "alac", *_PCM), for_browsers=False),
     ".mkv": Container("matroska", "libx264", None, "flac", _MATROSKA_SUBTITLES, "ass", chapters=True),
-    ".webm": replace(_WEBM, chapters=True, for_browsers=True, deep_codec="libsvtav1"),
+    ".webm": Container(
+        "webm",
+        "libvpx-vp9",
+        copied_audio=("opus", "vorbis"),
+        audio_encoder="libopus",
+        copied_subtitles=("webvtt",),
+        subtitle_encoder="webvtt",
+        chapters=True,
+        for_browsers=True,
+        deep_codec="libsvtav1",
+    ),
     ".avi": Container("avi", "libx264", ("mp2", "mp3", "ac3", "pcm_s16le", "pcm_u8"), "ac3", fixed_rate=True),
     ".ts": _TS,
     ".mts": _AVCHD,
