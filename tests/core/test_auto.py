@@ -126,7 +126,7 @@ def test_a_caption_stays_readable_and_is_not_the_airlight():
     foggy = veiled(still("clear"), 0.4, (150, 170, 185))
     captioned = foggy.copy()
     captioned[450:510, 60:900] = 255
-    cv2.putText(captioned, "GATE 2   2026-01-31 06:59:59   FOG", (70, 495), 0, 1.1, (0, 0, 0), 3)
+    cv2.putText(captioned, "GATE 2   2026-01-31 06:59:59   FOG WARNING", (70, 495), 0, 1.1, (0, 0, 0), 3)
     plain, dehazer = Dehazer(), Dehazer()
     plain.process(foggy)
     result = dehazer.process(captioned)
