@@ -16,7 +16,7 @@ from videodehaze import Dehazer, Settings, dehaze
 from videodehaze.filters.minimum import minimum_filter
 from videodehaze.haze.model import Scene
 from videodehaze.haze.published import PublishedMethod
-from videodehaze.media.inputs import open_input
+from videodehaze.media.reading.inputs import open_input
 from videodehaze.methods import PUBLISHED
 from videodehaze.opencv import cv2
 

@@ -13,7 +13,7 @@ from pathlib import Path
 from clips import CONVERT, RATE, SAMPLE, cost_of, looped
 
 from videodehaze import Settings
-from videodehaze.media.codecs import encoder_options, encoder_threads
+from videodehaze.media.writing.codecs import encoder_options, encoder_threads
 
 PLAIN = """
 import json, sys, av

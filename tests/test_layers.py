@@ -12,7 +12,7 @@ PACKAGE = Path(__file__).resolve().parents[1] / "videodehaze"
 LAYERS = [
     "__main__",
     "cli",
-    "server batch",
+    "server batch window",
     "__init__ cluster",
     "conversion live comparison",
     "rendering",

@@ -11,7 +11,7 @@ from videodehaze.media.containers import container_for
 from videodehaze.media.parcel import Parcel
 from videodehaze.media.picture import Picture
 from videodehaze.media.traits import Traits
-from videodehaze.media.video_writer import VideoWriter
+from videodehaze.media.writing.video_writer import VideoWriter
 from videodehaze.opencv import cv2
 from videodehaze.settings import Settings
 

@@ -11,7 +11,7 @@ from tests.compare.conftest import write_pair, write_video
 from tests.methods.references import hazy_scene
 from videodehaze import Dehazer, dehaze, metrics
 from videodehaze.comparison.drawing import LABEL_HEIGHT
-from videodehaze.media.inputs import open_input
+from videodehaze.media.reading.inputs import open_input
 from videodehaze.opencv import cv2
 
 

@@ -8,8 +8,8 @@ import pytest
 
 from tests.files.media import X264, clip, difference, needs_ffmpeg, raw, shown, video
 from videodehaze import DehazeError, SettingsError, convert
-from videodehaze.media.codecs import is_hardware
 from videodehaze.media.containers import VIDEOS
+from videodehaze.media.writing.codecs import is_hardware
 
 pytestmark = needs_ffmpeg
 

@@ -12,7 +12,7 @@ import pytest
 
 from tests.files.media import COMMAND, cli, clip, difference, ffmpeg, frames, names, needs_ffmpeg, tone
 from videodehaze import DehazeError, convert
-from videodehaze.media.whole_file import WholeFile
+from videodehaze.media.writing.whole_file import WholeFile
 
 pytestmark = needs_ffmpeg
 

@@ -10,9 +10,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from videodehaze import Dehazer, Settings
-from videodehaze.media.encoder import VideoEncoder
 from videodehaze.media.picture import Picture
 from videodehaze.media.traits import Traits
+from videodehaze.media.writing.encoder import VideoEncoder
 from videodehaze.opencv import cv2
 from videodehaze.rendering import dehaze_picture, lay_out, render
 from videodehaze.settings import VIEWS

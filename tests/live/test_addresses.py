@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from videodehaze.errors import MediaError, SettingsError
-from videodehaze.media.live import devices
-from videodehaze.media.live.addresses import Address, Capture
-from videodehaze.media.live.passwords import redact
+from videodehaze.media.cameras import devices
+from videodehaze.media.cameras.addresses import Address, Capture
+from videodehaze.media.cameras.passwords import redact
 
 PASSWORDS = st.text("QZ/?#@:&=+ $[]é", min_size=1).map(lambda text: f"Q{text}Z")
 

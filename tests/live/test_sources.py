@@ -17,7 +17,7 @@ from videodehaze.errors import DehazeError, DependencyError
 from videodehaze.filters import matting
 from videodehaze.live import backoff
 from videodehaze.live import session as session_module
-from videodehaze.media.live.connection import Connection
+from videodehaze.media.cameras.connection import Connection
 
 
 class Handler(http.server.SimpleHTTPRequestHandler):

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from videodehaze.batch.task import convert_file, failure, finished
 from videodehaze.conversion.job import Job, Report
-from videodehaze.media.whole_file import sweep
+from videodehaze.media.writing.whole_file import sweep
 
 Progress = Callable[[Job, int, float | None], None]
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from videodehaze.conversion.job import Job, Report
 from videodehaze.errors import DehazeError
-from videodehaze.media.whole_file import write_error
+from videodehaze.media.writing.whole_file import write_error
 
 _ORIGIN = "user.videodehaze.source"  # An extended attribute, where the file system has them.
 

@@ -65,7 +65,8 @@ def live(
     with until_signalled() as signals:
         from videodehaze.live.outputs import Output, Target, check_targets
         from videodehaze.live.run import run_live
-        from videodehaze.media.live.addresses import Capture, seconds
+        from videodehaze.media.cameras.addresses import Capture, seconds
+        from videodehaze.window.controls import Window
 
         capture = Capture.checked(sources[0], size=size, fps=fps, loop=loop, timeout=timeout, transport=transport)
         length, limit = seconds("segment", segment, 0.1), seconds("duration", duration, 0.01)
@@ -74,11 +75,12 @@ def live(
         sinks = [
             Output(each, settings, timeout=capture.timeout, segment=length, overwrite=overwrite) for each in targets
         ]
-        run_live(capture, settings, sinks, window_view=view, wait=wait, duration=limit, should_stop=signals.came)
+        window = Window(view) if view else None
+        run_live(capture, settings, sinks, window=window, wait=wait, duration=limit, should_stop=signals.came)
 
 
 def _list_cameras() -> None:
-    from videodehaze.media.live.devices import list_cameras
+    from videodehaze.media.cameras.devices import list_cameras
 
     cameras = list_cameras()
     for camera in cameras:

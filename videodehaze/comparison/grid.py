@@ -12,7 +12,7 @@ from videodehaze.media.containers import Container
 from videodehaze.media.parcel import Parcel
 from videodehaze.media.picture import Picture
 from videodehaze.media.traits import Traits
-from videodehaze.media.video_writer import VideoWriter
+from videodehaze.media.writing.video_writer import VideoWriter
 from videodehaze.settings import Settings
 
 _FRAME_BOX = (1920, 1080)

@@ -15,10 +15,10 @@ from videodehaze.comparison.sheet import Sheet
 from videodehaze.comparison.tables import CsvReport, JsonReport
 from videodehaze.comparison.variants import Sweep, make_variants
 from videodehaze.errors import MediaError, SettingsError
-from videodehaze.media.codecs import check_encoder
 from videodehaze.media.containers import VIDEOS
-from videodehaze.media.outputs import writing
-from videodehaze.media.whole_file import WholeFile
+from videodehaze.media.writing.codecs import check_encoder
+from videodehaze.media.writing.outputs import writing
+from videodehaze.media.writing.whole_file import WholeFile
 from videodehaze.settings import Settings
 
 _KINDS: dict[str, type[Report]] = {".csv": CsvReport, ".json": JsonReport, ".png": Sheet, ".html": Page, ".htm": Page}

@@ -13,9 +13,9 @@ from videodehaze.comparison.scores import Tally
 from videodehaze.comparison.variants import Variant, needs_matting
 from videodehaze.dehazer import Dehazer
 from videodehaze.errors import MediaError
-from videodehaze.media.inputs import is_still, open_input, reading
 from videodehaze.media.parcel import Reader
 from videodehaze.media.picture import Picture
+from videodehaze.media.reading.inputs import is_still, open_input, reading
 from videodehaze.rendering import dehaze_picture
 
 log = logging.getLogger("videodehaze")

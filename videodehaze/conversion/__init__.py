@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from videodehaze.conversion.job import Job, Options, Report
-from videodehaze.media.sequences import Pattern
-from videodehaze.media.whole_file import sweep
+from videodehaze.media.stills.sequences import Pattern
+from videodehaze.media.writing.whole_file import sweep
 from videodehaze.settings import Settings
 
 log = logging.getLogger("videodehaze")

@@ -6,11 +6,11 @@ from pathlib import Path
 
 from videodehaze.conversion.job import Job, Options
 from videodehaze.errors import MediaError, SettingsError
-from videodehaze.media.codecs import check_encoder
 from videodehaze.media.containers import STILLS, container_for
-from videodehaze.media.inputs import PIPE, is_still
-from videodehaze.media.sequences import Pattern
-from videodehaze.media.whole_file import check_target
+from videodehaze.media.reading.inputs import PIPE, is_still
+from videodehaze.media.stills.sequences import Pattern
+from videodehaze.media.writing.codecs import check_encoder
+from videodehaze.media.writing.whole_file import check_target
 
 _SIXTEEN_BITS = (".png", ".tif", ".tiff", ".pgm")
 

@@ -12,11 +12,11 @@ from videodehaze.conversion.checks import check_job, extension_of, pattern_of
 from videodehaze.conversion.job import Job, Report
 from videodehaze.dehazer import Dehazer
 from videodehaze.errors import MediaError
-from videodehaze.media.codecs import encoder_threads
 from videodehaze.media.containers import STILLS, container_for
-from videodehaze.media.inputs import PIPE, open_input, reading
-from videodehaze.media.outputs import Output, VideoOutput, turned_upright
 from videodehaze.media.parcel import Parcel, Reader, Warn
+from videodehaze.media.reading.inputs import PIPE, open_input, reading
+from videodehaze.media.writing.codecs import encoder_threads
+from videodehaze.media.writing.outputs import Output, VideoOutput, turned_upright
 from videodehaze.pipeline import Pipeline
 from videodehaze.rendering import DEPTH16, render
 
@@ -68,7 +68,7 @@ class Conversion:
     def _open_output(self, reader: Reader) -> Output:
         job, options, extension = self._job, self._job.options, extension_of(self._job)
         if extension in STILLS:
-            from videodehaze.media.image_writer import ImageOutput  # Videos do not wait for Pillow to load.
+            from videodehaze.media.writing.image_writer import ImageOutput  # Videos do not wait for Pillow to load.
 
             return ImageOutput(
                 job.target, pattern_of(job), extension, reader, self._view, overwrite=options.overwrite, warn=self._warn

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from videodehaze.live.session import Session, Shot
-from videodehaze.media.live.addresses import DEFAULT_TIMEOUT, Capture
+from videodehaze.media.cameras.addresses import DEFAULT_TIMEOUT, Capture
 from videodehaze.pipeline import Channel
 from videodehaze.settings import Settings
 

@@ -9,10 +9,10 @@ from typing import Literal
 
 from videodehaze.errors import MediaError
 from videodehaze.live.backoff import Backoff
-from videodehaze.media.live.addresses import Capture
-from videodehaze.media.live.causes import silence
-from videodehaze.media.live.connection import Connection
-from videodehaze.media.live.timing import Timeline
+from videodehaze.media.cameras.addresses import Capture
+from videodehaze.media.cameras.causes import silence
+from videodehaze.media.cameras.connection import Connection
+from videodehaze.media.cameras.timing import Timeline
 from videodehaze.media.picture import Picture
 from videodehaze.media.traits import Traits
 from videodehaze.memory import return_free_memory

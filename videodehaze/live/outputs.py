@@ -12,13 +12,13 @@ from pathlib import Path
 from videodehaze.errors import MediaError, SettingsError
 from videodehaze.live.backoff import Backoff
 from videodehaze.live.session import Shot
+from videodehaze.media.cameras.addresses import Address, Capture, is_url
+from videodehaze.media.cameras.passwords import redact
 from videodehaze.media.containers import VIDEOS
-from videodehaze.media.live.addresses import Address, Capture, is_url
-from videodehaze.media.live.encoding import settings_for
-from videodehaze.media.live.passwords import redact
-from videodehaze.media.live.publishing import MUXERS, Publication
-from videodehaze.media.live.recording import Recording
-from videodehaze.media.whole_file import check_target
+from videodehaze.media.publishing.encoding import settings_for
+from videodehaze.media.publishing.publisher import MUXERS, Publication
+from videodehaze.media.publishing.recording import Recording
+from videodehaze.media.writing.whole_file import check_target
 from videodehaze.settings import Settings
 
 log = logging.getLogger("videodehaze")

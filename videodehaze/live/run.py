@@ -5,12 +5,12 @@ import math
 import threading
 import time
 from collections.abc import Callable, Sequence
+from typing import Protocol
 
 from videodehaze.live.outputs import Output
 from videodehaze.live.session import Session, Shot
-from videodehaze.live.window import Window
-from videodehaze.media.live.addresses import Capture
-from videodehaze.media.live.recording import ReaderLeftError
+from videodehaze.media.cameras.addresses import Capture
+from videodehaze.media.publishing.recording import ReaderLeftError
 from videodehaze.pipeline import Sink
 from videodehaze.settings import Settings
 
@@ -22,21 +22,27 @@ _SLOW_DISK = 10.0
 _POLL = 0.03
 
 
+class Watcher(Sink[Shot], Protocol):
+    """The window, as a run sees it."""
+
+    def open(self, session: Session, should_stop: Callable[[], bool]) -> None: ...
+
+    def is_closed(self) -> bool: ...
+
+    def end(self) -> None: ...
+
+
 def run_live(
     capture: Capture,
     settings: Settings,
     outputs: Sequence[Output],
     *,
-    window_view: str | None = None,
+    window: Watcher | None = None,
     wait: bool = False,
     duration: float = math.inf,
     should_stop: Callable[[], bool] = lambda: False,
 ) -> None:
-    """Run until the source ends, `duration` has passed since the first frame, or the window is closed.
-
-    The window opens on `window_view`; None is no window.
-    """
-    window = Window(window_view) if window_view else None
+    """Run until the source ends, `duration` has passed since the first frame, or the window is closed."""
     sinks: list[Sink[Shot]] = [*outputs, *([window] if window else [])]
     session = Session(capture, settings, sinks, wait=wait, duration=duration)
     try:

@@ -14,7 +14,7 @@ from videodehaze.haze.estimate import Estimate
 from videodehaze.live.feed import Feed, State
 from videodehaze.live.meter import Meter
 from videodehaze.live.warming import check_available, warm_up
-from videodehaze.media.live.addresses import Capture
+from videodehaze.media.cameras.addresses import Capture
 from videodehaze.media.picture import Picture
 from videodehaze.media.traits import Traits
 from videodehaze.pipeline import Pipeline, Sink

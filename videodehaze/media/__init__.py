@@ -1,1 +1,1 @@
-"""Sources, sinks and the window: the only code that knows PyAV or a screen."""
+"""Files, cameras and streams: the only code that knows PyAV. What all its parts share lies here."""

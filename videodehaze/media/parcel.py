@@ -11,7 +11,7 @@ from videodehaze.media.picture import Picture
 from videodehaze.media.traits import Traits
 
 if TYPE_CHECKING:
-    from videodehaze.media.stills import Extras
+    from videodehaze.media.stills.decoding import Extras
 
 Warn = Callable[[str], None]
 

@@ -13,7 +13,7 @@ from aiohttp.typedefs import Handler, Middleware
 
 from videodehaze.errors import DehazeError
 from videodehaze.live.run import wind_up
-from videodehaze.media.codecs import encoder_threads
+from videodehaze.media.writing.codecs import encoder_threads
 from videodehaze.server import api, page, streams
 from videodehaze.server.access import Access
 from videodehaze.server.camera import Camera

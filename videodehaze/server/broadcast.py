@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 from videodehaze.live.session import Shot
-from videodehaze.media.live.encoding import Encoding
+from videodehaze.media.publishing.encoding import Encoding
 from videodehaze.settings import Settings
 
 _BACKLOG_SECONDS = 1.0

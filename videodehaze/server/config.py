@@ -13,9 +13,9 @@ from urllib.parse import quote
 from videodehaze.errors import DehazeError, SettingsError
 from videodehaze.live.outputs import Target, check_targets
 from videodehaze.live.warming import check_available
-from videodehaze.media.live.addresses import Address, Capture, is_url, seconds
-from videodehaze.media.live.encoding import settings_for
-from videodehaze.media.live.passwords import redact
+from videodehaze.media.cameras.addresses import Address, Capture, is_url, seconds
+from videodehaze.media.cameras.passwords import redact
+from videodehaze.media.publishing.encoding import settings_for
 from videodehaze.settings import Settings
 from videodehaze.settings.rules import refuse_unknown
 from videodehaze.settings.yaml_file import load_mapping

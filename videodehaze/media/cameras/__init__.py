@@ -1,0 +1,1 @@
+"""Cameras and streams as sources: their addresses, connecting to them, and why that fails."""

@@ -1,0 +1,214 @@
+"""One connection to a source, from opening it to its end."""
+
+import math
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from fractions import Fraction
+
+import av
+import av.logging
+from av.container import InputContainer
+from av.format import Flags as FormatFlags
+
+from videodehaze.errors import DehazeError, MediaError
+from videodehaze.media.cameras.addresses import Capture
+from videodehaze.media.cameras.causes import cause_of, silence
+from videodehaze.media.cameras.opening import open_source, video_of
+from videodehaze.media.cameras.timing import Backlog, Steps
+from videodehaze.media.orientation import Orientation, display_matrix
+from videodehaze.media.picture import Picture
+from videodehaze.media.traits import Traits
+
+_USUAL_RATE = Fraction(25)
+_SETTLING = 1.0  # Seconds that may be spent on what piled up while connecting, and again on timing the frames.
+_MEASURED = 6  # Frames that are timed, where a stream does not tell its rate.
+_KEYFRAME_WAIT = 30.0
+_NON_BLOCKING = 4  # AVFMT_FLAG_NONBLOCK
+
+
+class Connection:
+    """`run` hands each picture to `deliver`, with the source's time since the one before, if that is known.
+
+    `prepare` gets the first picture beforehand, and may take long. A recording is delivered at its own pace. FFmpeg
+    cannot be interrupted, so whoever must not wait runs this on a thread, and gives up once `deadline` has passed.
+    """
+
+    def __init__(
+        self, capture: Capture, prepare: Callable[[Picture], None], deliver: Callable[[Picture, float | None], None]
+    ) -> None:
+        self._capture, self._prepare, self._deliver = capture, prepare, deliver
+        self._stopped = threading.Event()
+        self.deadline = time.monotonic() + capture.timeout
+        self.traits = Traits()
+        self.skipped = 0
+        self.failure: str | None = None
+        self.is_finite = False  # Its end is no failure.
+        self._idle = 0.0  # Spent waiting for the source since the last frame.
+
+    def run(self) -> None:
+        """Read to the end, and leave its cause in `failure`, unless a recording simply ended."""
+        # A host program may have turned on FFmpeg's log, which quotes URLs and Authorization headers.
+        with av.logging.Capture() as self._ffmpeg_log:
+            try:
+                with open_source(self._capture) as container:
+                    self._read(container)
+            except DehazeError as error:
+                self.failure = str(error)
+            except Exception as error:
+                self.failure = cause_of(error, self._capture.address.kind, self._capture.timeout)
+            finally:
+                # The decoder's threads and frames go now, not whenever the garbage collector next runs.
+                vars(self).pop("_video", None)
+        if self.failure and time.monotonic() > self.deadline:  # FFmpeg reports a timeout as bad data, or as the end.
+            self.failure = silence(self._capture.timeout)
+
+    def stop(self) -> None:
+        self._stopped.set()
+
+    def _read(self, container: InputContainer) -> None:
+        address, name = self._capture.address, container.format.name
+        self._video = video_of(container)
+        downloaded = address.scheme.startswith("http") and bool(container.duration)
+        self.is_finite = address.kind == "file" or address.driver == "lavfi" or downloaded
+        self._recorded = self.is_finite or name == "hls"
+        self._is_camera = address.kind == "device" and not self._recorded
+        self._untimed = not self._recorded and FormatFlags.no_timestamps in FormatFlags(container.format.flags)
+        if self._is_camera:
+            container.flags |= _NON_BLOCKING
+        rates = self._video.guessed_rate, self._video.average_rate
+        self._rate = next((Fraction(rate) for rate in rates if rate and 0.1 <= rate <= 240), _USUAL_RATE)
+        self._backlog = Backlog(recorded=self._recorded)
+        frames = self._frames(container)
+        if first := self._settle(frames):
+            self._play(first, frames)
+        if not self._stopped.is_set() and not (first and self.is_finite):
+            raise MediaError("the stream ended" if first else "holds no frame that can be decoded")
+
+    def _settle(self, frames: Iterator[av.VideoFrame]) -> av.VideoFrame | None:
+        """Get ready for the first frame, and return the one to begin with."""
+        frame = next(frames, None)
+        if frame is None:
+            return None
+        self._orientation = Orientation.from_matrix(matrix := display_matrix(frame))
+        self.deadline, began = math.inf, time.monotonic()
+        self._prepare(self._picture(frame))
+        self._expect_more()
+        if not self._recorded:
+            frame = self._skip_backlog(frame, frames, _SETTLING + time.monotonic() - began)
+        if self._untimed:
+            frame = self._measure_rate(frame, frames)
+        aspect = None if self._capture.size else self._video.sample_aspect_ratio or None
+        rate = min(self._rate, self._capture.fps or self._rate)
+        self.traits = Traits(rate=rate, steady=False, pixel_aspect=aspect, display_matrix=matrix).upright()
+        return frame
+
+    def _skip_backlog(self, frame: av.VideoFrame, frames: Iterator[av.VideoFrame], most: float) -> av.VideoFrame:
+        """Return the first frame that had to be waited for, and so is fresh. Spend at `most` so many seconds."""
+        end, self._idle = time.monotonic() + most, 0.0
+        while self._idle < 0.25 / self._rate and time.monotonic() < end:
+            self._idle = 0.0
+            if (newer := next(frames, None)) is None:
+                break
+            frame = newer
+        return frame
+
+    def _measure_rate(self, frame: av.VideoFrame, frames: Iterator[av.VideoFrame]) -> av.VideoFrame:
+        began, count = time.monotonic(), 0
+        while count < _MEASURED and time.monotonic() < began + _SETTLING and (newer := next(frames, None)):
+            frame, count = newer, count + 1
+        self._rate = Fraction(min(120, max(1, round(count / (time.monotonic() - began + 1e-3)))))
+        return frame
+
+    def _play(self, frame: av.VideoFrame | None, frames: Iterator[av.VideoFrame]) -> None:
+        interval, tick = float(1 / self._rate), float(self._video.time_base or 0)
+        least = float(1 / self.traits.rate) if self.traits.rate < self._rate else 0.0
+        steps, given, owed, skipped = Steps(), Steps(), 0.0, 0
+        clock = -interval
+        self._backlog.start(time.monotonic() - interval)
+        while frame is not None:
+            stamp = None if self._untimed else frame.best_effort_timestamp
+            counted, skipped = (self.skipped - skipped) * interval, self.skipped
+            step = steps.to(None if stamp is None else stamp * tick)
+            length = step or interval + counted
+            clock += length
+            self._backlog.advance(max(0, length - counted))
+            if self._recorded and not self._wait_until_due():
+                return
+            owed = max(owed - length, -interval / 4)
+            if (
+                owed < interval / 2 or not least
+            ):  # Otherwise the frame is left out, for a lower rate that was asked for.
+                owed += least
+                known = given.to(clock)
+                self._deliver(self._picture(frame), known if step or self._recorded else None)
+            frame = next(frames, None)
+        if self._recorded:  # The last frame has its time too, before a loop begins again.
+            self._backlog.advance(interval)
+            self._wait_until_due()
+
+    def _wait_until_due(self) -> bool:
+        early = max(0.0, -self._backlog.seconds(time.monotonic()))
+        self.deadline += early
+        return not self._stopped.wait(early)
+
+    def _picture(self, frame: av.VideoFrame) -> Picture:
+        frame.duration = 0  # Any frame may be the last before a gap.
+        picture = self._orientation.upright(Picture.from_frame(frame, 0.0))
+        size = self._capture.size
+        if size and size != picture.size and not self._is_camera:
+            picture = replace(picture.converted(picture.frame.format.name, size), field_order=None)
+        return picture
+
+    def _frames(self, container: InputContainer) -> Iterator[av.VideoFrame]:
+        skipping, decoded = False, time.monotonic()
+        for packet in self._packets(container):
+            if self._backlog.is_too_long(time.monotonic()) or (skipping and not packet.is_keyframe):
+                skipping = True
+                self.skipped += 1
+                self._backlog.advance(float(1 / self._rate))
+            else:
+                skipping = False
+                for frame in self._decode(packet):
+                    yield frame
+                    decoded = time.monotonic()
+            if time.monotonic() - decoded > max(_KEYFRAME_WAIT, self._capture.timeout):
+                raise MediaError("sends no frame that can be decoded")
+        if not self._stopped.is_set():
+            yield from self._decode(None)
+
+    def _decode(self, packet: av.Packet | None) -> list[av.VideoFrame]:
+        with suppress(av.FFmpegError):  # Damage passes with the next keyframe.
+            return self._video.codec_context.decode(packet)
+        return []
+
+    def _packets(self, container: InputContainer) -> Iterator[av.Packet]:
+        packets, asked = container.demux(), time.monotonic()
+        while not self._stopped.is_set():
+            self._ffmpeg_log.clear()
+            try:
+                packet = next(packets, None)
+            except BlockingIOError:  # A camera's driver has no frame yet.
+                self._stopped.wait(0.002)
+                packets = container.demux()
+            except av.InvalidDataError:
+                if self.is_finite:
+                    return
+                raise
+            else:
+                if packet is None:
+                    return
+                if packet.stream_index == self._video.index and packet.size:
+                    now = time.monotonic()
+                    self._idle += now - asked
+                    self._backlog.waited(now - asked, now)
+                    self._expect_more()
+                    yield packet
+                    asked = time.monotonic()
+            if time.monotonic() > self.deadline:  # Sound may go on while the video has stopped.
+                raise MediaError(silence(self._capture.timeout))
+
+    def _expect_more(self) -> None:
+        self.deadline = time.monotonic() + self._capture.timeout

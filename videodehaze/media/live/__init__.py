@@ -1,1 +1,0 @@
-"""Cameras and streams: reading them as they come, and recording and publishing while they run."""

@@ -1,0 +1,1 @@
+"""Record and publish live video while it runs."""

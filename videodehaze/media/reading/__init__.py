@@ -1,0 +1,1 @@
+"""Read a file or a pipe: its pictures, their times, and the packets of its other tracks."""

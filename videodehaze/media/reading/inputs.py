@@ -1,0 +1,93 @@
+"""Open any input by its name."""
+
+import logging
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from fractions import Fraction
+from pathlib import Path
+
+import av
+
+from videodehaze.errors import MediaError
+from videodehaze.media.containers import STILLS, UNREADABLE_STILLS
+from videodehaze.media.parcel import Reader, Warn
+from videodehaze.media.reading.pipes import StandardInput
+from videodehaze.media.reading.video_reader import VideoReader
+from videodehaze.media.stills.sequences import Pattern
+
+log = logging.getLogger("videodehaze")
+
+PIPE = Path("-")
+_IMAGE_START = re.compile(rb"\xff\xd8\xff|\x89PNG|II\*\0|MM\0\*|RIFF....WEBP", re.DOTALL)
+
+
+def is_still(path: Path) -> bool:
+    """Tell whether `path` names one image, and not a video or a numbered sequence."""
+    return path.suffix.lower() in STILLS and (os.path.exists(path) or not Pattern.of(path))
+
+
+def open_input(
+    path: Path,
+    *,
+    start: float = 0.0,
+    duration: float | None = None,
+    rate: Fraction = Fraction(25),
+    as_still: bool = False,
+    warn: Warn = log.warning,
+) -> Reader:
+    """Open a video, a still, numbered stills at `rate` frames a second, or "-" for standard input.
+
+    `as_still` says that an image on standard input is a single one. Errors do not repeat the input's name.
+
+    Example:
+        with open_input(Path("foggy.mp4")) as reader:
+            for picture in reader.pictures():
+                print(picture.timestamp)
+    """
+    if path == PIPE:
+        pipe = StandardInput()
+        if not pipe.peek(12):
+            raise MediaError("is empty")
+        if as_still and _IMAGE_START.match(pipe.peek(12)):
+            return _still(pipe.read_all(), warn)
+        return VideoReader(pipe, start, duration, warn)
+    try:
+        if not path.exists() and (pattern := Pattern.of(path)):
+            from videodehaze.media.reading.image_reader import SequenceReader
+
+            return SequenceReader(pattern, rate, start, duration, warn)
+        _check_file(path)
+        if is_still(path):
+            return _still(path.read_bytes(), warn)
+    except OSError as error:
+        raise MediaError(f"cannot be read: {error.strerror}") from None
+    return VideoReader(path, start, duration, warn)
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Put the input's name before the message of any failure to read it."""
+    try:
+        yield
+    except (MediaError, av.FFmpegError) as error:
+        raise MediaError(f"{'standard input' if path == PIPE else path}: {getattr(error, 'strerror', error)}") from None
+
+
+def _still(data: bytes, warn: Warn) -> Reader:
+    from videodehaze.media.reading.image_reader import StillReader  # Videos do not wait for Pillow to load.
+
+    return StillReader(data, warn)
+
+
+def _check_file(path: Path) -> None:
+    if not path.exists():
+        is_url = re.match(r"[a-z]{3,5}:[/\\]", str(path))
+        raise MediaError("no such file" + ("; streams are read by `videodehaze live`" if is_url else ""))
+    if path.is_dir():
+        raise MediaError("is a folder")
+    if path.suffix.lower() in UNREADABLE_STILLS:
+        raise MediaError(f"{path.suffix} photos cannot be read; export it as JPEG, PNG or TIFF")
+    if path.is_file() and not path.stat().st_size:
+        raise MediaError("is empty")

@@ -1,0 +1,1 @@
+"""One image as bytes and as pixels, its metadata, and the names of numbered images."""

@@ -1,0 +1,100 @@
+"""Everything of an input that is not its pictures: tracks, attachments, chapters and tags."""
+
+import re
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import Any
+
+import av
+from av.container import OutputContainer
+from av.stream import Disposition, Stream
+
+from videodehaze.media.containers import Container
+from videodehaze.media.parcel import Warn
+from videodehaze.media.reading.timeline import Span
+from videodehaze.media.reading.video_reader import VideoReader
+from videodehaze.media.writing.sound import add_sound
+from videodehaze.media.writing.tracks import Track, add_subtitles
+
+# These describe the old encoding, and would be wrong for the new one.
+_STALE = re.compile(
+    r"(major_brand|minor_version|compatible_brands|encoder|vendor_id|alpha_mode|rotate|duration|bps|number_of_.*"
+    r"|_statistics_.*)(-\w{3})?",
+    re.IGNORECASE,
+)
+# What MP4 and QuickTime have fields of their own for.
+_MP4_TAGS = re.compile(r"(title|artist|album|date|comment|genre|copyright|description|creation_time|location)(-\w{3})?")
+_MILLISECOND = Fraction(1, 1000)
+
+
+def carry_over(
+    reader: VideoReader, output: OutputContainer, video: Stream, kind: Container, warn: Warn, *, streamed: bool
+) -> dict[int, Track]:
+    """Set up `output` like the input, and warn of what it cannot hold. Return the tracks by their input index."""
+    output.metadata.update(_tags(reader.container.metadata))
+    if kind.rotates and not all(map(_MP4_TAGS.fullmatch, output.metadata)):
+        output.container_options["movflags"] += "+use_metadata_tags"
+    video.metadata.update(_tags(reader.video.metadata))
+    video.disposition = Disposition.default
+    tracks, attachments = {}, []
+    for source in reader.container.streams:
+        if source.index == reader.video.index or _is_made_anew(source, reader, kind):
+            continue
+        if source.type == "attachment" and kind.muxer == "matroska":
+            attachments.append(source)
+        elif track := _add_track(output, kind, source, reader.span, streamed):
+            track.stream.metadata.update(_tags(source.metadata))
+            track.stream.disposition = source.disposition
+            tracks[source.index] = track
+        else:
+            warn(f"dropped: {_describe(source)}")
+    for source in attachments:  # Matroska wants them after the tracks.
+        output.add_stream_from_template(source)
+    if chapters := _chapters(reader):
+        if kind.chapters:
+            output.set_chapters(chapters)
+        else:
+            warn("dropped: the chapters")
+    return tracks
+
+
+def _add_track(output: OutputContainer, kind: Container, source: Stream, span: Span, streamed: bool) -> Track | None:
+    if source.codec_context is None:
+        return None
+    if isinstance(source, av.AudioStream):
+        return add_sound(output, kind, source, span, streamed=streamed)
+    return add_subtitles(output, kind, source, span) if source.type == "subtitle" else None
+
+
+def _describe(stream: Stream) -> str:
+    codec = stream.codec_context.codec.canonical_name if stream.codec_context else stream.name
+    what = {"video": "a second video", "subtitle": "subtitles", "audio": "audio"}.get(stream.type, stream.type)
+    if stream.disposition & Disposition.attached_pic:
+        what = "cover art"
+    details = ", ".join(filter(None, [what, codec or stream.metadata.get("handler_name")]))
+    return f"track {stream.index} ({details})"
+
+
+def _is_made_anew(source: Stream, reader: VideoReader, kind: Container) -> bool:
+    """MP4 keeps chapters and timecode in data tracks, which the muxer makes from the chapters and the tags."""
+    if source.type != "data":
+        return False
+    if "timecode" in source.metadata:
+        return "timecode" in reader.video.metadata and (kind.rotates or kind.muxer == "matroska")
+    return source.name == "bin_data" and "mp4" in reader.container.format.name and bool(reader.container.chapters())
+
+
+def _tags(tags: Mapping[str, str]) -> dict[str, str]:
+    # Matroska shouts its tags, and MP4 knows them only in lower case.
+    return {key.lower() if key.isupper() else key: value for key, value in tags.items() if not _STALE.fullmatch(key)}
+
+
+def _chapters(reader: VideoReader) -> list[Any]:
+    kept: list[Any] = []
+    for chapter in reader.container.chapters():
+        tick = chapter["time_base"] or 1 / Fraction(av.time_base)
+        begins = max(0, round((chapter["start"] * tick - reader.span.origin) * 1000))
+        ends = round(min(chapter["end"] * tick - reader.span.origin, reader.span.limit) * 1000)
+        if ends > begins or (ends == begins and chapter["start"] == chapter["end"]):
+            kept.append({**chapter, "id": len(kept) + 1, "start": begins, "end": ends, "time_base": _MILLISECOND})
+    return kept

@@ -1,0 +1,76 @@
+"""Bring pictures to the one size, format and scan that an encoder was opened with."""
+
+from fractions import Fraction
+
+import av
+
+from videodehaze.media.filter_graph import Filter, FilterChain
+from videodehaze.media.picture import Picture
+from videodehaze.media.pixel_formats import layout_of, working_format
+from videodehaze.media.writing.shape import Shape
+
+_SAME_SHAPE = 0.02  # Aspect ratios this close differ only by rounding.
+
+
+class Conformer:
+    """Returns one new frame for each picture, which shares its pixels unless they had to change.
+
+    Deinterlacing looks ahead, so a frame may come out one call late.
+    """
+
+    def __init__(self, shape: Shape) -> None:
+        self._shape = shape
+        self._chain: FilterChain | None = None
+        self._made_for: object = None
+
+    def conform(self, picture: Picture) -> list[av.VideoFrame]:
+        kind = picture.size, picture.frame.format.name, picture.color, picture.field_order
+        late = []
+        if self._chain is None or kind != self._made_for:
+            late = self.flush()
+            self._chain, self._made_for = FilterChain(picture.frame, self._filters(picture)), kind
+        return late + self._chain.run(picture.frame)
+
+    def flush(self) -> list[av.VideoFrame]:
+        chain, self._chain = self._chain, None
+        return chain.run(None) if chain else []
+
+    def _filters(self, picture: Picture) -> list[Filter]:
+        shape = self._shape
+        filters: list[Filter] = []
+        if picture.field_order and not shape.field_order:
+            filters.append(("bwdif", f"mode=send_frame:parity={picture.field_order}:deint=all"))
+        width, height = self._fitted(picture.size)
+        # The palette is made afterwards, from full colour.
+        pixel_format = working_format("pal8") if shape.pixel_format == "pal8" else shape.pixel_format
+        scale = f"w={width}:h={height}:flags=bicubic+accurate_rnd+full_chroma_int"
+        scale += f":interl={int(bool(picture.field_order and shape.field_order))}"
+        same = (width, height) == picture.size and pixel_format == picture.frame.format.name
+        if len(picture.planes) == 3:
+            scale += f":in_color_matrix={picture.color.matrix}:in_range={_range(picture.color.full_range)}"
+            same &= (picture.color.matrix, picture.color.full_range) == (shape.matrix, shape.full_range)
+        if layout_of(pixel_format).family == "yuv":
+            scale += f":out_color_matrix={shape.matrix}:out_range={_range(shape.full_range)}"
+        if shape.sdr and picture.color.transfer != "sdr":
+            scale += ":out_transfer=bt709:out_primaries=bt709:intent=perceptual"
+        if not same or filters:
+            filters += [("scale", scale), ("format", pixel_format)]
+        if (width, height) != shape.size:
+            filters += [("pad", f"{shape.size[0]}:{shape.size[1]}:-1:-1"), ("format", pixel_format)]
+        aspect = shape.pixel_aspect or Fraction(0)
+        filters.append(("setsar", f"r={aspect.numerator}/{aspect.denominator}:max=65535"))
+        return [*filters, ("setfield", shape.field_order or "prog")]
+
+    def _fitted(self, size: tuple[int, int]) -> tuple[int, int]:
+        """Return the largest size inside the output that has the proportions of `size`."""
+        width, height = self._shape.size
+        wider = size[0] / size[1] / (width / height)
+        if self._shape.stretch or abs(wider - 1) < _SAME_SHAPE or max(abs(size[0] - width), abs(size[1] - height)) < 2:
+            return width, height
+        if wider > 1:
+            return width, min(height, max(2, int(height / wider) // 2 * 2))
+        return min(width, max(2, int(width * wider) // 2 * 2)), height
+
+
+def _range(full: bool) -> str:
+    return "pc" if full else "tv"

@@ -1,0 +1,93 @@
+"""Write pictures as one still or as numbered stills."""
+
+import sys
+from pathlib import Path
+
+from videodehaze.errors import MediaError
+from videodehaze.media.containers import STILLS
+from videodehaze.media.parcel import Parcel, Reader, Warn
+from videodehaze.media.picture import Picture
+from videodehaze.media.pixel_formats import PACKED
+from videodehaze.media.reading.inputs import PIPE
+from videodehaze.media.reading.video_reader import VideoReader
+from videodehaze.media.stills.decoding import Extras
+from videodehaze.media.stills.encoding import encode_still
+from videodehaze.media.stills.sequences import Pattern
+from videodehaze.media.writing.conformer import Conformer
+from videodehaze.media.writing.outputs import Output, writing
+from videodehaze.media.writing.shape import Shape
+from videodehaze.media.writing.whole_file import WholeFile
+
+_DEEP = ("PNG", "TIFF", "PPM")
+
+
+class ImageOutput(Output):
+    """With a `pattern`, each image is published as soon as it is whole."""
+
+    def __init__(
+        self,
+        target: Path,
+        pattern: Pattern | None,
+        extension: str,
+        reader: Reader,
+        view: str,
+        *,
+        overwrite: bool,
+        warn: Warn,
+    ) -> None:
+        self._target, self._pattern, self._extension = target, pattern, extension
+        self._overwrite, self._warn = overwrite, warn
+        self._aspect = reader.traits.upright().pixel_aspect or 1
+        self._conformer: Conformer | None = None
+        self._count = 0
+        self._single = b""
+        from_video = isinstance(reader, VideoReader)
+        # Few viewers heed EXIF in anything but a JPEG.
+        self.keeps_orientation = not from_video and STILLS[extension] == "JPEG" and view == "result"
+        if isinstance(reader, VideoReader) and len(reader.container.streams) > 1:
+            warn("dropped: every track but the video")
+
+    def write(self, parcel: Parcel) -> None:
+        if parcel.picture and parcel.extras:
+            self._save(parcel.picture, parcel.extras, parcel.number)
+        elif parcel.picture:
+            self._conformer = self._conformer or Conformer(self._shape(parcel.picture))
+            for frame in self._conformer.conform(parcel.picture):
+                self._save(Picture.from_frame(frame, 0), Extras())
+
+    def close(self) -> None:
+        for frame in self._conformer.flush() if self._conformer else ():
+            self._save(Picture.from_frame(frame, 0), Extras())
+
+    def publish(self) -> None:
+        if self._single:
+            self._store(self._target, self._single)
+
+    def _shape(self, first: Picture) -> Shape:
+        """Frames of a video become packed, progressive and square of pixel."""
+        colored = len(first.planes) == 3 or first.planes[0].ndim == 3
+        deep = first.color.bit_depth > 8 and STILLS[self._extension] in _DEEP
+        size = max(1, round(first.size[0] * self._aspect)), first.size[1]
+        return Shape(size, PACKED[colored, 16 if deep else 8], "bt709", True, stretch=self._aspect != 1, sdr=True)
+
+    def _save(self, picture: Picture, extras: Extras, number: int | None = None) -> None:
+        self._count += 1
+        data = encode_still(picture.planes[0], self._extension, extras, self._warn)
+        if self._pattern:
+            self._store(self._pattern.path(self._count if number is None else number), data)
+        elif self._target == PIPE:
+            self._store(PIPE, data)
+        elif self._count == 1:
+            self._single = data
+        else:
+            raise MediaError(
+                f"{self._target} can hold one frame only; name a video, or images such as %04d{self._extension}"
+            )
+
+    def _store(self, path: Path, data: bytes) -> None:
+        if path == PIPE:
+            with writing(path), open(sys.stdout.fileno(), "wb", closefd=False) as pipe:
+                pipe.write(data)
+        else:
+            with WholeFile(path, overwrite=self._overwrite) as file:
+                file.path.write_bytes(data)

@@ -1,0 +1,108 @@
+"""Where a conversion's pictures go: a video, a still or numbered stills, each whole or not there at all."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+import av
+
+from videodehaze.media.containers import Container
+from videodehaze.media.orientation import Orientation
+from videodehaze.media.parcel import Parcel, Reader, Warn
+from videodehaze.media.reading.inputs import PIPE
+from videodehaze.media.reading.video_reader import VideoReader
+from videodehaze.media.writing.video_writer import VideoWriter
+from videodehaze.media.writing.whole_file import WholeFile, write_error
+from videodehaze.settings import Settings
+
+
+class Output:
+    """A sink for a pipeline. After `close`, call `publish`, `keep_partial` or `discard`."""
+
+    keeps_orientation = False  # Pictures may stay as they are stored, since the file says how to turn them.
+
+    def write(self, parcel: Parcel) -> None:
+        raise NotImplementedError
+
+    def close(self) -> None:
+        """Finish encoding."""
+
+    def publish(self) -> None:
+        """Give the result its real name."""
+
+    def keep_partial(self) -> Path | None:
+        """Keep what there is after an interruption. Return its name, if it has a new one."""
+        return None
+
+    def discard(self) -> None:
+        """Remove whatever is still temporary."""
+
+
+class VideoOutput(Output):
+    def __init__(
+        self,
+        target: Path,
+        kind: Container,
+        reader: Reader,
+        settings: Settings,
+        *,
+        overwrite: bool,
+        threads: int | None,
+        warn: Warn,
+    ) -> None:
+        like = reader if isinstance(reader, VideoReader) else None
+        traits = reader.traits
+        # Left and right in a split view are those of the picture as it is shown.
+        self.keeps_orientation = bool(like) and kind.rotates and settings.view not in ("split", "side-by-side")
+        if not self.keeps_orientation:
+            traits = traits.upright()
+        self._target = target
+        self._file = None if target == PIPE else WholeFile(target, overwrite=overwrite)
+        self._has_pictures = False
+        path = self._file.path if self._file else None
+        try:
+            with writing(target):
+                self._writer = VideoWriter(path, kind, settings, traits, like=like, threads=threads, warn=warn)
+        except BaseException:
+            self.discard()
+            raise
+
+    def write(self, parcel: Parcel) -> None:
+        with writing(self._target):
+            self._writer.write(parcel)
+        self._has_pictures |= parcel.picture is not None
+
+    def close(self) -> None:
+        with writing(self._target):
+            self._writer.close()
+
+    def publish(self) -> None:
+        if self._file:
+            with writing(self._target):
+                self._file.publish()
+
+    def keep_partial(self) -> Path | None:
+        with writing(self._target):
+            return self._file.publish_as_partial() if self._file and self._has_pictures else None
+
+    def discard(self) -> None:
+        if self._file:
+            self._file.discard()
+
+
+def turned_upright(parcel: Parcel) -> Parcel:
+    """Return the parcel with its pixels as they are shown, and nothing left that asks for a turn."""
+    if not parcel.picture or not parcel.orientation:
+        return parcel
+    extras = parcel.extras and parcel.extras.turned(parcel.orientation)
+    picture = parcel.orientation.upright(parcel.picture)
+    return replace(parcel, picture=picture, extras=extras, orientation=Orientation())
+
+
+@contextmanager
+def writing(target: Path) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, av.FFmpegError) as error:
+        raise write_error("standard output" if target == PIPE else target, error) from None

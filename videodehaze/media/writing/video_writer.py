@@ -1,0 +1,96 @@
+"""Write pictures, and whatever came with them, to a video file or a pipe."""
+
+import logging
+from pathlib import Path
+
+import av
+
+from videodehaze.media.containers import Container
+from videodehaze.media.parcel import Parcel, Warn
+from videodehaze.media.picture import Picture
+from videodehaze.media.reading.video_reader import VideoReader
+from videodehaze.media.traits import Traits
+from videodehaze.media.writing.carry_over import carry_over
+from videodehaze.media.writing.destination import Destination
+from videodehaze.media.writing.encoder import VideoEncoder
+from videodehaze.media.writing.tracks import Track
+from videodehaze.settings import Settings
+
+log = logging.getLogger("videodehaze")
+
+_BUFFER = 256 * 1024
+_FRAGMENTED = "+frag_keyframe+empty_moov+delay_moov+default_base_moof"
+
+
+class VideoWriter:
+    """A sink for a pipeline. `path` None is standard output; `like` gives the sound, subtitles, chapters and tags.
+
+    Example:
+        with WholeFile(target, overwrite=False) as file:
+            writer = VideoWriter(file.path, container_for(target.suffix), settings, Traits(rate=reader.traits.rate))
+            for picture in reader.pictures():
+                writer.write(Parcel(picture))
+            writer.close()
+    """
+
+    def __init__(
+        self,
+        path: Path | None,
+        kind: Container,
+        settings: Settings,
+        traits: Traits,
+        *,
+        like: VideoReader | None = None,
+        threads: int | None = None,
+        warn: Warn = log.warning,
+    ) -> None:
+        self._kind, self._settings, self._traits = kind, settings, traits
+        self._like, self._threads, self._warn = like, threads, warn
+        self._encoder: VideoEncoder | None = None
+        self._tracks: dict[int, Track] = {}
+        self._file = Destination(path)
+        options = {"strict": "unofficial"} if kind.muxer == "yuv4mpegpipe" else {}  # Which allows 10 bits.
+        if kind.rotates:  # With its index first, a file plays before it has been fetched whole.
+            options["movflags"] = _FRAGMENTED if self._file.is_stream else "+faststart"
+        if kind.packets_of_192:
+            options["mpegts_m2ts_mode"] = "1"
+        self._output = av.open(self._file, "w", kind.muxer, container_options=options, buffer_size=_BUFFER)
+
+    def write(self, parcel: Parcel) -> None:
+        if parcel.picture:
+            encoder = self._encoder or self._begin(parcel.picture)
+            if parcel.extras and parcel.extras.is_transparent:
+                self._warn("dropped: the alpha channel")
+            self._output.mux(encoder.encode(parcel.picture))
+        for packet in parcel.packets:
+            if track := self._tracks.get(packet.stream_index):
+                self._output.mux(list(track.carry(packet)))
+        self._file.check()
+
+    def close(self) -> None:
+        encoder, self._encoder = self._encoder, None
+        try:
+            if encoder:
+                self._output.mux(encoder.flush())
+                for index, track in self._tracks.items():
+                    self._output.mux(list(track.flush()))
+                    if track.damaged:
+                        self._warn(f"{track.damaged} damaged packets in track {index} were left out")
+        finally:
+            with self._file:
+                try:
+                    self._output.close()
+                finally:
+                    self._file.check()  # Whatever else went wrong followed from this.
+
+    def _begin(self, first: Picture) -> VideoEncoder:
+        encoder = VideoEncoder(
+            self._output, first, self._settings, self._traits, threads=self._threads, warn=self._warn
+        )
+        if self._like:
+            self._tracks = carry_over(
+                self._like, self._output, encoder.stream, self._kind, self._warn, streamed=self._file.is_stream
+            )
+        self._output.start_encoding()  # This settles the time bases, which the tracks need.
+        self._encoder = encoder
+        return encoder
