@@ -1,6 +1,8 @@
-"""Imports run downwards only, and each heavy library has its own door."""
+"""Imports run downwards only and never in a circle, and each heavy library has its own door."""
 
 import ast
+from collections import defaultdict
+from graphlib import CycleError, TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -54,6 +56,29 @@ def violations(path, source):
             yield f"{path} imports {name}"
 
 
+def cycle(sources):
+    """Files or folders of one package that import each other in a circle, or None. `sources` is text by path."""
+    known = {path.with_suffix("").parts for path in sources}
+    needs = defaultdict(set)
+    for path, source in sources.items():
+        importer = path.with_suffix("").parts
+        for name in imported_names(source, ".".join(["videodehaze", *path.parent.parts])):
+            library, *parts = name.split(".")
+            if library != "videodehaze" or parts == ["__version__"]:
+                continue
+            homes = [(*parts, "__init__"), tuple(parts), (*parts[:-1], "__init__"), tuple(parts[:-1])]
+            imported = next(home for home in homes if home in known)
+            # Compared where their paths part, so that two folders cannot need each other through different files.
+            fork = next((n for n, pair in enumerate(zip(importer, imported, strict=False), 1) if len(set(pair)) > 1), 0)
+            if fork:
+                needs["/".join(importer[:fork])].add("/".join(imported[:fork]))
+    try:
+        TopologicalSorter(needs).prepare()
+    except CycleError as error:
+        return error.args[1]
+    return None
+
+
 def modules():
     return sorted(path.relative_to(PACKAGE) for path in PACKAGE.rglob("*.py"))
 
@@ -79,3 +104,24 @@ def test_imports_keep_to_the_layers():
 )
 def test_a_wrong_import_is_noticed(source):
     assert list(violations(Path("haze/new.py"), source))
+
+
+def test_no_package_has_a_cycle():
+    assert cycle({path: (PACKAGE / path).read_text("utf-8") for path in modules()}) is None
+
+
+@pytest.mark.parametrize(
+    "sources",
+    [
+        {"media/a.py": "from videodehaze.media.b import B", "media/b.py": "if TYPE_CHECKING:\n    from .a import A"},
+        {"live/__init__.py": "from . import a", "live/a.py": "def late():\n    from videodehaze.live import frames"},
+        {
+            "media/x/a.py": "from ..y import a",
+            "media/y/a.py": "",
+            "media/y/b.py": "from ..x.b import B",
+            "media/x/b.py": "",
+        },
+    ],
+)
+def test_a_cycle_is_noticed(sources):
+    assert cycle({Path(name): source for name, source in sources.items()})

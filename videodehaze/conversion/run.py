@@ -13,8 +13,9 @@ from videodehaze.conversion.job import Job, Report
 from videodehaze.dehazer import Dehazer
 from videodehaze.errors import MediaError
 from videodehaze.media.containers import STILLS, container_for
-from videodehaze.media.parcel import Parcel, Reader, Warn
+from videodehaze.media.parcel import Parcel, Reader
 from videodehaze.media.reading.inputs import PIPE, open_input, reading
+from videodehaze.media.warn import Warn
 from videodehaze.media.writing.codecs import encoder_threads
 from videodehaze.media.writing.outputs import Output, VideoOutput, turned_upright
 from videodehaze.pipeline import Pipeline

@@ -1,19 +1,14 @@
 """What passes from a file's reader to its writer."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import av
 
 from videodehaze.media.orientation import Orientation
 from videodehaze.media.picture import Picture
+from videodehaze.media.stills.extras import Extras
 from videodehaze.media.traits import Traits
-
-if TYPE_CHECKING:
-    from videodehaze.media.stills.decoding import Extras
-
-Warn = Callable[[str], None]
 
 
 @dataclass(frozen=True)
@@ -23,7 +18,7 @@ class Parcel:
     picture: Picture | None
     packets: Sequence[av.Packet] = ()
     orientation: Orientation = Orientation()  # noqa: RUF009 (frozen)
-    extras: "Extras | None" = None  # Of a still.
+    extras: Extras | None = None  # Of a still.
     number: int | None = None  # In its image sequence.
 
 

@@ -6,12 +6,13 @@ from fractions import Fraction
 from pathlib import Path
 
 from videodehaze.errors import MediaError
-from videodehaze.media.parcel import Parcel, Reader, Warn
+from videodehaze.media.parcel import Parcel, Reader
 from videodehaze.media.picture import Picture
 from videodehaze.media.reading.timeline import fine_time_base
 from videodehaze.media.stills.decoding import decode_still
 from videodehaze.media.stills.sequences import Pattern
 from videodehaze.media.traits import Traits
+from videodehaze.media.warn import Warn
 
 
 class StillReader(Reader):

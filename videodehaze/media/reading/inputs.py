@@ -12,10 +12,11 @@ import av
 
 from videodehaze.errors import MediaError
 from videodehaze.media.containers import STILLS, UNREADABLE_STILLS
-from videodehaze.media.parcel import Reader, Warn
+from videodehaze.media.parcel import Reader
 from videodehaze.media.reading.pipes import StandardInput
 from videodehaze.media.reading.video_reader import VideoReader
 from videodehaze.media.stills.sequences import Pattern
+from videodehaze.media.warn import Warn
 
 log = logging.getLogger("videodehaze")
 

@@ -3,8 +3,7 @@
 import io
 import re
 import warnings
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 from PIL import Image, UnidentifiedImageError
@@ -12,8 +11,9 @@ from PIL import Image, UnidentifiedImageError
 from videodehaze.errors import MediaError
 from videodehaze.media.containers import STILLS
 from videodehaze.media.orientation import Orientation
-from videodehaze.media.parcel import Warn
 from videodehaze.media.stills.exif import ORIENTATION, revised
+from videodehaze.media.stills.extras import Extras
+from videodehaze.media.warn import Warn
 from videodehaze.opencv import cv2
 
 MAX_MEGAPIXELS = 160
@@ -22,32 +22,9 @@ _PNG_DEPTH = 24  # The byte of a PNG file that holds its bits per sample.
 _TIFF_DEPTH = 258
 # The tags of a TIFF that describe the picture and not its storage: make, model, date, artist, EXIF, GPS and the like.
 _TIFF_DESCRIPTIONS = (269, 270, 271, 272, 305, 306, 315, 316, 33432, 34665, 34853)
-_XMP_ORIENTATION = re.compile(rb'(tiff:Orientation(?:="|>))\d')
 
 # The limit is checked here, and with a clearer message.
 warnings.filterwarnings("ignore", category=Image.DecompressionBombWarning)
-
-
-@dataclass(frozen=True)
-class Extras:
-    """All of a still but its colours."""
-
-    alpha: np.ndarray | None = None
-    metadata: dict[str, Any] = field(default_factory=dict)  # Under the names that Pillow saves it by.
-    text: dict[str, str] = field(default_factory=dict)  # PNG's notes.
-
-    @property
-    def is_transparent(self) -> bool:
-        return self.alpha is not None and bool(self.alpha.min() < np.iinfo(self.alpha.dtype).max)
-
-    def turned(self, orientation: Orientation) -> "Extras":
-        """Return the extras for the picture once it has been turned upright."""
-        metadata = dict(self.metadata)
-        if "exif" in metadata:
-            metadata["exif"] = revised(metadata["exif"], upright=True)
-        if "xmp" in metadata:
-            metadata["xmp"] = _XMP_ORIENTATION.sub(rb"\g<1>1", metadata["xmp"])
-        return replace(self, alpha=None if self.alpha is None else orientation.turn(self.alpha), metadata=metadata)
 
 
 @dataclass(frozen=True)

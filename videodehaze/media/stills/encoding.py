@@ -10,8 +10,8 @@ from PIL import Image, PngImagePlugin
 
 from videodehaze.errors import MediaError
 from videodehaze.media.containers import STILLS
-from videodehaze.media.parcel import Warn
-from videodehaze.media.stills.decoding import Extras
+from videodehaze.media.stills.extras import Extras
+from videodehaze.media.warn import Warn
 from videodehaze.opencv import cv2
 
 _OPTIONS: dict[str, dict[str, Any]] = {

@@ -10,9 +10,9 @@ from av.container import OutputContainer
 from av.stream import Disposition, Stream
 
 from videodehaze.media.containers import Container
-from videodehaze.media.parcel import Warn
 from videodehaze.media.reading.timeline import Span
 from videodehaze.media.reading.video_reader import VideoReader
+from videodehaze.media.warn import Warn
 from videodehaze.media.writing.sound import add_sound
 from videodehaze.media.writing.tracks import Track, add_subtitles
 

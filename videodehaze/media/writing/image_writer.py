@@ -5,14 +5,15 @@ from pathlib import Path
 
 from videodehaze.errors import MediaError
 from videodehaze.media.containers import STILLS
-from videodehaze.media.parcel import Parcel, Reader, Warn
+from videodehaze.media.parcel import Parcel, Reader
 from videodehaze.media.picture import Picture
 from videodehaze.media.pixel_formats import PACKED
 from videodehaze.media.reading.inputs import PIPE
 from videodehaze.media.reading.video_reader import VideoReader
-from videodehaze.media.stills.decoding import Extras
 from videodehaze.media.stills.encoding import encode_still
+from videodehaze.media.stills.extras import Extras
 from videodehaze.media.stills.sequences import Pattern
+from videodehaze.media.warn import Warn
 from videodehaze.media.writing.conformer import Conformer
 from videodehaze.media.writing.outputs import Output, writing
 from videodehaze.media.writing.shape import Shape

@@ -9,9 +9,10 @@ import av
 
 from videodehaze.media.containers import Container
 from videodehaze.media.orientation import Orientation
-from videodehaze.media.parcel import Parcel, Reader, Warn
+from videodehaze.media.parcel import Parcel, Reader
 from videodehaze.media.reading.inputs import PIPE
 from videodehaze.media.reading.video_reader import VideoReader
+from videodehaze.media.warn import Warn
 from videodehaze.media.writing.video_writer import VideoWriter
 from videodehaze.media.writing.whole_file import WholeFile, write_error
 from videodehaze.settings import Settings

@@ -7,10 +7,10 @@ import av
 
 from videodehaze.errors import MediaError
 from videodehaze.media.containers import Container
-from videodehaze.media.parcel import Warn
 from videodehaze.media.picture import FieldOrder, Picture
 from videodehaze.media.pixel_formats import Layout, layout_of, nearest_format
 from videodehaze.media.traits import Traits
+from videodehaze.media.warn import Warn
 from videodehaze.media.writing.codecs import find_encoder, is_lossless
 from videodehaze.settings import Settings
 

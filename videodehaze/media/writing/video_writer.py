@@ -6,10 +6,11 @@ from pathlib import Path
 import av
 
 from videodehaze.media.containers import Container
-from videodehaze.media.parcel import Parcel, Warn
+from videodehaze.media.parcel import Parcel
 from videodehaze.media.picture import Picture
 from videodehaze.media.reading.video_reader import VideoReader
 from videodehaze.media.traits import Traits
+from videodehaze.media.warn import Warn
 from videodehaze.media.writing.carry_over import carry_over
 from videodehaze.media.writing.destination import Destination
 from videodehaze.media.writing.encoder import VideoEncoder
