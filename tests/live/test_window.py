@@ -126,6 +126,9 @@ def test_keys(desktop, open_window, tmp_path):
     desktop.xdotool("key", "m")
     until(lambda: b"method: dcp" in process.stderr.readline())
     until(lambda: differs(paused))  # The paused frame is dehazed again.
+    desktop.xdotool("key", "n", "key", "n")
+    until(lambda: b"method: auto" in process.stderr.readline())
+    until(lambda: b"method: ycbcr" in process.stderr.readline())
     desktop.xdotool("key", "s")
     until(lambda: b"saved" in process.stderr.readline())
     assert [cv2.imread(str(path)).shape for path in tmp_path.glob("videodehaze-*.png")] == [(HEIGHT, WIDTH, 3)]

@@ -3,25 +3,30 @@
 import gc
 import logging
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from videodehaze import __version__
 from videodehaze.cli import compare, config, convert, live, serve
 from videodehaze.cli.messages import LogToStandardError, say
+from videodehaze.cli.parsing import Command, Commands
+from videodehaze.cli.stopping import take_hangup_for_sigterm
 from videodehaze.errors import DehazeError, SettingsError
+from videodehaze.media.cameras.passwords import without_secrets
+
+_UsageError: Any = typer.BadParameter.__base__  # typer does not export it, and its home differs between releases.
 
 app = typer.Typer(
-    help="Remove haze, fog and smoke from video and images.",
-    no_args_is_help=True,
+    cls=Commands,
     add_completion=False,
     pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
 )
 
 for _command in (convert.convert, live.live, serve.serve, compare.compare, config.config):
-    app.command()(_command)
+    app.command(cls=Command)(_command)
 
 
 def _print_version(wanted: bool) -> None:
@@ -30,21 +35,36 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
+@app.callback(invoke_without_command=True)
 def _common(
+    context: typer.Context,
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
+    """Remove haze, fog and smoke from video and images.
+
+    videodehaze convert foggy.mp4 -o clear.mp4
+    videodehaze live 0                          # The first webcam, in a window.
+    videodehaze convert --help                  # Each command has its own help.
+    """
+    if context.invoked_subcommand is None:
+        print(context.get_help())
+        raise typer.Exit(2)
     logger = logging.getLogger("videodehaze")
     if not logger.handlers:
-        logger.addHandler(LogToStandardError())
+        logger.addHandler(LogToStandardError(timed=context.invoked_subcommand in ("live", "serve")))
         logger.setLevel(logging.INFO)
 
 
 def main() -> None:
+    take_hangup_for_sigterm()
     try:
-        app(prog_name="videodehaze")
+        sys.exit(app(prog_name="videodehaze", standalone_mode=False) or 0)
+    except _UsageError as error:
+        advice = f" (see `{error.ctx.command_path} --help`)" if error.ctx else ""
+        say(f"error: {without_secrets(error.format_message(), sys.argv[1:])}{advice}")
+        sys.exit(2)
     except DehazeError as error:
         say(f"error: {error}")
         sys.exit(2 if isinstance(error, SettingsError) else 1)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from videodehaze.cli.options import with_settings
+from videodehaze.cli.options import warn_of_unused, with_settings
 from videodehaze.cli.progress import ProgressBar
 from videodehaze.errors import SettingsError
 from videodehaze.methods import METHOD_NAMES
@@ -18,7 +18,7 @@ _VIDEO = "Video"
 def compare(
     source: Annotated[Path, typer.Argument(metavar="INPUT", help="An image, a video, or a folder of them.")],
     settings: Settings,
-    more_methods: Annotated[list[str] | None, typer.Argument(metavar="NAME", help="More names for --methods.")] = None,
+    more_methods: Annotated[list[str] | None, typer.Argument(metavar="NAME", hidden=True)] = None,
     truth: Annotated[
         Path | None, typer.Option(metavar="CLEAR", help="The same scene without haze: a file, or a folder of them.")
     ] = None,
@@ -52,7 +52,12 @@ def compare(
         int, typer.Option(metavar="N", min=1, help="Score one frame in N; all are dehazed.", rich_help_panel=_VIDEO)
     ] = 10,
 ) -> None:
-    """Run methods side by side on an image, a video or a folder, and score them."""
+    """Run methods side by side on an image, a video or a folder, and score them.
+
+    videodehaze compare foggy.jpg -o sheet.png
+    videodehaze compare foggy.mp4 --truth clear.mp4 --methods auto,gf -o report.html
+    videodehaze compare foggy.jpg --methods gf --sweep omega=0.5:1:0.1
+    """
     from videodehaze.comparison import reports, tables
     from videodehaze.comparison.runner import Excerpt
     from videodehaze.comparison.variants import Sweep
@@ -63,12 +68,15 @@ def compare(
     times = Options.checked(
         settings, start=start, duration=duration, rate=25, format=None, depth16=False, overwrite=overwrite
     )
+    names = [*(methods or ()), *(more_methods or ())]
+    named = ",".join(names).lower().replace(",", " ").split()
+    warn_of_unused(settings, [name for name in METHOD_NAMES if name in named] or METHOD_NAMES)
     with ProgressBar(source.name) as bar:
         outcome = reports.compare(
             source,
             truth,
             settings,
-            methods=[*(methods or ()), *(more_methods or ())],
+            methods=names,
             sweep=None if sweep is None else Sweep.parse(sweep),
             excerpt=Excerpt(times.start, times.duration, every),
             targets=output or (),

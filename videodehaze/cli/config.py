@@ -7,5 +7,9 @@ from videodehaze.settings.yaml_text import commented_yaml
 
 @with_settings()
 def config(settings: Settings) -> None:
-    """Print the settings in force, as commented YAML that --config can read."""
+    """Print the settings in force, as commented YAML that --config can read.
+
+    videodehaze config                            # Every setting, with its meaning and range.
+    videodehaze config --strength 1.3 > mine.yaml
+    """
     print(commented_yaml(settings), end="")

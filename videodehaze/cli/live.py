@@ -1,18 +1,27 @@
 """videodehaze live"""
 
-from typing import Annotated, Any
+import sys
+from functools import partial
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from videodehaze.cli.messages import printable, say
+from videodehaze.cli.messages import printable, say, show_status
 from videodehaze.cli.options import with_settings
 from videodehaze.cli.stopping import until_signalled
 from videodehaze.errors import SettingsError
 from videodehaze.settings import Settings
+from videodehaze.settings.model import OUTPUT
+
+if TYPE_CHECKING:
+    from videodehaze.live.session import Status
 
 
-def _about_source(text: str, *names: str, metavar: str | None = None) -> Any:
-    return typer.Option(*names, metavar=metavar, help=text, rich_help_panel="Source")
+def _in_group(group: str, text: str, *names: str, metavar: str | None = None) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text, rich_help_panel=group)
+
+
+_about_source, _about_output = partial(_in_group, "Source"), partial(_in_group, OUTPUT)
 
 
 @with_settings()
@@ -36,22 +45,27 @@ def live(
             help="A file; an RTSP, RTMP or UDP URL; or - for Y4M on standard output. Repeat it for several.",
         ),
     ] = None,
-    show: Annotated[bool, typer.Option("--show", help="Open the window even though there is an output.")] = False,
-    no_window: Annotated[bool, typer.Option("--no-window", help="Open no window, even with no output.")] = False,
     duration: Annotated[
-        str | None, typer.Option(metavar="SECONDS", help="Stop this long after the first frame.")
+        str | None, typer.Option(metavar="TIME", help="Stop after this long: seconds, or HOURS:MINUTES:SECONDS.")
     ] = None,
-    segment: Annotated[str | None, typer.Option(metavar="SECONDS", help="Begin a new file this often.")] = None,
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a recording that exists.")] = False,
     size: Annotated[str | None, _about_source("The frame size, such as 1280x720.", metavar="WxH")] = None,
     fps: Annotated[str | None, _about_source("Frames a second.", metavar="RATE")] = None,
     loop: Annotated[bool, _about_source("Play a file again when it ends.", "--loop")] = False,
     wait: Annotated[bool, _about_source("Keep trying a source that is down at the start.", "--wait")] = False,
-    timeout: Annotated[str, _about_source("A connection that is silent this long is lost.", metavar="SECONDS")] = "10",
+    timeout: Annotated[str, _about_source("A connection that is silent this long is lost.", metavar="TIME")] = "10",
     transport: Annotated[str, _about_source("How RTSP carries the video.", metavar="tcp|udp")] = "tcp",
     list_cameras: Annotated[bool, _about_source("List this machine's cameras.", "--list-cameras")] = False,
+    segment: Annotated[str | None, _about_output("Begin a new file this often.", metavar="TIME")] = None,
+    overwrite: Annotated[bool, _about_output("Replace a recording that exists.", "--overwrite")] = False,
+    show: Annotated[bool, _about_output("Open the window even though there is an output.", "--show")] = False,
+    no_window: Annotated[bool, _about_output("Open no window, even with no output.", "--no-window")] = False,
 ) -> None:
-    """Dehaze a camera or a stream to a window, a file or a server. The newest frame wins."""
+    """Dehaze a camera or a stream to a window, a file or a server. The newest frame wins.
+
+    videodehaze live 0                          # The first webcam, in a window.
+    videodehaze live foggy.mp4 --loop
+    videodehaze live rtsp://camera.example/stream -o gate.mp4 --segment 10:00
+    """
     if list_cameras:
         return _list_cameras()
     if not sources or len(sources) > 1:
@@ -76,7 +90,27 @@ def live(
             Output(each, settings, timeout=capture.timeout, segment=length, overwrite=overwrite) for each in targets
         ]
         window = Window(view) if view else None
-        run_live(capture, settings, sinks, window=window, wait=wait, duration=limit, should_stop=signals.came)
+        try:
+            run_live(
+                capture,
+                settings,
+                sinks,
+                window=window,
+                wait=wait,
+                duration=limit,
+                should_stop=signals.came,
+                report=_show_status if sys.stderr.isatty() else None,
+            )
+        finally:
+            show_status("")
+
+
+def _show_status(status: "Status") -> None:
+    if status.haze_level is None:
+        now = ": ".join(filter(None, [status.state, status.problem]))
+    else:
+        now = f"{status.fps:.1f} fps, delay {1000 * (status.delay or 0):.0f} ms, haze {status.haze_level:.2f}"
+    show_status(f"{status.frames} frames, {status.dropped} dropped, {now}")
 
 
 def _list_cameras() -> None:

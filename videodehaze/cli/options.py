@@ -2,18 +2,27 @@
 
 import functools
 import inspect
-from collections.abc import Callable
+import logging
+from collections.abc import Callable, Sequence
 from dataclasses import Field, fields
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from videodehaze.cli.parsing import command_line
+from videodehaze.errors import SettingsError
 from videodehaze.settings import Settings
-from videodehaze.settings.rules import Switch
-from videodehaze.settings.yaml_file import load_settings
+from videodehaze.settings.rules import Choice, Duration, Number, Rgb, Switch
+from videodehaze.settings.unused import unused_parameters
+from videodehaze.settings.yaml_file import load_mapping, settings_from
+
+log = logging.getLogger("videodehaze")
 
 Command = Callable[..., None]
+
+_MAIN = ("method", "strength", "view")
+_PLACEHOLDERS = {Number: "N", Duration: "TIME", Rgb: "R,G,B"}
 
 
 def with_settings(*, without: tuple[str, ...] = ()) -> Callable[[Command], Command]:
@@ -27,9 +36,12 @@ def with_settings(*, without: tuple[str, ...] = ()) -> Callable[[Command], Comma
         @functools.wraps(command)
         def run(config: Path | None = None, **arguments: Any) -> None:
             flags = {setting.name: arguments.pop(setting.name) for setting in offered}
-            base = load_settings(config) if config else Settings()
+            base = _load(config) if config else Settings()
             given = {name: value for name, value in flags.items() if value is not None}
-            command(settings=base.updated(**given), **arguments)
+            settings = base.updated(**given)
+            if "method" not in without:
+                warn_of_unused(settings)
+            command(settings=settings, **arguments)
 
         own = [parameter for name, parameter in inspect.signature(command).parameters.items() if name != "settings"]
         config = Annotated[Path | None, typer.Option(metavar="FILE.yaml", help="Read settings from a YAML file.")]
@@ -41,13 +53,30 @@ def with_settings(*, without: tuple[str, ...] = ()) -> Callable[[Command], Comma
     return decorate
 
 
+def warn_of_unused(settings: Settings, methods: Sequence[str] = ()) -> None:
+    for name, reason in unused_parameters(settings, methods):
+        log.warning("--%s %s", name.replace("_", "-"), reason)
+
+
+def _load(path: Path) -> Settings:
+    values = load_mapping(path)
+    if "cameras" in values:
+        raise SettingsError(
+            f"{path} is a camera file, and --config takes settings; try: {command_line(['serve', path])}"
+        )
+    return settings_from(values, path)
+
+
 def _flag(setting: Field[Any]) -> inspect.Parameter:
-    rule, text, panel = (setting.metadata[key] for key in ("rule", "help", "group"))
+    rule, text = setting.metadata["rule"], setting.metadata["help"]
+    panel = None if setting.name in _MAIN else setting.metadata["group"]
     if isinstance(rule, Switch):
         return _keyword(setting.name, Annotated[bool | None, typer.Option(help=text, rich_help_panel=panel)])
-    default = "" if setting.default is None else f" Default: {setting.default}."
-    text = f"{text} {rule.allowed[0].upper()}{rule.allowed[1:]}.{default}"
-    option = typer.Option(help=text, rich_help_panel=panel, metavar="VALUE", show_default=False)
+    if isinstance(rule, Choice):  # A number's range is left to its error message and to `videodehaze config`.
+        text = f"{text.removesuffix('.')}: {', '.join(rule.names)}."
+    if setting.default is not None:
+        text += f" Default: {str(setting.default).removesuffix('.0')}."
+    option = typer.Option(help=text, rich_help_panel=panel, metavar=_PLACEHOLDERS.get(type(rule), "NAME"))
     return _keyword(setting.name, Annotated[str | None, option])
 
 

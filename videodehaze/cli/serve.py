@@ -1,14 +1,17 @@
 """videodehaze serve"""
 
+import mimetypes
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from videodehaze.cli.parsing import command_line, is_live_source
 from videodehaze.cli.stopping import until_signalled
-from videodehaze.errors import DependencyError
+from videodehaze.errors import DependencyError, SettingsError
 from videodehaze.memory import share_arenas
+from videodehaze.settings.yaml_file import is_binary
 
 
 def serve(
@@ -25,7 +28,16 @@ def serve(
     ] = None,
     max_viewers: Annotated[int, typer.Option(min=1, max=10_000, help="Streams that may be open at once.")] = 64,
 ) -> None:
-    """Dehaze many cameras and publish them again, with a web page."""
+    """Dehaze many cameras and publish them again, with a web page.
+
+    videodehaze serve cameras.yaml
+    videodehaze serve cameras.yaml --host 0.0.0.0 --token-file token.txt
+    """
+    if is_live_source(str(cameras)) or _is_media(cameras):
+        raise SettingsError(
+            "serve takes a YAML file that lists cameras, such as 'cameras: {gate: {source: gate.mp4}}'; "
+            f"to watch this one source, try: {command_line(['live', cameras])}"
+        )
     if not (find_spec("aiohttp") and find_spec("prometheus_client")):
         raise DependencyError('serve needs aiohttp and prometheus-client: pip install "videodehaze[serve]"')
 
@@ -39,3 +51,12 @@ def serve(
 
         access = Access.checked(host, token_file, allow_host or ())
         asyncio.run(serve_until(signals.came, load_cameras(cameras), access, host, port, max_viewers))
+
+
+def _is_media(path: Path) -> bool:
+    if (mimetypes.guess_type(path.name)[0] or "").startswith(("video/", "image/")):
+        return True
+    try:
+        return path.is_file() and is_binary(path)
+    except OSError:  # Loading it will say why.
+        return False

@@ -50,6 +50,22 @@ def until_signalled() -> Iterator[Signals]:
         sys.exit(status)
 
 
+def take_hangup_for_sigterm() -> None:
+    """End a command in good order when its terminal is closed, unless it runs under nohup."""
+    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:
+        signal.signal(signal.SIGHUP, _hang_up)
+
+
+def _hang_up(*_: object) -> None:
+    for stream in (1, 2):
+        try:
+            os.write(stream, b"")
+        except OSError:  # It was that terminal, and the last messages would fail on it.
+            with open(os.devnull, "wb") as nowhere:
+                os.dup2(nowhere.fileno(), stream)
+    signal.raise_signal(signal.SIGTERM)
+
+
 def _leave_at_once(number: int, _: object) -> None:
     os._exit(_status(number))
 

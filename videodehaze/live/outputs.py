@@ -12,8 +12,8 @@ from pathlib import Path
 from videodehaze.errors import MediaError, SettingsError
 from videodehaze.live.backoff import Backoff
 from videodehaze.live.session import Shot
-from videodehaze.media.cameras.addresses import Address, Capture, is_url
-from videodehaze.media.cameras.passwords import redact
+from videodehaze.media.cameras.addresses import Address, Capture
+from videodehaze.media.cameras.passwords import is_url, redact
 from videodehaze.media.containers import VIDEOS
 from videodehaze.media.publishing.encoding import settings_for
 from videodehaze.media.publishing.publisher import MUXERS, Publication

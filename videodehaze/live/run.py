@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from typing import Protocol
 
 from videodehaze.live.outputs import Output
-from videodehaze.live.session import Session, Shot
+from videodehaze.live.session import Session, Shot, Status
 from videodehaze.media.cameras.addresses import Capture
 from videodehaze.media.publishing.recording import ReaderLeftError
 from videodehaze.pipeline import Sink
@@ -20,6 +20,7 @@ _CLOSING = 1.0  # Seconds that outputs get to finish by themselves.
 _ABORTING = 0.3
 _SLOW_DISK = 10.0
 _POLL = 0.03
+_REPORT_INTERVAL = 0.25
 
 
 class Watcher(Sink[Shot], Protocol):
@@ -41,8 +42,13 @@ def run_live(
     wait: bool = False,
     duration: float = math.inf,
     should_stop: Callable[[], bool] = lambda: False,
+    report: Callable[[Status], None] | None = None,
 ) -> None:
-    """Run until the source ends, `duration` has passed since the first frame, or the window is closed."""
+    """Run until the source ends, `duration` has passed since the first frame, or the window is closed.
+
+    `report` is told how the run is going, a few times a second.
+    """
+    reported = -math.inf
     sinks: list[Sink[Shot]] = [*outputs, *([window] if window else [])]
     session = Session(capture, settings, sinks, wait=wait, duration=duration)
     try:
@@ -53,6 +59,9 @@ def run_live(
         while not (session.has_ended or session.error or should_stop() or (window and window.is_closed())):
             if session.began and time.monotonic() > session.began + duration + _CLOSING:
                 break  # The source has stalled; otherwise its timestamps end the run.
+            if report and time.monotonic() > reported + _REPORT_INTERVAL:
+                report(session.status())
+                reported = time.monotonic()
             time.sleep(_POLL)
     finally:
         wind_up([session], outputs, should_stop)

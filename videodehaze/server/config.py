@@ -1,5 +1,6 @@
 """The camera file."""
 
+import logging
 import math
 import os
 import re
@@ -13,12 +14,15 @@ from urllib.parse import quote
 from videodehaze.errors import DehazeError, SettingsError
 from videodehaze.live.outputs import Target, check_targets
 from videodehaze.live.warming import check_available
-from videodehaze.media.cameras.addresses import Address, Capture, is_url, seconds
-from videodehaze.media.cameras.passwords import redact
+from videodehaze.media.cameras.addresses import Address, Capture, seconds
+from videodehaze.media.cameras.passwords import is_url, redact
 from videodehaze.media.publishing.encoding import settings_for
 from videodehaze.settings import Settings
 from videodehaze.settings.rules import refuse_unknown
+from videodehaze.settings.unused import unused_parameters
 from videodehaze.settings.yaml_file import load_mapping
+
+log = logging.getLogger("videodehaze")
 
 MAX_CAMERAS = 256
 _LONGEST_NAME = 64
@@ -40,6 +44,8 @@ def load_cameras(path: Path) -> list[CameraConfig]:
     """Read and check the whole file. Raises SettingsError with the camera and the key."""
     content = load_mapping(path)
     try:
+        if content and content.keys() <= set(_SETTING_KEYS):
+            raise SettingsError("holds settings for --config, not cameras; put them under 'cameras:' and a name")
         _refuse_unknown_keys(content, ["cameras"])
         entries = content.get("cameras")
         if not isinstance(entries, dict) or not 0 < len(entries) <= MAX_CAMERAS:
@@ -48,6 +54,9 @@ def load_cameras(path: Path) -> list[CameraConfig]:
         _refuse_shared_outputs(cameras)
     except SettingsError as error:
         raise SettingsError(f"{path}: {error}") from None
+    for camera in cameras:
+        for name, reason in unused_parameters(camera.settings):
+            log.warning("%s: %s %s", camera.name, name, reason)
     return cameras
 
 

@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from videodehaze.errors import SettingsError
 from videodehaze.methods import AIRLIGHT_SEARCHES, GUIDES, METHOD_NAMES
-from videodehaze.settings.rules import Choice, Number, Rgb, Rule, Switch, Word, checked, refuse_unknown
+from videodehaze.settings.rules import Choice, Duration, Number, Rgb, Rule, Switch, Word, checked, refuse_unknown
 
 VIEWS = ("result", "split", "side-by-side", "transmission", "dark-channel", "coarse-transmission", "depth")
 
@@ -39,7 +39,7 @@ class Settings:
     )
     luma_only: bool = _setting(False, Switch(), DEHAZING, "Dehaze luminance and leave the colours as they are.")
     smoothing: float = _setting(
-        1.0, Number(0, 60), DEHAZING, "Seconds over which the estimate follows the scene. 0 treats each frame alone."
+        1.0, Duration(0, 60), DEHAZING, "Seconds over which the estimate follows the scene. 0 treats each frame alone."
     )
     analysis_size: int | Literal["full"] = _setting(
         240, Number(32, 8192, whole=True, words=("full",)), DEHAZING, "The long side of the thumbnail that is analysed."

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
+from fractions import Fraction
 from numbers import Real
 from reprlib import repr as short_repr
 from typing import Any, Protocol
@@ -41,6 +42,36 @@ class Number:
         if not self.low <= number <= self.high or (self.whole and number != math.floor(number)):
             raise ValueError
         return int(number) if self.whole else number
+
+
+@dataclass(frozen=True)
+class Duration:
+    """Seconds, which may also be written as MINUTES:SECONDS or HOURS:MINUTES:SECONDS."""
+
+    low: float
+    high: float = 1e9
+
+    @property
+    def allowed(self) -> str:
+        span = f"from {self.low:g} to {self.high:g}" if self.high < 1e9 else f"of at least {self.low:g}"
+        return f"a time {span} seconds, as a number or as HOURS:MINUTES:SECONDS"
+
+    def check(self, value: Any) -> Any:
+        parts = value.split(":") if isinstance(value, str) else [value]
+        if len(parts) > 3 or (len(parts) > 1 and value.lstrip().startswith("-")):
+            raise ValueError
+        seconds = sum(Number(0, self.high).check(part) * 60**power for power, part in enumerate(reversed(parts)))
+        return Number(self.low, self.high).check(seconds)
+
+
+class Rate(Number):
+    """Frames a second, which may also be written as a fraction such as 30000/1001."""
+
+    def check(self, value: Any) -> Any:
+        if isinstance(value, str) and "/" in value:
+            frames, seconds = (Number(1, 1e9).check(part) for part in value.split("/"))
+            value = frames / seconds
+        return Fraction(super().check(value)).limit_denominator(1001)
 
 
 @dataclass(frozen=True)

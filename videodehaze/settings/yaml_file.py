@@ -101,11 +101,27 @@ def load_mapping(path: Path) -> dict[str, Any]:
 
 
 def load_settings(path: Path) -> Settings:
-    values = load_mapping(path)
+    return settings_from(load_mapping(path), path)
+
+
+def settings_from(values: dict[str, Any], path: Path) -> Settings:
     try:
         return Settings().updated(**values)
     except SettingsError as error:
         raise SettingsError(f"{path}: {error}") from None
+
+
+def is_binary(path: Path) -> bool:
+    with path.open("rb") as file:
+        start = file.read(4096)
+    return bool(re.search("[\0-\b]", start.decode(_encoding(start), errors="replace")))
+
+
+def _encoding(data: bytes) -> str:
+    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and b"\0" in data[:2]:  # YAML begins with ASCII, so this is UTF-16 with no mark.
+        return "utf-16-le" if data[0] else "utf-16-be"
+    return encoding
 
 
 def _read(path: Path) -> str:
@@ -116,11 +132,8 @@ def _read(path: Path) -> str:
         raise SettingsError(f"{path}: {error.strerror}") from None
     if len(data) > MAX_BYTES:
         raise SettingsError(f"{path} is larger than the limit of {MAX_BYTES // 1024} KiB")
-    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in data[:2]:  # YAML begins with ASCII, so this is UTF-16 with no mark.
-        encoding = "utf-16-le" if data[0] else "utf-16-be"
     # A comment in a legacy code page does no harm. In a key or value, the replacement mark is refused later.
-    text = data.decode(encoding, errors="replace").rstrip("\x1a")  # DOS tools end a file with Ctrl-Z.
+    text = data.decode(_encoding(data), errors="replace").rstrip("\x1a")  # DOS tools end a file with Ctrl-Z.
     return _PASTED_SPACES.sub(lambda match: match[0].replace("\xa0", " "), text)
 
 

@@ -28,7 +28,8 @@ class Window:
         self._screen: Screen | None = None
         self._opened, self._closed, self._ready, self._stale = (threading.Event() for _ in range(4))
         self._error: BaseException | None = None
-        self._full_screen = self._switching = False
+        self._full_screen = False
+        self._switching = threading.Lock()
         self._grabbed: str | None = None
 
     def open(self, session: Session, should_stop: Callable[[], bool]) -> None:
@@ -103,9 +104,8 @@ class Window:
         match key.lower():
             case " " | "p":
                 display.toggle_pause()
-            case "m" if not self._switching:
-                self._switching = True
-                self._start(self._next_method)
+            case "m" | "n":
+                self._start(lambda: self._switch_method(backwards=key.lower() == "n"))
             case "v":
                 display.next_view()
             case "s":
@@ -136,22 +136,23 @@ class Window:
     def _set_strength(self, strength: float) -> None:
         self._session.change(strength=min(2.0, max(0.0, round(round(strength / _STRENGTH_STEP) * _STRENGTH_STEP, 2))))
 
-    def _next_method(self) -> None:
-        """Go on to the next method that works."""
-        start = METHOD_NAMES.index(self._session.settings.method) + 1
-        try:
-            for method in filter(is_available, METHOD_NAMES[start:] + METHOD_NAMES[:start]):
-                self._display.notify(f"loading {method}", seconds=3600)
-                try:
-                    self._session.change(method=method)
-                except DehazeError as error:
-                    log.warning("%s is left out: %s", method, error)
-                    continue
-                log.info("method: %s", method)
-                return
-        finally:
-            self._display.notify("")
-            self._switching = False
+    def _switch_method(self, *, backwards: bool) -> None:
+        """Go to the nearest method that works. A key that is pressed meanwhile waits its turn."""
+        names = METHOD_NAMES[::-1] if backwards else METHOD_NAMES
+        with self._switching:
+            start = names.index(self._session.settings.method) + 1
+            try:
+                for method in filter(is_available, names[start:] + names[:start]):
+                    self._display.notify(f"loading {method}", seconds=3600)
+                    try:
+                        self._session.change(method=method)
+                    except DehazeError as error:
+                        log.warning("%s is left out: %s", method, error)
+                        continue
+                    log.info("method: %s", method)
+                    return
+            finally:
+                self._display.notify("")
 
     def _snapshot(self) -> None:
         if path := self._display.save_snapshot(time.strftime("videodehaze-%Y%m%d-%H%M%S")):

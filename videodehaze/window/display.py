@@ -21,6 +21,7 @@ from videodehaze.window.overlay import Overlay
 _KEYS = (
     ("space", "pause"),
     ("m", "next method"),
+    ("n", "previous method"),
     ("v", "next view"),
     ("+ -", "strength"),
     ("s", "snapshot"),

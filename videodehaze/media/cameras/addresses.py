@@ -9,15 +9,13 @@ from typing import Any, Literal
 from urllib.parse import urlsplit
 
 from videodehaze.errors import SettingsError
-from videodehaze.media.cameras.passwords import redact, with_quoted_password
+from videodehaze.media.cameras.passwords import is_url, redact, with_quoted_password
 from videodehaze.media.picture import MAX_SIDE
-from videodehaze.settings.rules import Number, Switch, checked
+from videodehaze.settings.rules import Duration, Number, Rate, Switch, checked
 
 DEFAULT_TIMEOUT = 10.0
 SOURCE_SCHEMES = ("rtsp", "rtsps", "rtmp", "rtmps", "http", "https", "udp", "rtp", "tcp")
 DRIVERS = ("v4l2", "avfoundation", "dshow", "x11grab", "gdigrab", "lavfi")
-
-_SCHEME = re.compile(r"([a-z][a-z0-9+]+)://", re.I)
 
 
 @dataclass(frozen=True)
@@ -96,20 +94,16 @@ class Capture:
         return cls(
             address=Address.of(source),
             size=None if size is None else checked("size", size, _Size()),
-            fps=None if fps is None else Fraction(checked("fps", fps, Number(0.1, 1000))).limit_denominator(1001),
+            fps=None if fps is None else checked("fps", fps, Rate(0.1, 1000)),
             loop=checked("loop", loop, Switch()),
-            timeout=checked("timeout", timeout, Number(0.1, 3600)),
+            timeout=checked("timeout", timeout, Duration(0.1, 3600)),
             transport=transport,
         )
 
 
-def is_url(text: str) -> bool:
-    return bool(_SCHEME.match(text.strip()))
-
-
 def seconds(name: str, value: Any, least: float) -> float:
     """Return a length of time that was given as an option; None is without end."""
-    return math.inf if value is None else checked(name, value, Number(least, 1e9))
+    return math.inf if value is None else checked(name, value, Duration(least))
 
 
 def _has_a_place(url: str) -> bool:

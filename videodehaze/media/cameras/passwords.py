@@ -1,10 +1,12 @@
 """Keep the passwords in URLs out of everything that people read."""
 
 import re
+from collections.abc import Iterable
 from urllib.parse import quote
 
 HIDDEN = "***"
 
+_SCHEME = re.compile(r"([a-z][a-z0-9+]+)://", re.I)
 # Up to the last @, since a password may hold any character, even a slash. The scheme may be mistyped or missing.
 _LOGIN = re.compile(r"(?:(?:[\w+]*:/++|[\w+]*//)(?:[^:/]*:|(?![^@]*[?=]))|[^:/]*:(?![/\\]))(?P<secret>.+)@", re.DOTALL)
 # Many cameras take the password as a parameter, in the query or in the path.
@@ -12,6 +14,19 @@ _NAMES = "(?:pass(?:word|wd|phrase)?|pwd|pas|psw|token|secret|key|auth|sig(?:nat
 _PARAMETER = re.compile(f"({_NAMES})[^&]*", re.I)
 _STREAM_KEY = re.compile(r"^(rtmp\w*://[^/]+/.+/)[^/?]{16,}", re.I)
 _HOST_AND_PORT = re.compile(r"(.*@)?(\[[^]]*]|[^:]*)(:\d+)?", re.DOTALL)
+
+
+def is_url(text: str) -> bool:
+    return bool(_SCHEME.match(text.strip()))
+
+
+def without_secrets(message: str, words: Iterable[str]) -> str:
+    """Redact the words of a command line wherever a message quotes them, whole or as an option's value."""
+    parts = {part for word in words for part in (word, word.partition("=")[2] if word.startswith("-") else word)}
+    for part in sorted(parts, key=len, reverse=True):
+        for spelling in (part, repr(part)[1:-1]):
+            message = message.replace(spelling, redact(spelling)) if redact(spelling) != spelling.strip() else message
+    return message
 
 
 def redact(url: str) -> str:
