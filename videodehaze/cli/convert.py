@@ -41,7 +41,9 @@ def convert(
     format: Annotated[
         str | None, typer.Option(metavar="EXTENSION", help="The format for a pipe or a folder, such as mkv or png.")
     ] = None,
-    rate: Annotated[str, typer.Option(metavar="FPS", help="Frames a second of numbered input images.")] = "25",
+    rate: Annotated[
+        str | None, typer.Option(metavar="FPS", help="Frames a second of numbered images or a bare stream.")
+    ] = None,
     depth16: Annotated[bool, typer.Option("--depth16", help="Write optical depth x 10000 as 16-bit grey.")] = False,
     json: Annotated[bool, typer.Option("--json", help="Print a report as JSON on standard output.")] = False,
     jobs: Annotated[int, typer.Option(min=1, max=256, help="Files to convert at once.", rich_help_panel=_MANY)] = 1,

@@ -21,7 +21,7 @@ def convert(
     *,
     start: float | str = 0.0,
     duration: float | str | None = None,
-    rate: float | str | Fraction = 25,
+    rate: float | str | Fraction | None = None,
     format: str | None = None,
     depth16: bool = False,
     overwrite: bool = False,
@@ -37,7 +37,8 @@ def convert(
         source: a file, a pattern such as "frames/%04d.png", or "-" for standard input.
         target: the same for the output. Its extension chooses the format.
         start, duration: the part to convert, in seconds or as "HOURS:MINUTES:SECONDS".
-        rate: the frames a second of numbered stills.
+        rate: the frames a second of numbered stills, or of a bare stream such as .h264 or .mjpeg. By default, what
+            the stream states, or else 25.
         format: an extension, such as "mkv", to use in place of the target's.
         depth16: write optical depth times 10,000 as 16-bit grey.
         overwrite: replace a target that exists. The source is never replaced.

@@ -19,7 +19,7 @@ class Options:
     settings: Settings = field(default_factory=Settings)
     start: float = 0.0
     duration: float | None = None
-    rate: Fraction = Fraction(25)
+    rate: Fraction | None = None
     extension: str | None = None  # With its dot. It stands in for the target's own.
     depth16: bool = False
     overwrite: bool = False
@@ -31,7 +31,7 @@ class Options:
         *,
         start: float | str,
         duration: float | str | None,
-        rate: float | str | Fraction,
+        rate: float | str | Fraction | None,
         format: str | None,
         depth16: bool,
         overwrite: bool,
@@ -49,7 +49,7 @@ class Options:
             settings=settings.updated(view="depth") if depth16 else settings,
             start=_seconds("start", start),
             duration=length,
-            rate=_rate(rate),
+            rate=None if rate is None else _rate(rate),
             extension=extension,
             depth16=depth16,
             overwrite=overwrite,

@@ -1,35 +1,53 @@
-"""Open a video file and read its packets, past any damage."""
+"""Read the packets of a video file, past any damage."""
 
 from collections.abc import Iterator
+from itertools import chain, islice
 from pathlib import Path
 
 import av
 from av.container import InputContainer
 from av.format import Flags
-from av.stream import Disposition
+from av.stream import Discard, Disposition
 
 from videodehaze.errors import MediaError
-from videodehaze.media.picture import MAX_SIDE, check_size
+from videodehaze.media.demuxing import best_video, demux, has_unseen_track, other_variants
+from videodehaze.media.picture import check_size
+from videodehaze.media.reading.clocks import dav_clock, spliced
 from videodehaze.media.reading.losses import Losses
+from videodehaze.media.reading.opening import open_container
 from videodehaze.media.reading.pipes import StandardInput
-from videodehaze.media.reading.timeline import spliced
 
 _NOT_VIDEO = ("tty", "bin", "xbin", "adf", "idf")  # FFmpeg would draw these text files as video.
 _COVERS = Disposition.attached_pic | Disposition.timed_thumbnails
 _MAX_FAILURES = 100  # In a row, before the rest of a file is given up.
+_OPENING = 50  # Packets among which each track of a recorder's file has its first.
 
 
 class Demuxer:
-    def __init__(self, source: Path | StandardInput) -> None:
-        self.container = _open(source)
+    """`reach` is the seconds that are searched for tracks which begin late."""
+
+    def __init__(self, source: Path | StandardInput, reach: float) -> None:
+        self.container = open_container(source, reach)
         try:
             self.video = _main_video(self.container)
             check_size(self.video.width, self.video.height)
         except MediaError:
             self.container.close()
             raise
+        self._unwanted = {track.index for track in other_variants(self.container, self.video)}
+        for index in self._unwanted:
+            self.container.streams[index].discard = Discard.all
+        self.tracks = [track for track in self.container.streams if track.index not in self._unwanted]
+        self.missed_a_track = False
+        name, self._flags = self.container.format.name, Flags(self.container.format.flags)
+        self.is_bare = Flags.no_timestamps in self._flags or name.endswith(("_pipe", "image2pipe"))
         self.start = (self.container.start_time or 0) / av.time_base
-        self.losses = Losses(self.container, self.video, self.length)
+        self.losses = Losses(self.container, self.video, None if self.is_bare else self.length)
+        self.packets = self._from_here()
+        if name == "dhav":  # FFmpeg's start is rounded down to a whole second.
+            opening = list(islice(self.packets, _OPENING))
+            self.start = min((float(p.pts * p.time_base) for p in opening if p.pts is not None), default=self.start)
+            self.packets = chain(opening, self.packets)
 
     @property
     def length(self) -> float | None:
@@ -39,53 +57,40 @@ class Demuxer:
         return self.container.duration / av.time_base if self.container.duration else None
 
     def seek(self, seconds: float) -> bool:
-        """Go to a keyframe near `seconds` after the start; return False if this input cannot."""
+        """Let `packets` go on from a keyframe near `seconds` after the start; return False if this input cannot."""
         assert self.video.time_base
         try:
             self.container.seek(int((self.start + seconds) / self.video.time_base), stream=self.video)
         except av.FFmpegError:
             return False
+        self.packets = self._from_here()
         return True
 
-    def packets(self) -> Iterator[av.Packet]:
-        packets = self._read()
-        return spliced(packets) if Flags.ts_discont in Flags(self.container.format.flags) else packets
+    def _from_here(self) -> Iterator[av.Packet]:
+        packets = dav_clock(self._read()) if self.container.format.name == "dhav" else self._read()
+        return spliced(packets) if Flags.ts_discont in self._flags else packets
 
     def _read(self) -> Iterator[av.Packet]:
         failures = 0
         while failures < _MAX_FAILURES:
             try:
-                for packet in self.container.demux():
-                    if packet.size:
+                for packet in demux(self.container):
+                    if packet.size and packet.stream_index not in self._unwanted:
                         failures = 0
                         self.losses.note(packet)
                         yield packet
+                self.missed_a_track = has_unseen_track(self.container)
                 return
             except av.FFmpegError:
                 self.losses.packets += not failures
                 failures += 1
 
 
-def _open(source: Path | StandardInput) -> InputContainer:
-    piped = isinstance(source, StandardInput)
-    # "file:" keeps a colon from naming a protocol. The pixel limit spares the probe from decoding a giant frame.
-    options = {"protocol_whitelist": "file", "max_pixels": str((MAX_SIDE + 64) ** 2)}
-    try:
-        return av.open(source if piped else f"file:{source}", "r", options=options, metadata_errors="replace")
-    except (PermissionError, FileNotFoundError, IsADirectoryError) as error:
-        raise MediaError(f"cannot be read: {error.strerror}") from None
-    except av.FFmpegError:
-        unfinished = not piped and Path(str(source)).suffix.lower() in (".mp4", ".mov", ".m4v")
-        hint = ", or its recording stopped before the index was written" if unfinished else ""
-        raise MediaError(f"not a video or image that can be read{hint}") from None
-
-
 def _main_video(container: InputContainer) -> av.VideoStream:
-    """Return the track that a player shows: the first that is marked as the default, or else the first."""
     videos = [stream for stream in container.streams.video if not stream.disposition & _COVERS]
     if not videos or container.format.name in _NOT_VIDEO:
         raise MediaError("holds no video")
     videos = [stream for stream in videos if stream.codec_context is not None]
     if not videos:
         raise MediaError("its video is in a codec that PyAV cannot decode")
-    return max(videos, key=lambda stream: bool(stream.disposition & Disposition.default))
+    return best_video(videos)

@@ -16,6 +16,7 @@ from videodehaze.media.parcel import Reader
 from videodehaze.media.reading.pipes import StandardInput
 from videodehaze.media.reading.video_reader import VideoReader
 from videodehaze.media.stills.sequences import Pattern
+from videodehaze.media.traits import Traits
 from videodehaze.media.warn import Warn
 
 log = logging.getLogger("videodehaze")
@@ -34,12 +35,13 @@ def open_input(
     *,
     start: float = 0.0,
     duration: float | None = None,
-    rate: Fraction = Fraction(25),
+    rate: Fraction | None = None,
     as_still: bool = False,
     warn: Warn = log.warning,
 ) -> Reader:
-    """Open a video, a still, numbered stills at `rate` frames a second, or "-" for standard input.
+    """Open a video, a still, numbered stills, or "-" for standard input.
 
+    `rate` is the frames a second of an input that has no timestamps.
     `as_still` says that an image on standard input is a single one. Errors do not repeat the input's name.
 
     Example:
@@ -53,18 +55,18 @@ def open_input(
             raise MediaError("is empty")
         if as_still and _IMAGE_START.match(pipe.peek(12)):
             return _still(pipe.read_all(), warn)
-        return VideoReader(pipe, start, duration, warn)
+        return VideoReader(pipe, start, duration, rate, warn)
     try:
         if not path.exists() and (pattern := Pattern.of(path)):
             from videodehaze.media.reading.image_reader import SequenceReader
 
-            return SequenceReader(pattern, rate, start, duration, warn)
+            return SequenceReader(pattern, rate or Traits().rate, start, duration, warn)
         _check_file(path)
         if is_still(path):
             return _still(path.read_bytes(), warn)
     except OSError as error:
         raise MediaError(f"cannot be read: {error.strerror}") from None
-    return VideoReader(path, start, duration, warn)
+    return VideoReader(path, start, duration, rate, warn)
 
 
 @contextmanager

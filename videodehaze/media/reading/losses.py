@@ -8,6 +8,7 @@ from av.container import InputContainer
 _CUT_OFF = 0.25  # Seconds that must be missing before a file counts as cut off.
 _FRAMING = 512  # The most bytes that Matroska puts between two packets.
 _TS_PACKETS = (188, 192, 204)
+_NO_HEADER = ("mpegts", "mpeg", "dhav")  # Their length is a guess from the last timestamp, which may have jumped.
 
 
 class Losses:
@@ -19,12 +20,16 @@ class Losses:
         self._period = float(1 / min(video.average_rate or 25, 120))
         self._promised, self._of_video = promised or 0.0, bool(video.duration)
         self._reached = self._video_reached = 0.0
+        # FFmpeg counts the times before a clock wraps from below zero.
+        self._zero = min(0, container.start_time or 0) / av.time_base
         self._next_byte: int | None = None
         self._hole = False
         name = container.format.name
         # Alpha lies between the packets too, and is not counted in their size.
         self._watch_holes = "matroska" in name and "alpha_mode" not in map(str.lower, video.metadata)
-        if name == "avi" and video.time_base:  # FFmpeg scales its duration to what is left.
+        if name in _NO_HEADER:
+            self._promised = 0.0
+        elif name == "avi" and video.time_base:  # FFmpeg scales its duration to what is left.
             self._promised = float(video.frames * video.time_base)
         elif match := re.fullmatch(r"(\d+):(\d+):(\d+\.\d+)", video.metadata.get("DURATION", "")):
             tagged = int(match[1]) * 3600 + int(match[2]) * 60 + float(match[3])
@@ -51,10 +56,11 @@ class Losses:
         if stamp is None:
             return
         tick = float(packet.time_base)
-        end = (stamp + (packet.duration or 0)) * tick
+        begins = stamp * tick - self._zero
+        end = begins + (packet.duration or 0) * tick
         self._reached = max(self._reached, end)
         if packet.stream_index == self._index:
-            skipped = round((stamp * tick - self._video_reached) / self._period)
+            skipped = round((begins - self._video_reached) / self._period)
             if self._hole and self._video_reached and skipped > 0:  # Whole files may skip bytes or time, not both.
                 self.packets += skipped
             self._hole = False

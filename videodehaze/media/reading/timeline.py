@@ -13,7 +13,6 @@ Item = TypeVar("Item")
 
 _NUDGE = 0.001  # Seconds between frames that share a timestamp: the least that Matroska can tell apart.
 _RESTART = 0.5  # A longer step back starts a new run of timestamps.
-_LONGEST_GAP = 10  # A longer step forward in a broadcast stream is a splice, not a pause.
 _REORDERED = 4  # Frames that a codec may store ahead of their time.
 _FASTEST_BELIEVED = 480  # A higher rate in a header is usually just the time base.
 
@@ -66,24 +65,6 @@ def retimed(frames: Iterable[tuple[Item, float | None, float]], period: float) -
         usual = period if before is None else min(period, held.time - before)
         held.duration = held.duration if held.duration > 0.55 * usual else usual
         yield held
-
-
-def spliced(packets: Iterable[av.Packet]) -> Iterator[av.Packet]:
-    """Close the jumps in the timestamps of an MPEG stream, such as joined recordings, alike for all its tracks."""
-    offset = 0.0
-    expected: dict[int, float] = {}
-    for packet in packets:
-        if packet.dts is not None and packet.stream.type in ("video", "audio"):
-            tick = float(packet.time_base)
-            time = packet.dts * tick + offset
-            jump = time - expected.get(packet.stream_index, time)
-            if not -_RESTART / 2 < jump < _LONGEST_GAP:
-                offset -= jump
-                time -= jump
-            expected[packet.stream_index] = time + (packet.duration or 0) * tick
-        if offset:
-            shift(packet, offset)
-        yield packet
 
 
 def shift(packet: av.Packet, seconds: float) -> None:

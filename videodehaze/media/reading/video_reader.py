@@ -23,22 +23,33 @@ from videodehaze.media.warn import Warn
 
 _PEEK = 24  # Video packets that are looked at for the frame rate.
 _INTERLEAVING = 10  # Seconds by which one track may lag another in a file.
+_NEAR = 600  # Seconds into a file.
 _EXACT = 1e-6
 _MICROSECOND = Fraction(1, 1_000_000)
 
 
 class VideoReader(Reader):
-    """Times count from the start of the file plus `start`. The first frame is decoded when the reader is made."""
+    """Times count from the start of the file plus `start`. The first frame is decoded when the reader is made.
 
-    def __init__(self, source: Path | StandardInput, start: float, duration: float | None, warn: Warn) -> None:
+    `rate` times the frames of a bare stream, in place of the rate that it states or that FFmpeg assumes.
+    """
+
+    def __init__(
+        self, source: Path | StandardInput, start: float, duration: float | None, rate: Fraction | None, warn: Warn
+    ) -> None:
         self._source, self._warn = source, warn
         self._limit = math.inf if duration is None else duration
         self._waiting: list[av.Packet] = []
         self._frames = self._damaged = 0
         self._done = self._has_alpha = False
         self._field_order: FieldOrder | None = None
-        self._demuxer = Demuxer(source)
+        # The search for late tracks reads from the beginning, which a short part far into a file is not worth.
+        self._reach = start + self._limit if start < max(_NEAR, self._limit) else 0.0
+        self._demuxer = Demuxer(source, self._reach)
+        self._given_rate = rate if self._demuxer.is_bare else None
         try:
+            if rate and not self._given_rate:
+                warn("the rate is not used: this video has timestamps of its own")
             self._begin(start)
         except BaseException:
             self.close()
@@ -51,6 +62,11 @@ class VideoReader(Reader):
     @property
     def video(self) -> av.VideoStream:
         return self._demuxer.video
+
+    @property
+    def tracks(self) -> list[av.stream.Stream]:
+        """The video, and all that goes with it."""
+        return self._demuxer.tracks
 
     def __iter__(self) -> Iterator[Parcel]:
         sizes: set[tuple[int, int]] = set()
@@ -99,13 +115,13 @@ class VideoReader(Reader):
         self.traits = Traits(
             rate=self._rate,
             steady=self._steady,
-            time_base=fine_time_base(self.video.time_base),
+            time_base=fine_time_base(1 / self._given_rate if self._given_rate else self.video.time_base),
             codec=self.video.codec_context.codec.canonical_name,
             pixel_aspect=aspect,
             display_matrix=matrix,
             light_levels=LightLevels.of(first.item),
         )
-        whole = self._demuxer.length
+        whole = None if self._given_rate else self._demuxer.length
         length = min(self._limit, math.inf if whole is None else whole - start)
         self.length = length if 0 < length < math.inf else None
 
@@ -114,13 +130,13 @@ class VideoReader(Reader):
         # Without an index a seek may land after the keyframe that is needed, so it is tried from ever farther back.
         lead = 0.0
         seekable = isinstance(self._source, Path) and self._source.is_file() and self.video.start_time is not None
-        while seekable and start > lead:
+        while seekable and not self._given_rate and start > lead:
             if self._demuxer.seek(start - lead):
                 first = self._decode_from_here()
                 if first and first.time <= self._origin + _EXACT:
                     break
             self.close()
-            self._demuxer = Demuxer(self._source)
+            self._demuxer = Demuxer(self._source, self._reach)
             lead = 4 * lead + 2
         else:
             first = self._decode_from_here()
@@ -132,17 +148,20 @@ class VideoReader(Reader):
         return first
 
     def _decode_from_here(self) -> Timed[av.VideoFrame] | None:
-        packets = self._demuxer.packets()
+        packets = self._demuxer.packets
         ahead, video = [], []
         for packet in packets:
             ahead.append(packet)
             video += [packet] * (packet.stream_index == self.video.index)
             if len(video) == _PEEK:
                 break
-        self._rate, self._steady = typical_rate(self.video, video)
+        self._rate, self._steady = (self._given_rate, True) if self._given_rate else typical_rate(self.video, video)
         self._waiting = []
         self._packets = chain(ahead, packets)
-        self._timed = retimed(self._decode(), float(1 / self._rate))
+        period, frames = float(1 / self._rate), self._decode()
+        if self._given_rate:
+            frames = ((frame, number * period, period) for number, (frame, _, _) in enumerate(frames))
+        self._timed = retimed(frames, period)
         return next(self._timed, None)
 
     def _decode(self) -> Iterator[tuple[av.VideoFrame, float | None, float]]:
@@ -176,7 +195,7 @@ class VideoReader(Reader):
 
     def _rest_of_the_sound(self) -> list[av.Packet]:
         """Return the packets that are stored after the last picture that is wanted."""
-        unfinished = {stream.index for stream in self.container.streams.audio}
+        unfinished = {stream.index for stream in self.tracks if stream.type == "audio"}
         for packet in self._packets:
             late = _end(packet) - self._origin - self._limit
             if self._interrupted or late > _INTERLEAVING or not unfinished:
@@ -209,6 +228,8 @@ class VideoReader(Reader):
         return "holds no frame that can be decoded"
 
     def _report_damage(self) -> None:
+        if self._demuxer.missed_a_track:
+            self._warn("dropped: a track that begins midway")
         recovered = f"{self._frames} frames were recovered"
         losses = self._demuxer.losses
         if damaged := self._damaged + losses.packets or int(not self._done and losses.ends_inside_a_packet):

@@ -18,8 +18,8 @@ from videodehaze.media.writing.tracks import Track, add_subtitles
 
 # These describe the old encoding, and would be wrong for the new one.
 _STALE = re.compile(
-    r"(major_brand|minor_version|compatible_brands|encoder|vendor_id|alpha_mode|rotate|duration|bps|number_of_.*"
-    r"|_statistics_.*)(-\w{3})?",
+    r"(major_brand|minor_version|compatible_brands|encoder|vendor_id|alpha_mode|rotate|duration|bps|variant_bitrate"
+    r"|number_of_.*|_statistics_.*)(-\w{3})?",
     re.IGNORECASE,
 )
 # What MP4 and QuickTime have fields of their own for.
@@ -37,7 +37,7 @@ def carry_over(
     video.metadata.update(_tags(reader.video.metadata))
     video.disposition = Disposition.default
     tracks, attachments = {}, []
-    for source in reader.container.streams:
+    for source in reader.tracks:
         if source.index == reader.video.index or _is_made_anew(source, reader, kind):
             continue
         if source.type == "attachment" and kind.muxer == "matroska":

@@ -45,7 +45,7 @@ class ImageOutput(Output):
         from_video = isinstance(reader, VideoReader)
         # Few viewers heed EXIF in anything but a JPEG.
         self.keeps_orientation = not from_video and STILLS[extension] == "JPEG" and view == "result"
-        if isinstance(reader, VideoReader) and len(reader.container.streams) > 1:
+        if isinstance(reader, VideoReader) and len(reader.tracks) > 1:
             warn("dropped: every track but the video")
 
     def write(self, parcel: Parcel) -> None:

@@ -16,6 +16,7 @@ from videodehaze.media.writing.tracks import PRIMING, Track, accepts
 _BITS_PER_CHANNEL = 96_000
 _AAC_RATES = (96000, 88200, 64000, 48000, 44100, 32000, 24000, 22050, 16000, 12000, 11025, 8000, 7350)
 _AAC_LOW_COMPLEXITY = 2
+_LATE = 0.1  # Seconds.
 
 
 def add_sound(
@@ -25,6 +26,8 @@ def add_sound(
     if not source.sample_rate or not source.channels:
         return None
     codec = source.codec_context.codec.canonical_name
+    if kind.fixed_rate and kind.audio_encoder and _starts_late(source, span):
+        return _PaddedSound(source, _add_encoder(output, kind.audio_encoder, source), span)
     copied = kind.copied_audio is None or codec in kind.copied_audio
     if copied and codec == "aac" and not source.codec_context.extradata and streamed and kind.muxer != "mpegts":
         if config := _aac_config(source):
@@ -59,6 +62,7 @@ class _UnwrappedAac(Track):
 class EncodedSound(Track):
     _resampler: av.filter.Graph | None = None
     _made_for: object = None
+    _opening = ""  # More options for the first resampler.
 
     def flush(self) -> Iterator[av.Packet]:
         yield from map(self._in_order, [*self._convert(None), *self._resample(None), *self._encode(None)])
@@ -79,6 +83,7 @@ class EncodedSound(Track):
 
     def _new_resampler(self, like: av.AudioFrame) -> av.filter.Graph:
         context: Any = self.stream.codec_context
+        opening, self._opening = self._opening, ""
         graph = av.filter.Graph()
         graph.threads = 1
         graph.link_nodes(
@@ -86,7 +91,7 @@ class EncodedSound(Track):
                 format=like.format.name, sample_rate=like.sample_rate, layout=like.layout.name, time_base=like.time_base
             ),
             # `async` fills gaps with silence, which keeps the sound in time with the picture.
-            graph.add("aresample", f"{context.sample_rate}:async=1:min_hard_comp=0.05"),
+            graph.add("aresample", f"{context.sample_rate}:async=1:min_hard_comp=0.05{opening}"),
             graph.add("atrim", "start=0" + (f":end={self._limit:f}" if self._limit < math.inf else "")),
             graph.add("aformat", f"sample_fmts={context.format.name}:channel_layouts={context.layout.name}"),
             graph.add("abuffersink"),
@@ -107,6 +112,16 @@ class EncodedSound(Track):
     def _encode(self, frame: Any) -> list[av.Packet]:
         assert isinstance(self.stream, av.AudioStream)
         return self.stream.encode(frame)
+
+
+class _PaddedSound(EncodedSound):
+    """For a format without timestamps, where only silence can make sound wait."""
+
+    _opening = ":first_pts=0"
+
+
+def _starts_late(source: av.AudioStream, span: Span) -> bool:
+    return float((source.start_time or 0) * (source.time_base or 0)) > span.origin + _LATE
 
 
 def _lead(kind: Container, codec: str, span: Span) -> float:
