@@ -10,7 +10,7 @@ import subprocess
 
 import pytest
 
-from tests.files.media import COMMAND, cli, clip, difference, ffmpeg, frames, names, needs_ffmpeg, tone
+from tests.files.media import COMMAND, cli, clip, difference, ffmpeg, frames, hazy, names, needs_ffmpeg, tone
 from videodehaze import DehazeError, convert
 from videodehaze.media.writing.whole_file import WholeFile
 
@@ -62,6 +62,8 @@ def test_bad_inputs_are_explained(tmp_path):
     (tmp_path / "noise.mp4").write_bytes(bytes(range(256)) * 50)
     ffmpeg(tone(), tmp_path / "sound.m4a")
     (tmp_path / "photo.HEIC").write_bytes(b"tiles")
+    (tmp_path / "photo.JXL").write_bytes(b"pixels")
+    ffmpeg(hazy(), "-frames:v 1 -c:v tiff -f image2", tmp_path / "photo.nef")
     before = names(tmp_path)
     for name, message in {
         "missing.mp4": "no such file",
@@ -69,7 +71,9 @@ def test_bad_inputs_are_explained(tmp_path):
         "notes.txt": "holds no video",
         "noise.mp4": "not a video or image",
         "sound.m4a": "holds no video",
-        "photo.HEIC": ".HEIC photos cannot be read",
+        "photo.HEIC": "not an image that can be read",
+        "photo.JXL": ".JXL photos cannot be read",
+        "photo.nef": ".nef photos cannot be read",
         "%04d.png": "no such file, and no numbered images",
         "x" * 300: "cannot be read: File name too long",
     }.items():

@@ -1,7 +1,10 @@
 """Sound, subtitles, chapters and tags carry over; what cannot is named; damage costs only what is damaged."""
 
 import re
+import struct
+from fractions import Fraction
 
+import av
 import pytest
 
 from tests.files.media import X264, clip, ffmpeg, frames, hazy, needs_ffmpeg, probe, streams, tone, video
@@ -201,3 +204,60 @@ def test_closed_captions_are_named(tmp_path):
     source = clip(tmp_path / "in.h264")
     source.write_bytes(source.read_bytes().replace(b"\0\0\1\x65", notice + b"\0\0\1\x65", 1))
     assert convert(source, tmp_path / "out.mp4").warnings == ("dropped: the closed captions inside the video",)
+
+
+@pytest.fixture(scope="module")
+def action_clip(tmp_path_factory):
+    """Like a GoPro's: a sample of telemetry each second, timecode, and chapters for the highlights."""
+    folder = tmp_path_factory.mktemp("action")
+    (folder / "tags.txt").write_text(TAGS, "utf-8")
+    with av.open(folder / "data.ts", "w") as file:
+        track = file.add_data_stream("bin_data")
+        for second in range(3):
+            sample = av.Packet(b"DEVC position %d" % second)
+            sample.stream, sample.time_base, sample.pts, sample.dts = track, Fraction(1), second, second
+            file.mux(sample)
+    inputs = hazy(seconds=3), "-i", folder / "data.ts", "-i", folder / "tags.txt"
+    data = "-c:d copy -tag:d gpmd -bsf:d setts=duration=90000"
+    ffmpeg(*inputs, f"-map 0 -map 1 -map_metadata 2 {YUV} {data} -timecode 01:02:03:04", folder / "in.mp4")
+    return folder / "in.mp4"
+
+
+def telemetry(path):
+    (index,) = (track["index"] for track in streams(path, "data") if track["codec_tag_string"] == "gpmd")
+    stamps = [
+        float(packet["pts_time"]) for packet in probe(path, "-show_packets", "-select_streams", str(index))["packets"]
+    ]
+    return stamps, ffmpeg("-i", path, f"-map 0:{index} -c copy -f data -")
+
+
+@pytest.mark.parametrize("name", ["out.mp4", "out.mov"])
+def test_telemetry_stays_in_mp4(tmp_path, action_clip, name):
+    assert convert(action_clip, tmp_path / name, strength=0).warnings == ()
+    assert telemetry(tmp_path / name) == ([0, 1, 2], b"DEVC position 0DEVC position 1DEVC position 2")
+    assert chapters(tmp_path / name) == chapters(action_clip)
+
+
+def test_telemetry_follows_the_start_and_is_named_where_it_cannot_go(tmp_path, action_clip):
+    convert(action_clip, tmp_path / "out.mp4", strength=0, start=1, duration=1)
+    assert telemetry(tmp_path / "out.mp4") == ([0], b"DEVC position 1")
+    assert convert(action_clip, tmp_path / "out.mkv", strength=0).warnings == ("dropped: track 1 (data, bin_data)",)
+
+
+@pytest.mark.parametrize("name", ["in.mp4", "in.mkv"])
+def test_360_degree_and_3d_tags_are_named(tmp_path, name):
+    def box(kind, *content):
+        return struct.pack(">I4s", 8 + sum(map(len, content)), kind) + b"".join(content)
+
+    projection = box(b"proj", box(b"prhd", bytes(16)), box(b"equi", bytes(20)))
+    tags = box(b"st3d", bytes(4), b"\1") + box(b"sv3d", box(b"svhd", bytes(5)), projection)
+    data = bytearray(clip(tmp_path / "flat.mp4").read_bytes())
+    at = data.rindex(b"moov") - 4
+    for parent in b"moov trak mdia minf stbl stsd avc1".split():
+        at = data.index(parent, at) - 4
+        (size,) = struct.unpack_from(">I", data, at)
+        struct.pack_into(">I", data, at, size + len(tags))
+    (tmp_path / "round.mp4").write_bytes(data[: at + size] + tags + data[at + size :])
+    ffmpeg("-i", tmp_path / "round.mp4", "-c copy -strict unofficial", tmp_path / name)
+    report = convert(tmp_path / name, tmp_path / "out.mp4", strength=0)
+    assert report.warnings == ("dropped: the 360-degree projection", "dropped: the tag that marks the video as 3D")

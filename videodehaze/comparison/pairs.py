@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from videodehaze.errors import MediaError
-from videodehaze.media.containers import OTHER_VIDEOS, STILLS, VIDEOS
+from videodehaze.media.containers import READABLE
+from videodehaze.media.stills.recognising import is_still
 
-_MEDIA = frozenset({*STILLS, *VIDEOS, *OTHER_VIDEOS})
 _HAZY_WORDS = ("hazy", "haze", "foggy", "fog", "input")
 _CLEAR_WORDS = ("clear", "clean", "gt", "truth")
 _ROLE = re.compile(rf"[_-]({'|'.join(_HAZY_WORDS + _CLEAR_WORDS)})$")
@@ -92,7 +92,9 @@ def _subfolder(folder: Path, names: tuple[str, ...]) -> Path | None:
 
 
 def _media_in(folder: Path) -> list[Path]:
-    files = [path for path in _entries(folder) if path.suffix.lower() in _MEDIA and not path.is_dir()]
+    files = [
+        path for path in _entries(folder) if (path.suffix.lower() in READABLE or is_still(path)) and not path.is_dir()
+    ]
     if not files:
         raise MediaError(f"{folder} holds no images or videos")
     return files

@@ -15,7 +15,8 @@ from videodehaze.dehazer import Dehazer
 from videodehaze.errors import MediaError
 from videodehaze.media.parcel import Reader
 from videodehaze.media.picture import Picture
-from videodehaze.media.reading.inputs import is_still, open_input, reading
+from videodehaze.media.reading.inputs import open_input, reading
+from videodehaze.media.stills.recognising import is_still
 from videodehaze.rendering import dehaze_picture
 
 log = logging.getLogger("videodehaze")

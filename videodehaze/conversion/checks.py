@@ -7,7 +7,8 @@ from pathlib import Path
 from videodehaze.conversion.job import Job, Options
 from videodehaze.errors import MediaError, SettingsError
 from videodehaze.media.containers import STILLS, container_for
-from videodehaze.media.reading.inputs import PIPE, is_still
+from videodehaze.media.reading.inputs import PIPE
+from videodehaze.media.stills.recognising import is_still, still_extension
 from videodehaze.media.stills.sequences import Pattern
 from videodehaze.media.writing.codecs import check_encoder
 from videodehaze.media.writing.whole_file import check_target
@@ -21,7 +22,7 @@ def extension_of(job: Job) -> str:
         return job.options.extension
     if job.target != PIPE:
         return job.target.suffix.lower()
-    return job.source.suffix.lower() if is_still(job.source) else ".mkv"
+    return still_extension(job.source) or ".mkv"
 
 
 def pattern_of(job: Job) -> Pattern | None:

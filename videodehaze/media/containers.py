@@ -7,6 +7,8 @@ from videodehaze.errors import SettingsError
 STILLS = {
     ".jpg": "JPEG",
     ".jpeg": "JPEG",
+    ".jpe": "JPEG",
+    ".jfif": "JPEG",
     ".png": "PNG",
     ".tif": "TIFF",
     ".tiff": "TIFF",
@@ -16,7 +18,13 @@ STILLS = {
     ".ppm": "PPM",
     ".pgm": "PPM",
 }
-UNREADABLE_STILLS = (".heic", ".heif", ".jxl")  # FFmpeg would take one tile of a HEIC for the whole picture.
+HEIF_STILLS = (".heic", ".heif", ".hif")  # Read, but not written.
+UNREADABLE_STILLS = (".jxl",)
+# Most of these begin like a TIFF or an MP4, and would yield only their preview.
+RAW_PHOTOS = frozenset(
+    f".{name}"
+    for name in "3fr arw cr2 cr3 crw dcr dng erf fff gpr iiq kdc mos nef nrw orf pef raf rw2 rwl sr2 srf srw".split()  # noqa: SIM905
+)
 
 
 @dataclass(frozen=True)
@@ -27,6 +35,7 @@ class Container:
     audio_encoder: str | None = None
     copied_subtitles: tuple[str, ...] = ()
     subtitle_encoder: str | None = None
+    copied_data: tuple[str, ...] = ()  # Codecs of data tracks, from a file of the same family.
     chapters: bool = False
     rotates: bool = False  # Players heed its display matrix.
     for_browsers: bool = False  # Chroma is 4:2:0 unless the settings ask for more.
@@ -41,6 +50,7 @@ _MP4 = Container(
     audio_encoder="aac",
     copied_subtitles=("mov_text",),
     subtitle_encoder="mov_text",
+    copied_data=("bin_data",),  # In an MP4, FFmpeg gives this name to GoPro's telemetry.
     chapters=True,
     rotates=True,
     for_browsers=True,
@@ -82,6 +92,7 @@ OTHER_VIDEOS = frozenset(
     f".{name}"
     for name in "264 265 3g2 3gp asf dav dv f4v h265 ivf m2t m2v mjpeg mjpg mod mpeg mpg mxf ogv tod vob wmv".split()  # noqa: SIM905
 )
+READABLE = frozenset({*STILLS, *HEIF_STILLS, *VIDEOS, *OTHER_VIDEOS})
 
 
 def container_for(extension: str) -> Container:

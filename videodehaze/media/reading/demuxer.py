@@ -7,7 +7,7 @@ from pathlib import Path
 import av
 from av.container import InputContainer
 from av.format import Flags
-from av.stream import Discard, Disposition
+from av.stream import Discard, Disposition, Stream
 
 from videodehaze.errors import MediaError
 from videodehaze.media.demuxing import best_video, demux, has_unseen_track, other_variants
@@ -35,8 +35,9 @@ class Demuxer:
             self.container.close()
             raise
         self._unwanted = {track.index for track in other_variants(self.container, self.video)}
-        for index in self._unwanted:
-            self.container.streams[index].discard = Discard.all
+        self._unwanted |= {track.index for track in self.container.streams.data if _holds_chapters(track)}
+        for track in self.container.streams:  # FFmpeg by itself skips data whose samples have no duration.
+            track.discard = Discard.all if track.index in self._unwanted else Discard.default
         self.tracks = [track for track in self.container.streams if track.index not in self._unwanted]
         self.missed_a_track = False
         name, self._flags = self.container.format.name, Flags(self.container.format.flags)
@@ -84,6 +85,11 @@ class Demuxer:
             except av.FFmpegError:
                 self.losses.packets += not failures
                 failures += 1
+
+
+def _holds_chapters(track: Stream) -> bool:
+    """FFmpeg has already turned this track of an MP4 into chapters."""
+    return track.name == "bin_data" and track.discard == Discard.all and bool(track.container.chapters())
 
 
 def _main_video(container: InputContainer) -> av.VideoStream:

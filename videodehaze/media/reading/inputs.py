@@ -1,7 +1,6 @@
 """Open any input by its name."""
 
 import logging
-import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,10 +10,11 @@ from pathlib import Path
 import av
 
 from videodehaze.errors import MediaError
-from videodehaze.media.containers import STILLS, UNREADABLE_STILLS
+from videodehaze.media.containers import RAW_PHOTOS, UNREADABLE_STILLS
 from videodehaze.media.parcel import Reader
 from videodehaze.media.reading.pipes import StandardInput
 from videodehaze.media.reading.video_reader import VideoReader
+from videodehaze.media.stills.recognising import HEAD, extension_by_content, is_still
 from videodehaze.media.stills.sequences import Pattern
 from videodehaze.media.traits import Traits
 from videodehaze.media.warn import Warn
@@ -22,12 +22,6 @@ from videodehaze.media.warn import Warn
 log = logging.getLogger("videodehaze")
 
 PIPE = Path("-")
-_IMAGE_START = re.compile(rb"\xff\xd8\xff|\x89PNG|II\*\0|MM\0\*|RIFF....WEBP", re.DOTALL)
-
-
-def is_still(path: Path) -> bool:
-    """Tell whether `path` names one image, and not a video or a numbered sequence."""
-    return path.suffix.lower() in STILLS and (os.path.exists(path) or not Pattern.of(path))
 
 
 def open_input(
@@ -51,9 +45,9 @@ def open_input(
     """
     if path == PIPE:
         pipe = StandardInput()
-        if not pipe.peek(12):
+        if not pipe.peek(1):
             raise MediaError("is empty")
-        if as_still and _IMAGE_START.match(pipe.peek(12)):
+        if as_still and extension_by_content(pipe.peek(HEAD)):
             return _still(pipe.read_all(), warn)
         return VideoReader(pipe, start, duration, rate, warn)
     try:
@@ -90,7 +84,7 @@ def _check_file(path: Path) -> None:
         raise MediaError("no such file" + ("; streams are read by `videodehaze live`" if is_url else ""))
     if path.is_dir():
         raise MediaError("is a folder")
-    if path.suffix.lower() in UNREADABLE_STILLS:
+    if path.suffix.lower() in (*UNREADABLE_STILLS, *RAW_PHOTOS):
         raise MediaError(f"{path.suffix} photos cannot be read; export it as JPEG, PNG or TIFF")
     if path.is_file() and not path.stat().st_size:
         raise MediaError("is empty")

@@ -20,6 +20,8 @@ _SIDE_DATA = {
 
 def left_behind(video: av.VideoStream, first: av.VideoFrame) -> Iterator[str]:
     yield from (what for name, what in _SIDE_DATA.items() if side_data(first, name))
+    if any((side_data(first, "STEREO3D") or b"")[:4]):  # Its first field is 0 for flat video.
+        yield "the tag that marks the video as 3D"
     if any(key.lower() == "alpha_mode" and value == "1" for key, value in video.metadata.items()):
         yield ALPHA  # WebM's, which the decoder leaves out.
 

@@ -3,7 +3,7 @@
 import io
 import re
 import warnings
-from dataclasses import dataclass
+from contextlib import suppress
 
 import numpy as np
 from PIL import Image, UnidentifiedImageError
@@ -11,12 +11,12 @@ from PIL import Image, UnidentifiedImageError
 from videodehaze.errors import MediaError
 from videodehaze.media.containers import STILLS
 from videodehaze.media.orientation import Orientation
+from videodehaze.media.stills import jpeg
 from videodehaze.media.stills.exif import ORIENTATION, revised
-from videodehaze.media.stills.extras import Extras
+from videodehaze.media.stills.extras import TOO_LARGE, Extras, Still, check_megapixels
+from videodehaze.media.stills.heif import decode_heif
+from videodehaze.media.stills.recognising import HEAD, HEIF, extension_by_content
 from videodehaze.media.warn import Warn
-from videodehaze.opencv import cv2
-
-MAX_MEGAPIXELS = 160
 
 _PNG_DEPTH = 24  # The byte of a PNG file that holds its bits per sample.
 _TIFF_DEPTH = 258
@@ -27,28 +27,34 @@ _TIFF_DESCRIPTIONS = (269, 270, 271, 272, 305, 306, 315, 316, 33432, 34665, 3485
 warnings.filterwarnings("ignore", category=Image.DecompressionBombWarning)
 
 
-@dataclass(frozen=True)
-class Still:
-    image: np.ndarray  # Grey or BGR, uint8 or uint16, as it is stored.
-    orientation: Orientation
-    extras: Extras
-
-
 def decode_still(data: bytes, warn: Warn) -> Still:
-    too_large = MediaError(f"the image is beyond the limit of {MAX_MEGAPIXELS} megapixels")
     try:
-        with Image.open(io.BytesIO(data), formats=sorted(set(STILLS.values()))) as opened:
-            if opened.width * opened.height > MAX_MEGAPIXELS * 1e6:
-                raise too_large
-            if opened.format != "MPO" and getattr(opened, "n_frames", 1) > 1:
-                warn(f"dropped: all but the first of {getattr(opened, 'n_frames', 1)} frames")
-            return _decode(opened, data)
+        return decode_heif(data, warn) if extension_by_content(data[:HEAD]) == HEIF else _by_pillow(data, warn)
     except Image.DecompressionBombError:
-        raise too_large from None
+        raise MediaError(TOO_LARGE) from None
     except UnidentifiedImageError:
         raise MediaError("not an image that can be read") from None
-    except (OSError, SyntaxError, ValueError, cv2.error) as error:
-        raise MediaError(f"the image is damaged: {error}") from None
+    except (OSError, EOFError, RuntimeError, SyntaxError, ValueError) as error:
+        raise MediaError(f"the image is damaged: {str(error).strip()}") from None
+
+
+def _by_pillow(data: bytes, warn: Warn, *, may_mend: bool = True) -> Still:
+    with Image.open(io.BytesIO(data), formats=sorted(set(STILLS.values()))) as opened:
+        check_megapixels(*opened.size)
+        if opened.format in ("JPEG", "MPO"):
+            try:
+                opened.load()
+            except OSError:
+                if may_mend and (mended := jpeg.ended(data, warn)):
+                    return _by_pillow(mended, warn, may_mend=False)
+                raise
+            for what in jpeg.attachments(opened, data):
+                warn(f"dropped: {what}")
+            if xmp := opened.info.get("xmp"):
+                opened.info["xmp"] = jpeg.without_pointers(xmp)
+        elif getattr(opened, "n_frames", 1) > 1:
+            warn(f"dropped: all but the first of {getattr(opened, 'n_frames', 1)} frames")
+        return _decode(opened, data)
 
 
 def _decode(opened: Image.Image, data: bytes) -> Still:
@@ -82,7 +88,11 @@ def _pixels(opened: Image.Image) -> tuple[np.ndarray, np.ndarray | None]:
 
 
 def _deep_pixels(opened: Image.Image, data: bytes) -> tuple[np.ndarray, np.ndarray | None]:
-    pixels = cv2.imdecode(np.frombuffer(data, np.uint8), cv2.IMREAD_UNCHANGED)
+    from videodehaze.opencv import cv2
+
+    pixels = None
+    with suppress(cv2.error):
+        pixels = cv2.imdecode(np.frombuffer(data, np.uint8), cv2.IMREAD_UNCHANGED)
     if pixels is None:
         raise ValueError("its pixels cannot be decoded")
     if pixels.dtype != np.uint16:

@@ -3,6 +3,7 @@
 import io
 import struct
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,6 @@ from videodehaze.errors import MediaError
 from videodehaze.media.containers import STILLS
 from videodehaze.media.stills.extras import Extras
 from videodehaze.media.warn import Warn
-from videodehaze.opencv import cv2
 
 _OPTIONS: dict[str, dict[str, Any]] = {
     "JPEG": {"quality": 95},
@@ -41,11 +41,13 @@ def encode_still(image: np.ndarray, extension: str, extras: Extras, warn: Warn) 
     deep_color = image.itemsize == 2 and (image.ndim == 3 or alpha is not None)
     if (kind in _NO_METADATA or (deep_color and kind != "PNG")) and extras.metadata.keys() - {"dpi"}:
         warn(f"dropped: the metadata ({', '.join(extras.metadata)}), which is not written to this kind of {kind}")
+        if extras.is_panorama:
+            warn("dropped: the 360-degree projection")
     try:
         if not deep_color:
             return _by_pillow(image if image.ndim == 2 else image[..., ::-1], alpha, kind, extras)
         data = _by_opencv(image, alpha, kind)
-    except (OSError, ValueError, cv2.error) as error:
+    except (OSError, ValueError) as error:
         raise MediaError(f"the image cannot be encoded as {kind}: {error}") from None
     if kind == "PNG":  # The metadata comes from a one-pixel file.
         donor = _by_pillow(np.zeros((1, 1, 3), np.uint8), None, kind, extras)
@@ -54,7 +56,7 @@ def encode_still(image: np.ndarray, extension: str, extras: Extras, warn: Warn) 
 
 
 def _eight_bits(image: np.ndarray) -> np.ndarray:
-    return cv2.convertScaleAbs(image, alpha=1 / 257)
+    return ((image.astype(np.uint32) + 128) // 257).astype(np.uint8)
 
 
 def _by_pillow(rgb: np.ndarray, alpha: np.ndarray | None, kind: str, extras: Extras) -> bytes:
@@ -76,12 +78,15 @@ def _by_pillow(rgb: np.ndarray, alpha: np.ndarray | None, kind: str, extras: Ext
 
 
 def _by_opencv(image: np.ndarray, alpha: np.ndarray | None, kind: str) -> bytes:
+    from videodehaze.opencv import cv2
+
     if alpha is not None:
         image = np.dstack([image, alpha] if image.ndim == 3 else [image, image, image, alpha])
-    done, data = cv2.imencode(f".{kind.lower()}", image)
-    if not done:
-        raise ValueError("OpenCV refuses it")
-    return data.tobytes()
+    with suppress(cv2.error):
+        done, data = cv2.imencode(f".{kind.lower()}", image)
+        if done:
+            return data.tobytes()
+    raise ValueError("OpenCV refuses it")
 
 
 def _metadata_chunks(png: bytes) -> Iterator[bytes]:

@@ -1,4 +1,4 @@
-"""What a still holds beside its colours."""
+"""A decoded still, and what it holds beside its colours."""
 
 import re
 from dataclasses import dataclass, field, replace
@@ -6,8 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from videodehaze.errors import MediaError
 from videodehaze.media.orientation import Orientation
 from videodehaze.media.stills.exif import revised
+
+MAX_MEGAPIXELS = 160
+TOO_LARGE = f"the image is beyond the limit of {MAX_MEGAPIXELS} megapixels"
 
 _XMP_ORIENTATION = re.compile(rb'(tiff:Orientation(?:="|>))\d')
 
@@ -24,6 +28,10 @@ class Extras:
     def is_transparent(self) -> bool:
         return self.alpha is not None and bool(self.alpha.min() < np.iinfo(self.alpha.dtype).max)
 
+    @property
+    def is_panorama(self) -> bool:
+        return b"GPano:" in self.metadata.get("xmp", b"")
+
     def turned(self, orientation: Orientation) -> "Extras":
         """Return the extras for the picture once it has been turned upright."""
         metadata = dict(self.metadata)
@@ -32,3 +40,15 @@ class Extras:
         if "xmp" in metadata:
             metadata["xmp"] = _XMP_ORIENTATION.sub(rb"\g<1>1", metadata["xmp"])
         return replace(self, alpha=None if self.alpha is None else orientation.turn(self.alpha), metadata=metadata)
+
+
+@dataclass(frozen=True)
+class Still:
+    image: np.ndarray  # Grey or BGR, uint8 or uint16, as it is stored.
+    orientation: Orientation
+    extras: Extras
+
+
+def check_megapixels(width: int, height: int) -> None:
+    if width * height > MAX_MEGAPIXELS * 1e6:
+        raise MediaError(TOO_LARGE)

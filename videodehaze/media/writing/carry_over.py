@@ -59,6 +59,9 @@ def carry_over(
 
 
 def _add_track(output: OutputContainer, kind: Container, source: Stream, span: Span, streamed: bool) -> Track | None:
+    if source.type == "data":
+        is_kept = source.name in kind.copied_data and kind.muxer in source.container.format.name.split(",")
+        return Track(source, output.add_stream_from_template(source), span) if is_kept else None
     if source.codec_context is None:
         return None
     if isinstance(source, av.AudioStream):
@@ -76,12 +79,9 @@ def _describe(stream: Stream) -> str:
 
 
 def _is_made_anew(source: Stream, reader: VideoReader, kind: Container) -> bool:
-    """MP4 keeps chapters and timecode in data tracks, which the muxer makes from the chapters and the tags."""
-    if source.type != "data":
-        return False
-    if "timecode" in source.metadata:
-        return "timecode" in reader.video.metadata and (kind.rotates or kind.muxer == "matroska")
-    return source.name == "bin_data" and "mp4" in reader.container.format.name and bool(reader.container.chapters())
+    """MP4 keeps timecode in a data track, which the muxer makes from the tags."""
+    is_timecode = source.type == "data" and "timecode" in source.metadata and source.name != "bin_data"
+    return is_timecode and "timecode" in reader.video.metadata and (kind.rotates or kind.muxer == "matroska")
 
 
 def _tags(tags: Mapping[str, str]) -> dict[str, str]:

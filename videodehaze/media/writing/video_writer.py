@@ -62,6 +62,8 @@ class VideoWriter:
             encoder = self._encoder or self._begin(parcel.picture)
             if parcel.extras and parcel.extras.is_transparent:
                 self._warn("dropped: the alpha channel")
+            if parcel.extras and parcel.extras.is_panorama:
+                self._warn("dropped: the 360-degree projection")
             self._output.mux(encoder.encode(parcel.picture))
         for packet in parcel.packets:
             if track := self._tracks.get(packet.stream_index):
