@@ -2,6 +2,7 @@ from functools import partial
 
 import pytest
 
+from tests.cli.conftest import typed  # noqa: F401
 from tests.files.media import X264, ffmpeg, hazy, tone
 from tests.live.helpers import until
 

@@ -1,22 +1,19 @@
-"""Many files: on this machine, and on a real Dask cluster on loopback."""
+"""Many files: finding them, naming their outputs, and knowing which are done."""
 
 import json
 import os
 import shutil
 import signal
-import socket
 import subprocess
-import sys
-from contextlib import ExitStack
+from contextlib import suppress
 from pathlib import Path
 
-import psutil
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.files.media import COMMAND, cli, clip, names, needs_ffmpeg, probe
-from videodehaze import DehazeError, cluster
+from videodehaze import DehazeError, convert
 from videodehaze.batch import run_jobs
 from videodehaze.batch.plan import make_plan
 from videodehaze.conversion.job import Options
@@ -94,7 +91,8 @@ def test_a_stopped_run_resumes(tmp_path, foggy, long_clip, wait_for, number, sta
 
 
 def test_clashing_names_are_told_apart(tmp_path, foggy):
-    archive = fill(tmp_path / "in", foggy, "a.avi", "a.mp4", "a.wmv", "b.png", "x/a.mp4")
+    archive = fill(tmp_path / "in", foggy, "a.avi", "a.mp4", "a.wmv", "x/a.mp4")
+    clip(archive / "b.png", "-frames:v 1")
     assert planned([archive], tmp_path / "out") == ["a.avi", "a.mp4", "a.wmv.mp4", "b.png", "x/a.mp4"]
     assert planned([archive], tmp_path / "out", extension=".mkv")[:4] == ["a.mkv", "a.mp4.mkv", "a.wmv.mkv", "b.png"]
     files = [archive / "x/a.mp4", archive / "a.mp4", archive / "a.mp4"]
@@ -135,37 +133,93 @@ def test_a_link_that_loops_is_followed_once(tmp_path, foggy):
     assert planned([archive], tmp_path / "out") == ["elsewhere/b.mp4", "x/a.mp4"]
 
 
-def test_a_cluster_survives_the_death_of_a_worker(tmp_path, long_clip, wait_for):
-    fill(tmp_path / "in", long_clip, "a.mkv", "b.mkv", "c/d.mkv")
-    out, contact = tmp_path / "out", tmp_path / "scheduler.json"
-    with ExitStack() as stack:
-
-        def launch(*command, **options):
-            process = stack.enter_context(subprocess.Popen(command, **options))
-            stack.callback(process.kill)
-            return process
-
-        def dask(*arguments):
-            local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-            return launch(sys.executable, "-m", "dask", *arguments, *local, cwd=long_clip.parent)
-
-        dask("scheduler", "--port", "0", "--scheduler-file", contact)
-        wait_for(lambda: contact.exists() and contact.read_text().rstrip().endswith("}"))
-        address = json.loads(contact.read_text())["address"]
-        workers = [dask("worker", address, "--nthreads", "1", "--no-nanny") for _ in range(2)]
-        run = launch(*COMMAND, "convert", "in", "-o", "out", "--cluster", address, cwd=tmp_path)
-
-        def is_writing(worker):
-            return any(file.path.endswith(".tmp") for file in psutil.Process(worker.pid).open_files())
-
-        wait_for(lambda: next(filter(is_writing, workers), None)).kill()
-        assert unfinished(out)
-        assert run.wait(300) == 0
-    assert {name: packets(out / name) for name in names(out)} == {"a.mkv": 2000, "b.mkv": 2000, "c/d.mkv": 2000}
+def test_photos_are_found_and_named_by_their_content(tmp_path):
+    photo = clip(tmp_path / "photo.jpg", "-frames:v 1")
+    archive = fill(tmp_path / "in", photo, "a.jfif", "b", "c 12.03", "d.HEIC", "e.mp4", "f.mjpeg")
+    out = tmp_path / "out"
+    assert planned([archive], out) == ["a.jfif", "b.jpg", "c 12.03.jpg", "d.jpg", "e.jpg", "f.mp4"]
+    assert planned([archive], out, extension=".png") == ["a.png", "b.png", "c 12.03.png", "d.png", "e.png", "f.mp4"]
+    assert statuses(archive, out) == ["done"] * 6
+    assert (out / "a.jfif").read_bytes().startswith(b"\xff\xd8")
 
 
-def test_a_scheduler_that_is_not_there_is_named(monkeypatch):
-    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.2)
-    with socket.socket() as unused, pytest.raises(DehazeError, match="cannot reach a Dask scheduler at tcp://127"):
-        unused.bind(("127.0.0.1", 0))
-        list(cluster.map_on_cluster(f"tcp://127.0.0.1:{unused.getsockname()[1]}", abs, [1]))
+def test_what_is_passed_over_is_counted(typed, tmp_path):
+    tiff = clip(tmp_path / "photo.tif", "-frames:v 1")
+    archive = fill(tmp_path / "in", tiff, "b.CR2", "x/c.cr2", "d.nef", ".e.tif", ".cache/f.tif")
+    (archive / "notes").write_text("Fog until noon.")
+    kinds = "passed over: 2 .cr2, 1 .nef, 1 without extension, 2 hidden"
+    done = typed("convert in -o out")
+    assert (done.status, done.err) == (1, f"error: no videos or images in in; {kinds}\n")
+    fill(archive, tiff, "a.tif")
+    done = typed("convert in -o out --json")
+    assert (done.status, kinds in done.err.splitlines(), names(tmp_path / "out")) == (0, True, ["a.tif"])
+    left = [".cache", ".e.tif", "b.CR2", "d.nef", "notes", "x/c.cr2"]
+    assert json.loads(done.out)["passed_over"] == [f"in/{name}" for name in left]
+
+
+@pytest.fixture(params=["with attributes", "without"])
+def remembers(request, tmp_path, monkeypatch):
+    """Whether outputs can be marked. On macOS, Windows and a memory card they cannot."""
+    if request.param == "without":
+        monkeypatch.delattr(os, "setxattr", raising=False)
+    with suppress(OSError, AttributeError):
+        os.setxattr(tmp_path, "user.trial", b"1")
+        return True
+    return False
+
+
+@pytest.mark.parametrize("name", ["a.mp4", "a.ts", "a.264"])
+@pytest.mark.parametrize("part", [{"duration": 1}, {"start": 1}])
+def test_a_trial_does_not_count_as_done(tmp_path, remembers, part, name):
+    archive, out = tmp_path / "in", tmp_path / "out"
+    archive.mkdir()
+    clip(archive / name, seconds=2)
+    assert statuses(archive, out, **part) == ["done"]
+    assert statuses(archive, out, **part) == ["skipped"]
+    (result,) = out.iterdir()
+    if not remembers:
+        (report,) = run_jobs(make_plan([archive], out, Options()).jobs)
+        assert (f"{result} holds only 1.0 s" in report.error, packets(result)) == (True, 25)
+        result.unlink()
+    assert (statuses(archive, out), packets(result)) == (["done"], 50)
+    assert statuses(archive, out) == statuses(archive, out, **part) == ["skipped"]
+
+
+def test_a_trial_of_one_file_does_not_count_as_done(tmp_path, foggy, remembers):
+    archive = fill(tmp_path / "in", foggy, "a.mp4")
+    convert(archive / "a.mp4", tmp_path / "a.mp4", duration=1)
+    assert statuses(archive, tmp_path) == ["done" if remembers else "failed"]
+
+
+def test_another_part_or_an_edited_trial_is_not_replaced(tmp_path, foggy):
+    archive, out = fill(tmp_path / "in", foggy, "a.mp4"), tmp_path / "out"
+    statuses(archive, out, duration=0.4)
+    assert statuses(archive, out, start=0.2) == ["failed"]
+    edited = clip(tmp_path / "edited.mp4").read_bytes()
+    (out / "a.mp4").write_bytes(edited)
+    assert (statuses(archive, out), (out / "a.mp4").read_bytes()) == (["failed"], edited)
+
+
+def test_the_output_of_a_cut_off_recording_counts_as_done(tmp_path, remembers):
+    (tmp_path / "in").mkdir()
+    source = clip(tmp_path / "in/a.mkv", "-c:v ffv1 -g 1", seconds=3)
+    source.write_bytes(source.read_bytes()[: source.stat().st_size // 2])
+    assert [statuses(source.parent, tmp_path / "out") for _ in range(2)] == [["done"], ["skipped"]]
+
+
+def test_modification_times_are_kept_on_request(typed, tmp_path, foggy):
+    archive = fill(fill(tmp_path / "in", foggy, "a.mp4"), clip(tmp_path / "one.png", "-frames:v 1"), "1.png", "2.png")
+    then = {name: (1_500_000_000 + 60 * number) * 10**9 for number, name in enumerate(names(archive))}
+    for name, time in then.items():
+        os.utime(archive / name, ns=(time, time))
+
+    def modified(folder):
+        return {path.name: path.stat().st_mtime_ns for path in (tmp_path / folder).iterdir()}
+
+    assert typed("convert in -o kept --keep-mtime").status == typed("convert in -o new").status == 0
+    assert modified("kept") == modified("in") == then
+    assert min(modified("new").values()) > max(then.values())
+    (tmp_path / "numbered").mkdir()
+    for name in ("%d.jpg", "all.mp4"):
+        convert(archive / "%d.png", tmp_path / "numbered" / name, keep_mtime=True)
+    assert modified("numbered") == {"1.jpg": then["1.png"], "2.jpg": then["2.png"], "all.mp4": then["2.png"]}

@@ -2,6 +2,7 @@
 
 import os
 import unicodedata
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain, count
@@ -9,17 +10,27 @@ from pathlib import Path
 
 from videodehaze.conversion.job import Job, Options, Report
 from videodehaze.errors import MediaError, SettingsError
-from videodehaze.media.containers import OTHER_VIDEOS, STILLS, UNREADABLE_STILLS, VIDEOS
+from videodehaze.media.containers import READABLE, STILLS, UNREADABLE_STILLS, VIDEOS
+from videodehaze.media.stills.recognising import is_still, still_extension
 
 # Photos that cannot be read are reported: passing over them in silence would look like success.
-_MEDIA = frozenset({*STILLS, *VIDEOS, *OTHER_VIDEOS, *UNREADABLE_STILLS})
+_MEDIA = READABLE | {*UNREADABLE_STILLS}
+_KINDS_NAMED = 12
 
 
 @dataclass
 class Plan:
     jobs: list[Job] = field(default_factory=list)
     failures: list[Report] = field(default_factory=list)
-    ignored: int = 0  # Files that are neither video nor image.
+    ignored: list[Path] = field(default_factory=list)  # Files that are not taken for a video or an image.
+    hidden: list[Path] = field(default_factory=list)  # Files and folders.
+
+    def passed_over(self) -> str:
+        """Count what is left out by its kind, as in "2 .cr3, 1 .txt, 3 hidden". Empty if there is nothing."""
+        kinds = Counter(path.suffix.lower() or "without extension" for path in sorted(self.ignored)).most_common()
+        others = sum(number for _, number in kinds[_KINDS_NAMED:])
+        counts = [*kinds[:_KINDS_NAMED], ("of other kinds", others), ("hidden", len(self.hidden))]
+        return ", ".join(f"{number} {kind}" for kind, number in counts if number)
 
 
 def make_plan(inputs: Sequence[Path], folder: Path, options: Options) -> Plan:
@@ -49,7 +60,8 @@ def make_plan(inputs: Sequence[Path], folder: Path, options: Options) -> Plan:
         else:
             plan.jobs.append(Job(source, target, replace(options, extension=None)))
     if not found and not plan.failures:
-        raise MediaError(f"no videos or images in {', '.join(map(str, inputs))}")
+        passed_over = plan.passed_over() and f"; passed over: {plan.passed_over()}"
+        raise MediaError(f"no videos or images in {', '.join(map(str, inputs))}{passed_over}")
     return plan
 
 
@@ -59,20 +71,21 @@ def _walk(top: Path, output: Path, plan: Plan) -> Iterator[Path]:
 
     seen = {os.path.realpath(output), os.path.realpath(top)}
     for parent, folders, files in os.walk(top, onerror=unreadable, followlinks=True):
+        plan.hidden += (Path(parent, name) for name in (*folders, *files) if name[0] == ".")
         new = {os.path.realpath(Path(parent, name)): name for name in sorted(folders)[::-1] if name[0] != "."}
         folders[:] = sorted(name for real, name in new.items() if real not in seen)
         seen.update(new)
         for path in (Path(parent, name) for name in files if name[0] != "."):
             # Opening a named pipe would block for ever.
-            if path.suffix.lower() in _MEDIA and not path.is_fifo():
+            if (path.suffix.lower() in _MEDIA or is_still(path)) and not path.is_fifo():
                 yield path
             else:
-                plan.ignored += 1
+                plan.ignored.append(path)
 
 
 def _named(files: list[tuple[Path, Path]], extension: str | None) -> list[tuple[Path, Path]]:
     """Return each source with an output name that is unique even where case and accents' coding do not count."""
-    wishes = {source: _with_extension(name, extension) for source, name in files}
+    wishes = {source: _with_extension(source, name, extension) for source, name in files}
     taken = {_key(parent) for wish in wishes.values() for parent in wish.parents}
     names = {}
     # A file that keeps its extension has the first claim to its name, and a made-up name takes nobody's wish.
@@ -91,11 +104,15 @@ def _named(files: list[tuple[Path, Path]], extension: str | None) -> list[tuple[
     return [(source, names[source]) for source, _ in files]
 
 
-def _with_extension(name: Path, extension: str | None) -> Path:
-    own = name.suffix.lower()
-    if extension and (extension in STILLS) == (own in STILLS):
-        return name if own == extension else name.with_suffix(extension)
-    return name if own in STILLS or own in VIDEOS else name.with_suffix(".mp4")
+def _with_extension(source: Path, name: Path, wanted: str | None) -> Path:
+    own, of_still = name.suffix.lower(), still_extension(source)
+    extension = of_still or (own if own in VIDEOS else ".mp4")
+    if wanted and (wanted in STILLS) == bool(of_still):
+        extension = wanted
+    if extension == own:
+        return name
+    # What follows the last dot of a photo's name may be no extension at all, as in "harbour 12.03".
+    return name.with_name(name.name + extension) if of_still and own not in _MEDIA else name.with_suffix(extension)
 
 
 def _key(name: Path) -> str:

@@ -1,54 +1,67 @@
 """The work on one file of an archive, which is the same on this machine and on a cluster."""
 
-import contextlib
-import hashlib
 import os
 from collections.abc import Callable
-from pathlib import Path
+from dataclasses import replace
 
 from videodehaze.conversion.job import Job, Report
+from videodehaze.conversion.origin import Part, is_from_another_source, part_in
 from videodehaze.errors import DehazeError
+from videodehaze.media.reading.lengths import lasts_beyond, seconds_of
+from videodehaze.media.stills.recognising import is_still
 from videodehaze.media.writing.whole_file import write_error
 
-_ORIGIN = "user.videodehaze.source"  # An extended attribute, where the file system has them.
+_SLACK = 0.5  # Seconds by which formats may differ about one video's length.
 
 
 def finished(job: Job) -> Report | None:
-    """Return a report if the output is there already. Only whole files get their real name."""
+    """Return a report if an output that is there already settles the job. Only whole files get their real name."""
     if job.options.overwrite or not os.path.isfile(job.target):
         return None
-    with contextlib.suppress(OSError, AttributeError):
+    if is_from_another_source(job):
         # Cameras use the same names again, and skipping the new recording would look like success.
-        if os.getxattr(job.target, _ORIGIN) != _fingerprint(job.source):
-            return failure(job, f"{job.target} was made from another file; use --overwrite, or another folder")
-    return Report(job.source, job.target, "skipped")
+        return failure(job, f"{job.target} was made from another file; use --overwrite, or another folder")
+    wanted, held = Part.of(job.options), part_in(job.target)
+    if held is None and (seconds := _too_short(job, wanted)):
+        return failure(job, f"{job.target} holds only {seconds:.1f} s of it; delete that file, or use --overwrite")
+    if held is None or held.covers(wanted):
+        return Report(job.source, job.target, "skipped")
+    if wanted.covers(held):  # A trial, of which nothing is lost when it is replaced.
+        return None
+    return failure(job, f"{job.target} holds {held}; use --overwrite, or another folder")
 
 
 def convert_file(job: Job, progress: Callable[[int, float | None], None] | None = None) -> Report:
     """Convert one file. Whatever goes wrong is in the report."""
-    if report := finished(job):
-        return report
-    from videodehaze.conversion.run import Conversion
-
     try:
-        job.target.parent.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        return failure(job, str(write_error(job.target.parent, error)))
-    try:
-        report = Conversion(job, progress).run()
+        return finished(job) or _convert(job, progress)
     except DehazeError as error:
         return failure(job, str(error).removeprefix(f"{job.source}: "))
     except Exception as error:  # A fault that one odd file brings out must not cost the rest of the archive.
         return failure(job, f"{type(error).__name__}: {error}")
-    with contextlib.suppress(OSError, AttributeError):
-        os.setxattr(job.target, _ORIGIN, _fingerprint(job.source))
-    return report
 
 
 def failure(job: Job, reason: str) -> Report:
     return Report(job.source, job.target, "failed", error=reason)
 
 
-def _fingerprint(source: Path) -> bytes:
-    with source.open("rb") as file:
-        return f"{source.stat().st_size}-{hashlib.sha256(file.read(1 << 16)).hexdigest()[:16]}".encode()
+def _convert(job: Job, progress: Callable[[int, float | None], None] | None) -> Report:
+    from videodehaze.conversion.run import Conversion
+
+    try:
+        job.target.parent.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise write_error(job.target.parent, error) from None
+    if part_in(job.target):
+        job = replace(job, options=replace(job.options, overwrite=True))
+    return Conversion(job, progress).run()
+
+
+def _too_short(job: Job, wanted: Part) -> float | None:
+    """Return the length of an output that ends before its input does, which is all that tells of an unmarked trial."""
+    if not os.path.isfile(job.source) or is_still(job.source):
+        return None
+    seconds = seconds_of(job.target)
+    if seconds is None or (end := wanted.start + seconds + _SLACK) >= wanted.end:
+        return None
+    return seconds if lasts_beyond(job.source, end, job.options.rate) else None

@@ -15,6 +15,7 @@ import typer
 from videodehaze.cli.options import with_settings
 from videodehaze.errors import SettingsError
 from videodehaze.settings import Settings
+from videodehaze.settings.model import OUTPUT
 
 _MANY = "Many files"
 
@@ -38,27 +39,55 @@ def convert(
     start: Annotated[str, typer.Option(metavar="TIME", help="Begin here: seconds, or HOURS:MINUTES:SECONDS.")] = "0",
     duration: Annotated[str | None, typer.Option(metavar="TIME", help="Convert only this much.")] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace outputs that exist.")] = False,
-    format: Annotated[
-        str | None, typer.Option(metavar="EXTENSION", help="The format for a pipe or a folder, such as mkv or png.")
-    ] = None,
     rate: Annotated[
-        str | None, typer.Option(metavar="FPS", help="Frames a second of numbered images or a bare stream.")
+        str | None,
+        typer.Option(
+            metavar="FPS", help="Frames a second of numbered images or a bare stream.", rich_help_panel="Input"
+        ),
     ] = None,
-    depth16: Annotated[bool, typer.Option("--depth16", help="Write optical depth x 10000 as 16-bit grey.")] = False,
-    json: Annotated[bool, typer.Option("--json", help="Print a report as JSON on standard output.")] = False,
+    format: Annotated[
+        str | None,
+        typer.Option(
+            metavar="EXTENSION", help="The format for a pipe or a folder, such as mkv or png.", rich_help_panel=OUTPUT
+        ),
+    ] = None,
+    keep_mtime: Annotated[
+        bool,
+        typer.Option(
+            "--keep-mtime", help="Give each output the modification time of its input.", rich_help_panel=OUTPUT
+        ),
+    ] = False,
+    depth16: Annotated[
+        bool, typer.Option("--depth16", help="Write optical depth x 10000 as 16-bit grey.", rich_help_panel=OUTPUT)
+    ] = False,
+    json: Annotated[
+        bool, typer.Option("--json", help="Print a report as JSON on standard output.", rich_help_panel=OUTPUT)
+    ] = False,
     jobs: Annotated[int, typer.Option(min=1, max=256, help="Files to convert at once.", rich_help_panel=_MANY)] = 1,
     cluster: Annotated[
         str | None,
         typer.Option(metavar="ADDRESS", help="Send the files to this Dask scheduler.", rich_help_panel=_MANY),
     ] = None,
 ) -> None:
-    """Dehaze videos, images or whole folders. Every frame is kept."""
+    """Dehaze videos, images or whole folders. Every frame is kept.
+
+    videodehaze convert foggy.mp4 -o clear.mp4
+    videodehaze convert foggy.mp4 -o trial.mp4 --view split --start 1:30 --duration 5
+    videodehaze convert holiday/ -o clear/ --keep-mtime
+    """
     with _loading():
         from videodehaze.cli.reporting import run_many, run_one
         from videodehaze.conversion.job import Job, Options
 
     options = Options.checked(
-        settings, start=start, duration=duration, rate=rate, format=format, depth16=depth16, overwrite=overwrite
+        settings,
+        start=start,
+        duration=duration,
+        rate=rate,
+        format=format,
+        depth16=depth16,
+        overwrite=overwrite,
+        keep_mtime=keep_mtime,
     )
     if not all([*inputs, output]):
         raise SettingsError("a file's name cannot be empty")

@@ -11,7 +11,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from videodehaze.batch import run_jobs
-from videodehaze.batch.plan import make_plan
+from videodehaze.batch.plan import Plan, make_plan
 from videodehaze.batch.task import failure
 from videodehaze.cli.messages import say
 from videodehaze.cli.progress import ProgressBar
@@ -61,9 +61,9 @@ def run_many(
         raise
     finally:
         reports.sort(key=lambda report: report.input)
-        _summarise(reports, plan.ignored, time.monotonic() - began)
+        _summarise(reports, plan, time.monotonic() - began)
         if as_json:
-            _print_json(reports, time.monotonic() - began)
+            _print_json(reports, time.monotonic() - began, [*plan.ignored, *plan.hidden])
     return all(report.status != "failed" for report in reports)
 
 
@@ -110,22 +110,25 @@ def _remotely(job: Job, cluster: str) -> Report:
     return report
 
 
-def _summarise(reports: Sequence[Report], ignored: int, seconds: float) -> None:
+def _summarise(reports: Sequence[Report], plan: Plan, seconds: float) -> None:
+    if kinds := plan.passed_over():
+        say(f"passed over: {kinds}")
     for report in reports:
         if report.error:
             say(f"failed: {report.input}: {report.error}")
     counts = Counter(report.status for report in reports)
-    others = f", {_counted(ignored, 'other file')} ignored" if ignored else ""
+    others = f", {_counted(len(plan.ignored), 'other file')} ignored" if plan.ignored else ""
     frames = _counted(sum(report.frames for report in reports), "frame")
     if reports:
         say(f"{counts['done']} done, {counts['skipped']} skipped, {counts['failed']} failed{others}; "
             f"{frames} in {seconds:.1f} s")  # fmt: skip
 
 
-def _print_json(reports: Sequence[Report], seconds: float) -> None:
+def _print_json(reports: Sequence[Report], seconds: float, passed_over: Sequence[Path] = ()) -> None:
     totals = {status: sum(report.status == status for report in reports) for status in ("done", "skipped", "failed")}
     files = [asdict(report) | {"seconds": round(report.seconds, 3)} for report in reports]
-    print(json.dumps({**totals, "seconds": round(seconds, 3), "files": files}, indent=2, default=str))
+    whole = {**totals, "seconds": round(seconds, 3), "files": files, "passed_over": sorted(passed_over)}
+    print(json.dumps(whole, indent=2, default=str))
 
 
 def _counted(number: int, noun: str) -> str:

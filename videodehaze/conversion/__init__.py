@@ -25,6 +25,7 @@ def convert(
     format: str | None = None,
     depth16: bool = False,
     overwrite: bool = False,
+    keep_mtime: bool = False,
     progress: Callable[[int, float | None], None] | None = None,
     settings: Settings | None = None,
     **changes: Any,
@@ -42,6 +43,7 @@ def convert(
         format: an extension, such as "mkv", to use in place of the target's.
         depth16: write optical depth times 10,000 as 16-bit grey.
         overwrite: replace a target that exists. The source is never replaced.
+        keep_mtime: give the target the modification time of the source.
         progress: called on another thread for each frame, with the count so far and the share done (None if unknown).
         settings: a `Settings` to start from.
         changes: any settings, such as method, strength, view, codec and crf.
@@ -65,12 +67,13 @@ def convert(
         format=format,
         depth16=depth16,
         overwrite=overwrite,
+        keep_mtime=keep_mtime,
     )
     return convert_one(Job(Path(source), Path(target), options), progress)
 
 
 def convert_one(job: Job, progress: Callable[[int, float | None], None] | None = None) -> Report:
-    from videodehaze.conversion.run import Conversion  # Loads FFmpeg, OpenCV and numba.
+    from videodehaze.conversion.run import Conversion  # Loads FFmpeg and numba.
 
     report = Conversion(job, progress, log.warning).run()
     pattern = Pattern.of(job.target)

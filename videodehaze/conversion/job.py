@@ -1,6 +1,5 @@
 """What one conversion is asked to do, and what came of it. Both travel to a cluster's workers and back."""
 
-import math
 from dataclasses import dataclass, field
 from fractions import Fraction
 from pathlib import Path
@@ -9,7 +8,7 @@ from typing import Literal
 from videodehaze.errors import SettingsError
 from videodehaze.media.containers import STILLS, container_for
 from videodehaze.settings import Settings
-from videodehaze.settings.rules import Number, checked
+from videodehaze.settings.rules import Duration, Rate, checked
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,6 +22,7 @@ class Options:
     extension: str | None = None  # With its dot. It stands in for the target's own.
     depth16: bool = False
     overwrite: bool = False
+    keep_mtime: bool = False
 
     @classmethod
     def checked(
@@ -35,6 +35,7 @@ class Options:
         format: str | None,
         depth16: bool,
         overwrite: bool,
+        keep_mtime: bool = False,
     ) -> "Options":
         """Make options from what a user gave. Raises SettingsError."""
         extension = None if format is None else f".{format.lower().lstrip('.')}"
@@ -42,17 +43,18 @@ class Options:
             container_for(extension)
         if depth16 and settings.view not in ("result", "depth"):
             raise SettingsError(f"depth16 writes depth, and cannot go with the view {settings.view}")
-        length = None if duration is None else _seconds("duration", duration)
+        length = None if duration is None else checked("duration", duration, Duration(0))
         if length == 0:
             raise SettingsError("duration must be more than 0")
         return cls(
             settings=settings.updated(view="depth") if depth16 else settings,
-            start=_seconds("start", start),
+            start=checked("start", start, Duration(0)),
             duration=length,
-            rate=None if rate is None else _rate(rate),
+            rate=None if rate is None else checked("rate", rate, Rate(0.001, 1000)),
             extension=extension,
             depth16=depth16,
             overwrite=overwrite,
+            keep_mtime=keep_mtime,
         )
 
 
@@ -75,21 +77,3 @@ class Report:
     seconds: float = 0.0
     warnings: tuple[str, ...] = ()
     error: str | None = None
-
-
-def _seconds(name: str, value: float | str) -> float:
-    try:
-        parts = [float(part) for part in str(value).split(":")]
-    except ValueError:
-        parts = [math.nan]
-    seconds = sum(part * 60**power for power, part in enumerate(reversed(parts[-3:])))
-    if len(parts) > 3 or str(value).startswith("-") or min(parts) < 0 or not seconds < 1e9:
-        raise SettingsError(f"{name} must be a time from 0 up, in seconds or as HOURS:MINUTES:SECONDS, not {value!r}")
-    return seconds
-
-
-def _rate(value: float | str | Fraction) -> Fraction:
-    number: object = value
-    if isinstance(value, str) and (parts := value.split("/")) and all(map(str.isdecimal, parts)) and len(parts) == 2:
-        number = int(parts[0]) / int(parts[1]) if int(parts[1]) else value
-    return Fraction(checked("rate", number, Number(0.001, 1000))).limit_denominator(1001)

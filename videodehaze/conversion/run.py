@@ -10,14 +10,17 @@ import numpy as np
 
 from videodehaze.conversion.checks import check_job, extension_of, pattern_of
 from videodehaze.conversion.job import Job, Report
+from videodehaze.conversion.origin import Part, note_origin
 from videodehaze.dehazer import Dehazer
 from videodehaze.errors import MediaError
 from videodehaze.media.containers import STILLS, container_for
 from videodehaze.media.parcel import Parcel, Reader
 from videodehaze.media.reading.inputs import PIPE, open_input, reading
+from videodehaze.media.reading.video_reader import VideoReader
+from videodehaze.media.stills.sequences import Pattern
 from videodehaze.media.warn import Warn
 from videodehaze.media.writing.codecs import encoder_threads
-from videodehaze.media.writing.outputs import Output, VideoOutput, turned_upright
+from videodehaze.media.writing.outputs import Making, Output, VideoOutput, turned_upright
 from videodehaze.pipeline import Pipeline
 from videodehaze.rendering import DEPTH16, render
 
@@ -56,6 +59,8 @@ class Conversion:
                 self._output.publish()
             finally:
                 self._output.discard()
+        if PIPE not in (job.source, job.target):
+            note_origin(job, Part.of(options) if isinstance(self._reader, VideoReader) else Part())
         return Report(job.source, job.target, "done", self._frames, time.monotonic() - began, tuple(self._warnings))
 
     def __iter__(self) -> Iterator[Parcel]:
@@ -68,16 +73,26 @@ class Conversion:
 
     def _open_output(self, reader: Reader) -> Output:
         job, options, extension = self._job, self._job.options, extension_of(self._job)
+        making = Making(options.overwrite, self._modified() if options.keep_mtime else {})
         if extension in STILLS:
             from videodehaze.media.writing.image_writer import ImageOutput  # Videos do not wait for Pillow to load.
 
-            return ImageOutput(
-                job.target, pattern_of(job), extension, reader, self._view, overwrite=options.overwrite, warn=self._warn
-            )
+            return ImageOutput(job.target, pattern_of(job), extension, reader, self._view, making, self._warn)
         kind, threads = container_for(extension), encoder_threads(job.sharers, options.settings)
-        return VideoOutput(
-            job.target, kind, reader, options.settings, overwrite=options.overwrite, threads=threads, warn=self._warn
-        )
+        return VideoOutput(job.target, kind, reader, options.settings, making, threads=threads, warn=self._warn)
+
+    def _modified(self) -> dict[int | None, int]:
+        job = self._job
+        pattern = None if job.source.exists() else Pattern.of(job.source)
+        if PIPE in (job.source, job.target) or not (pattern or job.source.is_file()):
+            self._warn("a pipe has no modification time to keep")
+            return {}
+        files = {number: pattern.path(number) for number in pattern.numbers()} if pattern else {0: job.source}
+        times: dict[int | None, int] = {}
+        for number, file in files.items():
+            with contextlib.suppress(OSError):  # The reader names an image that cannot be read.
+                times[None] = times[number] = file.stat().st_mtime_ns
+        return times
 
     def _pump(self) -> None:
         pipeline = Pipeline(self, self._process, [self._output], depth=2)

@@ -1,6 +1,5 @@
 """Write pictures as one still or as numbered stills."""
 
-import sys
 from pathlib import Path
 
 from videodehaze.errors import MediaError
@@ -15,9 +14,9 @@ from videodehaze.media.stills.extras import Extras
 from videodehaze.media.stills.sequences import Pattern
 from videodehaze.media.warn import Warn
 from videodehaze.media.writing.conformer import Conformer
-from videodehaze.media.writing.outputs import Output, writing
+from videodehaze.media.writing.destination import Destination
+from videodehaze.media.writing.outputs import Making, Output, writing
 from videodehaze.media.writing.shape import Shape
-from videodehaze.media.writing.whole_file import WholeFile
 
 _DEEP = ("PNG", "TIFF", "PPM")
 
@@ -32,12 +31,11 @@ class ImageOutput(Output):
         extension: str,
         reader: Reader,
         view: str,
-        *,
-        overwrite: bool,
+        making: Making,
         warn: Warn,
     ) -> None:
         self._target, self._pattern, self._extension = target, pattern, extension
-        self._overwrite, self._warn = overwrite, warn
+        self._making, self._warn = making, warn
         self._aspect = reader.traits.upright().pixel_aspect or 1
         self._conformer: Conformer | None = None
         self._count = 0
@@ -75,7 +73,7 @@ class ImageOutput(Output):
         self._count += 1
         data = encode_still(picture.planes[0], self._extension, extras, self._warn)
         if self._pattern:
-            self._store(self._pattern.path(self._count if number is None else number), data)
+            self._store(self._pattern.path(self._count if number is None else number), data, number)
         elif self._target == PIPE:
             self._store(PIPE, data)
         elif self._count == 1:
@@ -85,10 +83,11 @@ class ImageOutput(Output):
                 f"{self._target} can hold one frame only; name a video, or images such as %04d{self._extension}"
             )
 
-    def _store(self, path: Path, data: bytes) -> None:
+    def _store(self, path: Path, data: bytes, number: int | None = None) -> None:
         if path == PIPE:
-            with writing(path), open(sys.stdout.fileno(), "wb", closefd=False) as pipe:
+            with writing(path), Destination(None) as pipe:
                 pipe.write(data)
+                pipe.check()
         else:
-            with WholeFile(path, overwrite=self._overwrite) as file:
+            with self._making.begin(path, number) as file:
                 file.path.write_bytes(data)

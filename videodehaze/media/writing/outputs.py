@@ -1,8 +1,8 @@
 """Where a conversion's pictures go: a video, a still or numbered stills, each whole or not there at all."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import av
@@ -16,6 +16,18 @@ from videodehaze.media.warn import Warn
 from videodehaze.media.writing.video_writer import VideoWriter
 from videodehaze.media.writing.whole_file import WholeFile, write_error
 from videodehaze.settings import Settings
+
+
+@dataclass(frozen=True)
+class Making:
+    """How the files of an output come into being."""
+
+    overwrite: bool
+    # The modification times to give them, in nanoseconds: by an image's number, and under None for all others.
+    modified: Mapping[int | None, int]
+
+    def begin(self, target: Path, number: int | None = None) -> WholeFile:
+        return WholeFile(target, overwrite=self.overwrite, modified=self.modified.get(number, self.modified.get(None)))
 
 
 class Output:
@@ -47,8 +59,8 @@ class VideoOutput(Output):
         kind: Container,
         reader: Reader,
         settings: Settings,
+        making: Making,
         *,
-        overwrite: bool,
         threads: int | None,
         warn: Warn,
     ) -> None:
@@ -59,7 +71,7 @@ class VideoOutput(Output):
         if not self.keeps_orientation:
             traits = traits.upright()
         self._target = target
-        self._file = None if target == PIPE else WholeFile(target, overwrite=overwrite)
+        self._file = None if target == PIPE else making.begin(target)
         self._has_pictures = False
         path = self._file.path if self._file else None
         try:

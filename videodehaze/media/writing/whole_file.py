@@ -23,8 +23,9 @@ class WholeFile:
             file.path.write_bytes(data)
     """
 
-    def __init__(self, target: Path, *, overwrite: bool) -> None:
-        self.target, self._overwrite = target, overwrite
+    def __init__(self, target: Path, *, overwrite: bool, modified: int | None = None) -> None:
+        """`modified` is the modification time to give it, in nanoseconds."""
+        self.target, self._overwrite, self._modified = target, overwrite, modified
         check_target(target, overwrite=overwrite)
         # A device or a named pipe is written as it is: a rename would replace it.
         self.is_stream = target.exists() and not target.is_file()
@@ -42,6 +43,8 @@ class WholeFile:
             return
         with self.path.open("rb+") as file:
             os.fsync(file.fileno())  # After a power cut, the name must not stand for half a file.
+        if self._modified is not None:
+            os.utime(self.path, ns=(self.path.stat().st_atime_ns, self._modified))
         check_target(self.target, overwrite=self._overwrite)
         self.path.replace(self._real)
 
