@@ -138,8 +138,8 @@ def test_help_and_version_load_nothing_heavy(site, tmp_path, arguments):
 @pytest.mark.parametrize(
     "arguments",
     [
-        ("convert", SAMPLE, "-o", "out.mp4"),
-        ("convert", "in.png", "-o", "out.png"),
+        ("convert", SAMPLE, "-o", "out.mp4", "--method", "gf"),
+        ("convert", "in.png", "-o", "out.png", "--method", "gf"),
         ("compare", "in.png"),
         ("live", SAMPLE),
     ],

@@ -10,7 +10,6 @@ from videodehaze.dehazer import Dehazer
 from videodehaze.haze.estimate import Estimate
 from videodehaze.media.picture import MATRIX_TAGS, Picture
 from videodehaze.media.pixel_formats import layout_of
-from videodehaze.opencv import cv2
 
 DEPTH16 = "depth16"  # A view for files alone: 16-bit grey, in steps of 1/10000 of optical depth.
 _DEPTH16_STEPS = 10_000
@@ -45,6 +44,8 @@ def lay_out(view: str, before: Picture, after: Picture, estimate: Estimate | Non
         return _side_by_side(before, after)
     if view == "result" or estimate is None:
         return after
+    from videodehaze.opencv import cv2  # Only for maps: on macOS, its FFmpeg and PyAV's warn of each other.
+
     if view == DEPTH16:
         result = _map_canvas(after, "gray16le")
         depth = cv2.resize(estimate.depth, after.size)
@@ -93,6 +94,8 @@ def _side_by_side(before: Picture, after: Picture) -> Picture:
 
 def _paint(like: Picture, image: np.ndarray) -> Picture:
     """Stretch a small grey or BGR image, from 0 to 1, over a picture of the size of `like`."""
+    from videodehaze.opencv import cv2
+
     if len(like.planes) == 1:
         result = _map_canvas(like, "gray" if image.ndim == 2 else "bgr24")
         layers = [image * 255]

@@ -1,15 +1,21 @@
 """The same colours, and the codecs that carry them."""
 
 import struct
+from types import SimpleNamespace
 
 import av
 import numpy as np
 import pytest
 
 from tests.files.media import X264, clip, difference, needs_ffmpeg, raw, shown, video
-from videodehaze import DehazeError, SettingsError, convert
+from videodehaze import DehazeError, Settings, SettingsError, convert
 from videodehaze.media.containers import VIDEOS
+from videodehaze.media.picture import Picture
+from videodehaze.media.reading.inputs import open_input
+from videodehaze.media.traits import Traits
 from videodehaze.media.writing.codecs import is_hardware
+from videodehaze.media.writing.encoder import VideoEncoder
+from videodehaze.media.writing.shape import Target, choose_shape
 
 pytestmark = needs_ffmpeg
 
@@ -159,3 +165,56 @@ def test_a_hardware_encoder_works_or_says_why_not(tmp_path, codec):
         assert list(tmp_path.iterdir()) == [source]
     else:
         assert difference(source, tmp_path / "out.mp4") < 4
+
+
+@pytest.mark.parametrize(
+    ("codec", "deep"),
+    [
+        ("h264_nvenc", "nv12"),
+        ("hevc_nvenc", "p010le"),
+        ("av1_nvenc", "p010le"),
+        ("h264_amf", "nv12"),
+        ("hevc_qsv", "p010le"),
+        ("h264_v4l2m2m", "yuv420p"),
+    ],
+)
+@pytest.mark.parametrize("pixel_format", ["yuvj422p", "yuv444p", "gray", "bgr24", "yuv420p10le", "yuv422p10le"])
+def test_hardware_is_offered_only_what_every_device_takes(pixel_format, codec, deep):
+    """The lists are those of FFmpeg 8."""
+    listed = {
+        "nvenc": "yuv420p nv12 p010le yuv444p p016le nv16 p210le yuv444p16le bgr0 gbrp cuda",
+        "amf": "nv12 yuv420p p010le amf bgr0 x2bgr10le",
+        "qsv": "nv12 p010le p012le yuyv422 y210le qsv bgra vuyx xv30le",
+        "v4l2m2m": "",
+    }
+    family, maker = codec.split("_")
+    encoder = SimpleNamespace(
+        name=codec, canonical_name=family, video_formats=[*map(av.VideoFormat, listed[maker].split())]
+    )
+    picture, warnings = Picture.from_frame(av.VideoFrame(64, 48, pixel_format), 0), []
+    shape = choose_shape(
+        picture, Target(encoder, VIDEOS[".mkv"], Settings(codec=codec), False), Traits(), warnings.append
+    )
+    is_deep = "10" in pixel_format
+    assert shape.pixel_format == (deep if is_deep else deep.replace("p010le", "nv12"))
+    assert len(warnings) == (is_deep and deep != "p010le")
+
+
+@pytest.mark.parametrize(
+    ("pixel_format", "written"), [("yuv420p10le", "yuv420p10le"), ("yuv440p", "yuv444p"), ("yuv410p", "yuv420p")]
+)
+def test_y4m_gets_a_format_that_it_has(tmp_path, pixel_format, written):
+    source = nut(tmp_path, pixel_format)
+    assert convert(source, tmp_path / "out.y4m", strength=0).warnings == ()
+    assert video(tmp_path / "out.y4m")["pix_fmt"] == written
+    assert difference(source, tmp_path / "out.y4m") < 3
+
+
+@pytest.mark.parametrize("pixel_format", ["yuv420p10le", "yuv422p10le", "gray16le", "rgb48le"])
+def test_live_y4m_is_8_bits_whatever_comes(tmp_path, pixel_format):
+    with open_input(nut(tmp_path, pixel_format)) as reader, av.open(tmp_path / "out.y4m", "w") as file:
+        first, second = reader.pictures()
+        encoder = VideoEncoder(file, first, Settings(), low_latency=True)
+        file.mux([*encoder.encode(first), *encoder.encode(second), *encoder.flush()])
+    assert video(tmp_path / "out.y4m")["pix_fmt"] == "yuv420p"
+    assert difference(tmp_path / "in.nut", tmp_path / "out.y4m") < 4

@@ -1,17 +1,23 @@
 """One file from the command line: messages, statuses, pipes, Ctrl-C and a full disk."""
 
+import errno
+import io
 import json
 import os
 import pty
+import re
 import resource
 import shutil
 import signal
 import subprocess
+import sys
+from pathlib import Path
 
 import pytest
 
 from tests.files.media import COMMAND, cli, clip, difference, ffmpeg, frames, hazy, names, needs_ffmpeg, tone
 from videodehaze import DehazeError, convert
+from videodehaze.media.writing.destination import Destination
 from videodehaze.media.writing.whole_file import WholeFile
 
 pytestmark = needs_ffmpeg
@@ -90,10 +96,10 @@ def test_bad_inputs_are_explained(tmp_path):
         (["-o", "-", "--json"], 2, "cannot share standard output"),
     ],
 )
-def test_an_error_is_one_line_and_a_status(tmp_path, foggy, arguments, status, message):
-    done = cli("convert", foggy, *arguments, cwd=tmp_path)
-    (line,) = done.stderr.splitlines()
-    assert (done.returncode, line.startswith("error: "), message in line) == (status, True, True)
+def test_an_error_is_one_line_and_a_status(typed, foggy, arguments, status, message):
+    done = typed(["convert", str(foggy), *arguments])
+    (line,) = done.err.splitlines()
+    assert (done.status, line.startswith("error: "), message in line) == (status, True, True)
 
 
 def test_an_output_is_replaced_only_on_request_and_the_input_never(tmp_path, foggy):
@@ -191,3 +197,37 @@ def test_a_reader_that_hangs_up_ends_the_run(long_clip):
         run.stdout.close()
         assert run.stderr.read().endswith(b"error: cannot write standard output: Broken pipe\n")
     assert run.returncode == 1
+
+
+@pytest.mark.parametrize(("platform", "expected"), [("win32", errno.EPIPE), ("linux", errno.EINVAL)])
+def test_windows_names_a_closed_pipe_by_another_error(monkeypatch, platform, expected):
+    class Refusing(io.FileIO):
+        def write(self, _):
+            raise OSError(errno.EINVAL, "Invalid argument")
+
+    class ClosedPipe(Destination, Refusing):
+        pass
+
+    with ClosedPipe(Path(os.devnull)) as pipe, monkeypatch.context() as patch:
+        patch.setattr(sys, "platform", platform)
+        pipe.write(b"frame")
+    assert pipe.failure.errno == expected
+
+
+def test_opencv_is_not_loaded_beside_pyav(tmp_path, foggy):
+    """On macOS, each brings an FFmpeg whose classes have the same names, and the second to load warns of it."""
+    ffmpeg("-i", foggy, "-c copy -metadata:s:v rotate=90", tmp_path / "a.mp4")
+    clip(tmp_path / "b.jpg", "-frames:v 1")
+    arguments = "convert", "a.mp4", "b.jpg", "-o", "out", "--view", "split"
+    done = cli(*arguments, cwd=tmp_path, env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"})
+    loaded = set(re.findall(r"\| +(\w+)", done.stderr))
+    assert (done.returncode, "av" in loaded, "cv2" in loaded) == (0, True, False)
+
+
+def test_the_help_leads_with_examples_and_the_main_options(typed):
+    text = typed("convert --help").out
+    assert "  videodehaze convert foggy.mp4 -o clear.mp4\n" in text.partition("Usage:")[0]
+    main = text.partition("Options:\n")[2].partition("\n\n")[0]
+    assert re.findall(r"^  (?:-\w, )?--([\w-]+)", main, re.M) == [
+        "output", "start", "duration", "overwrite", "config", "method", "strength", "view", "help",
+    ]  # fmt: skip

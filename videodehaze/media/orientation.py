@@ -8,7 +8,6 @@ import numpy as np
 
 from videodehaze.media.picture import Picture
 from videodehaze.media.pixel_formats import layout_of
-from videodehaze.opencv import cv2
 
 
 @dataclass(frozen=True)
@@ -35,11 +34,10 @@ class Orientation:
         return self.transpose or self.mirror or self.flip
 
     def turn(self, image: np.ndarray) -> np.ndarray:
+        """Return a view of the image."""
         if self.transpose:
-            image = cv2.transpose(image)
-        if self.mirror or self.flip:
-            image = cv2.flip(image, -1 if self.mirror and self.flip else int(self.mirror))
-        return image
+            image = image.swapaxes(0, 1)
+        return image[:: -1 if self.flip else 1, :: -1 if self.mirror else 1]
 
     def upright(self, picture: Picture) -> Picture:
         """Return the picture as a player shows it."""

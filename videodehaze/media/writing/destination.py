@@ -1,6 +1,8 @@
 """The file that a muxer writes to."""
 
+import errno
 import io
+import os
 import sys
 from pathlib import Path
 
@@ -20,12 +22,21 @@ class Destination(io.FileIO):
         return not self.is_stream
 
     def write(self, data: bytes, /) -> int:  # type: ignore[override]
+        rest = memoryview(data)
         try:
-            return super().write(data) if self.failure is None else len(data)
+            while rest and self.failure is None:  # A pipe may take only a part.
+                rest = rest[super().write(rest) :]
         except OSError as error:
-            self.failure = error
-            return len(data)
+            self.failure = _as_closed_pipe(error) if self.is_stream else error
+        return len(data)
 
     def check(self) -> None:
         if self.failure:
             raise self.failure
+
+
+def _as_closed_pipe(error: OSError) -> OSError:
+    """Windows answers a write to a pipe that its reader has closed with EINVAL."""
+    if sys.platform == "win32" and error.errno == errno.EINVAL:
+        return BrokenPipeError(errno.EPIPE, os.strerror(errno.EPIPE))
+    return error

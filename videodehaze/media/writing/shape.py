@@ -11,12 +11,19 @@ from videodehaze.media.picture import FieldOrder, Picture
 from videodehaze.media.pixel_formats import Layout, layout_of, nearest_format
 from videodehaze.media.traits import Traits
 from videodehaze.media.warn import Warn
-from videodehaze.media.writing.codecs import find_encoder, is_lossless
+from videodehaze.media.writing.codecs import find_encoder, is_hardware, is_lossless
 from videodehaze.settings import Settings
 
 INTERLACING = ("libx264", "libx264rgb", "mpeg2video", "mpeg4", "prores", "prores_ks", "dnxhd")
 _WHOLE_CHROMA = ("h264", "hevc")  # These cannot code a size that splits a chroma sample.
 _CODE_PIXEL_ASPECT = ("h264", "hevc", "mpeg2video", "mpeg4", "ffv1", "mjpeg")
+_DEEP_IN_HARDWARE = ("hevc", "av1", "vp9")
+_Y4M = (
+    *(f"yuv{chroma}p{depth}" for chroma in (420, 422, 444) for depth in ("", "9le", "10le", "12le", "14le", "16le")),
+    "gray",
+    "gray16le",
+)
+_Y4M_AS_THEY_ARE = ("yuvj420p", "yuvj422p", "yuvj444p", "yuv411p")  # It has these too, but nothing is turned into them.
 
 
 @dataclass(frozen=True)
@@ -99,10 +106,7 @@ def _wanted(first: Picture, target: Target, traits: Traits) -> Layout:
 
 def _choose_format(wanted: Layout, first: Picture, target: Target, size: tuple[int, int], warn: Warn) -> str:
     name = target.codec.name
-    offered = [entry.name for entry in target.codec.video_formats or ()]
-    if not offered:  # It takes anything, but Y4M has no RGB.
-        as_it_is = len(first.planes) == 3 or name == "rawvideo"
-        offered = [first.frame.format.name] if as_it_is else ["yuv444p", "yuv444p16le", "gray", "gray16le"]
+    offered = _offered(first, target)
     best = nearest_format(wanted, offered)
     if best is None:
         raise MediaError(f"the hardware encoder {name} takes frames only from its own device")
@@ -112,6 +116,19 @@ def _choose_format(wanted: Layout, first: Picture, target: Target, size: tuple[i
             raise MediaError(f"{name} cannot code the odd size {size[0]}x{size[1]}; use the codec libx264")
         warn(f"the odd size {size[0]}x{size[1]} needs {best}, which some browsers and phones cannot play")
     return best
+
+
+def _offered(first: Picture, target: Target) -> list[str]:
+    codec, own = target.codec, first.frame.format.name
+    listed = [entry.name for entry in codec.video_formats or ()]
+    if is_hardware(codec.name) and codec.canonical_name != "prores":
+        # They list whatever any device of their maker takes, or nothing. All devices take these.
+        common = ("nv12", "p010le") if codec.canonical_name in _DEEP_IN_HARDWARE else ("nv12",)
+        return [name for name in common if name in listed] or listed or ["yuv420p"]
+    if listed:
+        return listed
+    as_it_is = codec.name == "rawvideo" or own in _Y4M_AS_THEY_ARE
+    return [own] if as_it_is and not target.low_latency else list(_Y4M)
 
 
 def _divides(pixel_format: str, size: tuple[int, int]) -> bool:
