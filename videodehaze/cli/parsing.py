@@ -16,6 +16,7 @@ from videodehaze.media.cameras.passwords import is_url, redact
 
 _ANSWERS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _DIGITS = {"1": True, "0": False}
+_TAKE_URLS = ("outputs", "cluster")
 _YAML = (".yaml", ".yml")
 
 
@@ -50,10 +51,8 @@ class Command(TyperCommand):
                 yield word
             elif not option.is_flag:
                 value = value if joined or not waiting else waiting[0]
-                if flag == "--config" and is_url(value):
-                    raise SettingsError("--config takes a YAML file, not a URL")
-                if flag != "--cluster":
-                    self._refuse_url(value)
+                if option.name not in _TAKE_URLS and is_url(value):  # Its own complaint would quote the password.
+                    raise SettingsError(f"{flag} takes {option.metavar or 'a number'}, not a URL")
                 yield from [word] if joined or not waiting else [word, waiting.pop(0)]
             elif joined and value.lower() not in _ANSWERS | _DIGITS:
                 raise SettingsError(f"{flag} takes no value, or true or false")
