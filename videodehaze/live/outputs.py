@@ -118,7 +118,11 @@ class Output:
                 self.problem = None
 
     def close(self) -> None:
-        self._writer.close()
+        try:
+            self._writer.close()
+        except MediaError as error:
+            if not self._is_known(str(error)):
+                raise
 
     def abort(self) -> None:
         """Give up on a server that holds up the end of the run."""
@@ -126,9 +130,12 @@ class Output:
         if isinstance(self._writer, Publication):
             self._writer.abort()
 
+    def _is_known(self, problem: str) -> bool:
+        """Each new file has a new name, so only the cause is compared."""
+        return problem.rpartition(": ")[2] == (self.problem or "").rpartition(": ")[2]
+
     def _recover(self, problem: str) -> None:
-        # Each new file has a new name, so only the cause is compared.
-        if self._resume < math.inf and problem.rpartition(": ")[2] != (self.problem or "").rpartition(": ")[2]:
+        if self._resume < math.inf and not self._is_known(problem):
             log.warning("%s; trying again", problem)
         self.problem = problem
         try:

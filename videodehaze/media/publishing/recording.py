@@ -1,11 +1,14 @@
 """Record to a file, to rolling files or to standard output."""
 
+import errno
 import itertools
 import math
+import os
 import re
+import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import av
@@ -18,8 +21,10 @@ from videodehaze.media.writing.destination import Destination
 from videodehaze.media.writing.whole_file import write_error
 from videodehaze.settings import Settings
 
+_LARGEST_FRAME = 1 << 20
 _NUMBER = re.compile(r"%(0\d)?d")
 _DATE = re.compile(r"%[YFHT]")
+_DIRECTIVE = re.compile(r"%[-_0^#]?[EO]?.")
 
 
 class ReaderLeftError(MediaError):
@@ -48,19 +53,25 @@ class Recording:
             self.close()
         with self._reporting():
             file, encoding = self._open or self._begin(picture, traits)
-            encoding.write(picture)
-            file.check()
+            with _blaming(file):
+                encoding.write(picture)
 
     def close(self) -> None:
-        if self._open:
-            (file, encoding), self._open = self._open, None
+        if not self._open:
+            return
+        (file, encoding), self._open = self._open, None
+        try:
             with self._reporting(), file:
-                reported = file.failure
-                encoding.close()
-                if file.failure and self._file and not file.is_stream and not file.tell():
-                    self._file.unlink()  # A full disk is not to be littered with empty files.
-                if not reported:
-                    file.check()
+                if file.failure:  # It has been reported.
+                    encoding.abandon()
+                else:
+                    with _blaming(file):
+                        encoding.close()
+        finally:
+            # A full disk is not to be littered with files that are empty, or hold only a header.
+            if file.failure and self._file and not file.is_stream and not _holds_video(self._file):
+                with suppress(OSError):
+                    self._file.unlink()
 
     def _begin(self, first: Picture, traits: Traits) -> tuple[Destination, Encoding]:
         self._file = path = self._path and self._claim(self._path)
@@ -90,7 +101,7 @@ class Recording:
         if self._segment == math.inf:
             yield path.name
         elif _DATE.search(path.stem):
-            dated = time.strftime(path.stem).replace("/", "-")
+            dated = _with_date(path.stem)
         elif mark := _NUMBER.search(path.name):
             for number in self._numbers:
                 yield path.name.replace(mark[0], mark[0] % number, 1)
@@ -105,3 +116,35 @@ class Recording:
             raise ReaderLeftError(f"{self._file or 'standard output'} was closed by its reader") from None
         except (OSError, av.FFmpegError) as error:
             raise write_error(self._file or "standard output", error) from None
+
+
+@contextmanager
+def _blaming(file: Destination) -> Iterator[None]:
+    """Raise the file's own failure, rather than whatever the muxer has made of it."""
+    try:
+        yield
+    finally:
+        if file.is_stream and sys.platform == "win32" and file.failure and file.failure.errno == errno.EINVAL:
+            raise BrokenPipeError  # Windows has no other code for a pipe that was closed.
+        file.check()
+
+
+def _holds_video(path: Path) -> bool:
+    try:
+        with av.open(f"file:{path}") as container:
+            return next(container.decode(), None) is not None
+    except av.FFmpegError:  # Where that is the fault of the disk, a long recording must not be lost to it.
+        return os.path.isfile(path) and os.path.getsize(path) > _LARGEST_FRAME
+
+
+def _with_date(pattern: str) -> str:
+    """Fill in a strftime pattern. Windows and memory cards refuse the colons of %T, so they become hyphens."""
+    now = time.localtime()
+
+    def filled(directive: re.Match[str]) -> str:
+        try:
+            return re.sub("[:/]", "-", time.strftime(directive[0], now))
+        except ValueError:  # Windows does not know this one.
+            return directive[0]
+
+    return _DIRECTIVE.sub(filled, pattern)
