@@ -2,8 +2,10 @@ import ctypes
 import ctypes.util
 import subprocess
 import sys
-from contextlib import contextmanager
+from collections import deque
+from contextlib import contextmanager, suppress
 from ctypes import c_long
+from types import SimpleNamespace
 
 import av
 import cv2
@@ -12,6 +14,7 @@ import psutil
 import pytest
 
 from tests.live.helpers import COMMAND, probe, until, write_clip
+from videodehaze.window import viewer as viewer_module
 
 WIDTH, HEIGHT = 640, 384
 CLIENT_MESSAGE, STRUCTURE_NOTIFY = 33, 1 << 17
@@ -179,3 +182,22 @@ def test_a_display_that_has_gone_gets_one_line(desktop, spawn, clip):
     message = process.communicate(timeout=60)[1].decode()
     assert (process.returncode, message.count("\n")) == (1, 1)
     assert "use -o" in message
+
+
+@pytest.mark.parametrize(("platform", "polls"), [("darwin", 4), ("linux", 2)])
+def test_minimising_on_macos_is_not_closing(monkeypatch, platform, polls):
+    """OpenCV reports a minimised window there as it reports a closed one elsewhere."""
+    answers, asked = [1, 0, 0, 1], []
+
+    def visibility(*_):
+        if len(asked) == len(answers):
+            raise EOFError
+        asked.append(answers[len(asked)])
+        return asked[-1]
+
+    toolkit = SimpleNamespace(waitKey=lambda _: -1, getWindowProperty=visibility, WND_PROP_VISIBLE=4)
+    monkeypatch.setattr(viewer_module, "cv2", toolkit)
+    monkeypatch.setattr(viewer_module, "sys", SimpleNamespace(platform=platform))
+    with suppress(EOFError):
+        viewer_module._show(deque())
+    assert len(asked) == polls

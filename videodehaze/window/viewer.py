@@ -51,7 +51,8 @@ def _show(inbox: deque[tuple[np.ndarray, bool]]) -> None:
         if key > 0:
             _report("key", chr(key))
         visible = cv2.getWindowProperty(_NAME, cv2.WND_PROP_VISIBLE) >= 1
-        if was_visible and not visible:
+        # On macOS the window has no close button, and is invisible only when it is minimised or hidden.
+        if was_visible and not visible and sys.platform != "darwin":
             return
         was_visible = visible
         if proportions and (size := cv2.getWindowImageRect(_NAME)[2:]) != room:
