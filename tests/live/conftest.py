@@ -3,7 +3,7 @@ import subprocess
 
 import pytest
 
-from tests.live.fixtures import camera, clip, run_session, spawn  # noqa: F401
+from tests.live.fixtures import camera, clip, run_session, spawn, web  # noqa: F401
 from tests.live.helpers import need
 
 

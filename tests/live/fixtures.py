@@ -1,10 +1,14 @@
 """Fixtures that the tests of `live` and of `serve` share."""
 
+import functools
+import http.server
 import subprocess
+import threading
 
 import pytest
 
 from tests.live.helpers import RtspCamera, started, write_clip
+from tests.live.web import Handler
 
 
 @pytest.fixture(scope="session")
@@ -18,6 +22,16 @@ def camera():
     camera = RtspCamera()
     yield camera
     camera.kill()
+
+
+@pytest.fixture
+def web(tmp_path):
+    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), functools.partial(Handler, directory=tmp_path)) as server:
+        server.url, server.answer, server.requests = f"http://127.0.0.1:{server.server_port}", None, []
+        server.handle_error = lambda *_: None  # A viewer has left.
+        threading.Thread(target=server.serve_forever, args=[0.02], daemon=True).start()
+        yield server
+        server.shutdown()
 
 
 @pytest.fixture

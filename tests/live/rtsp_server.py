@@ -1,6 +1,6 @@
 """An RTSP camera on loopback, at the path /cam. It runs under the system's Python, which has GStreamer's bindings.
 
-Arguments: PORT WIDTH HEIGHT FPS [USER PASSWORD]
+Arguments: PORT WIDTH HEIGHT FPS tcp|udp|any [USER PASSWORD]
 """
 
 import sys
@@ -9,9 +9,9 @@ import gi
 
 gi.require_version("Gst", "1.0")
 gi.require_version("GstRtspServer", "1.0")
-from gi.repository import GLib, Gst, GstRtspServer  # noqa: E402
+from gi.repository import GLib, Gst, GstRtsp, GstRtspServer  # noqa: E402
 
-port, width, height, fps, *login = sys.argv[1:]
+port, width, height, fps, transport, *login = sys.argv[1:]
 Gst.init(None)
 assert all(map(Gst.ElementFactory.find, ["videotestsrc", "x264enc", "rtph264pay"]))
 server = GstRtspServer.RTSPServer(address="127.0.0.1", service=port)
@@ -22,6 +22,8 @@ factory.set_launch(
     "! x264enc tune=zerolatency speed-preset=ultrafast key-int-max=10 threads=1 "
     "! rtph264pay name=pay0 pt=96 config-interval=1 )"
 )
+if transport != "any":
+    factory.set_protocols(getattr(GstRtsp.RTSPLowerTrans, transport.upper()))
 if login:
     token = GstRtspServer.RTSPToken()
     token.set_string("media.factory.role", "viewer")

@@ -81,10 +81,13 @@ def test_a_number_names_a_camera_on_each_system(monkeypatch, platform, driver, n
     found = [("@front", "video"), ("@microphone", "audio"), ("@rear", "video")]
     infos = [DeviceInfo(device, device.title(), False, [kind]) for device, kind in found]
     monkeypatch.setattr(devices.av.device, "enumerate_input_devices", lambda _: infos)
+    monkeypatch.setattr(devices, "list_modes", lambda *_: [])
     monkeypatch.setattr(devices.sys, "platform", platform)
     capture = Capture.checked(1, size="1280x720", fps="7.5")
     assert capture.fps == Fraction(15, 2)
-    assert devices.ways_to_open(capture)[-1] == (driver, name, {"video_size": "1280x720", "framerate": "15/2"})
+    assert devices.ways_to_open(capture)[-1] == devices.Way(
+        driver, name, {"video_size": "1280x720", "framerate": "15/2"}
+    )
     assert [camera.device for camera in devices.list_cameras()] == ["@front", "@rear"]
     if platform == "win32":
         with pytest.raises(MediaError, match="no such device"):

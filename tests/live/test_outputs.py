@@ -7,7 +7,7 @@ import time
 import psutil
 import pytest
 
-from tests.live.helpers import COMMAND, free_port, need, probe, rises, until
+from tests.live.helpers import COMMAND, free_port, need, probe, rises, until, write_clip
 from videodehaze.live.outputs import Output, Target
 from videodehaze.settings import Settings
 
@@ -178,3 +178,11 @@ def test_mistakes_get_one_line_and_touch_no_file(live, clip, tmp_path, arguments
     assert words in message
     assert "hush" not in message
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("kept.mp4", "older")]
+
+
+def test_ten_bits_become_eight_in_y4m(run_session, tmp_path):
+    source = write_clip(tmp_path / "deep.mkv", frames=5, pixel_format="yuv420p10le")
+    session, _ = run_session(source, [output(tmp_path / "a.y4m")])
+    assert session.wait(90)
+    assert b" C420jpeg " in (tmp_path / "a.y4m").read_bytes()[:100]
+    assert probe(tmp_path / "a.y4m")[0] == {(160, 96)}

@@ -1,52 +1,20 @@
-import functools
-import http.server
 import os
 import signal
 import socket
 import subprocess
 import sys
-import threading
 import time
 
-import cv2
 import psutil
 import pytest
 
-from tests.live.helpers import foggy_image, free_port, need, rises, until, write_clip
+from tests.live.helpers import free_port, need, rises, until, write_clip
 from videodehaze.errors import DehazeError, DependencyError
 from videodehaze.filters import matting
 from videodehaze.live import backoff
 from videodehaze.live import session as session_module
+from videodehaze.media.cameras.addresses import Capture
 from videodehaze.media.cameras.connection import Connection
-
-
-class Handler(http.server.SimpleHTTPRequestHandler):
-    """Serves a folder, and at /mjpeg a camera of 10 frames a second."""
-
-    def do_GET(self):
-        if self.path != "/mjpeg":
-            return super().do_GET()
-        self.send_response(200)
-        self.send_header("Content-Type", "multipart/x-mixed-replace; boundary=next")
-        self.end_headers()
-        jpeg = cv2.imencode(".jpg", foggy_image())[1].tobytes()
-        while True:
-            self.wfile.write(
-                b"--next\r\nContent-Type: image/jpeg\r\nContent-Length: %d\r\n\r\n%b\r\n" % (len(jpeg), jpeg)
-            )
-            time.sleep(0.1)
-
-    def log_message(self, *_):
-        pass
-
-
-@pytest.fixture
-def web(tmp_path):
-    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), functools.partial(Handler, directory=tmp_path)) as server:
-        server.handle_error = lambda *_: None  # A viewer has left.
-        threading.Thread(target=server.serve_forever, args=[0.02], daemon=True).start()
-        yield f"http://127.0.0.1:{server.server_port}"
-        server.shutdown()
 
 
 def test_it_carries_on_after_a_stall_a_kill_and_a_change_of_size(camera, run_session):
@@ -83,6 +51,41 @@ def test_rtsp_over_udp(camera, run_session):
     assert psutil.Process().net_connections("udp")
 
 
+@pytest.mark.parametrize(("offered", "asked"), [("udp", "tcp"), ("tcp", "udp")])
+def test_a_camera_with_one_transport_is_read_over_that(camera, run_session, offered, asked):
+    session, seen = run_session(camera.start(transport=offered).url(), transport=asked)
+    seen.await_more()
+    assert (session.status().reconnects, bool(psutil.Process().net_connections("udp"))) == (0, offered == "udp")
+
+
+def test_a_frozen_camera_is_given_up_at_the_first_timeout(camera):
+    """FFmpeg answers the first one with a frame that it had held back, which is no sign of life."""
+    reads = []
+
+    def deliver(*_):
+        reads.append(connection.deadline)
+        if len(reads) == 5:
+            camera.freeze()
+
+    connection = Connection(Capture.checked(camera.start().url(), timeout=2), lambda _: None, deliver)
+    connection.run()
+    assert (connection.failure, len(reads) >= 5) == ("timed out: no video for 2 s", True)
+    assert connection.deadline < reads[-2] + 2  # The last frame did not come a whole timeout late.
+
+
+def test_a_file_with_a_track_that_appears_midway_is_played_once(run_session, tmp_path):
+    need("ffmpeg")
+    video = "-f lavfi -i testsrc2=s=64x48:r=100:d=0.3"
+    for number, sound in enumerate(["", "-f lavfi -i sine=d=0.3 -c:a mp2"]):
+        command = f"ffmpeg -v error {video} {sound} -c:v mpeg4 -output_ts_offset {0.3 * number} -f mpegts -"
+        with (tmp_path / "a.ts").open("ab") as file:
+            subprocess.run(command.split(), stdout=file, check=True)
+            file.write((b"\x47\x1f\xff\x10" + bytes(184)) * 30_000)  # Padding, beyond what FFmpeg looks ahead.
+    session, seen = run_session(tmp_path / "a.ts")
+    assert session.wait(90)
+    assert (len(seen.times) + session.status().dropped + sum(session.dropped_by_sinks), session.broke_off) == (60, None)
+
+
 def test_threads_handles_and_memory_stay_flat_over_100_reconnects(run_session, monkeypatch, tmp_path):
     monkeypatch.setattr(backoff, "_FIRST", 0.001)
     monkeypatch.setattr(backoff, "_LONGEST", 0.001)
@@ -117,7 +120,7 @@ def test_a_decoder_that_is_too_slow_skips_ahead(camera, run_session, monkeypatch
 
 
 def test_mjpeg_over_http_is_timed_by_the_clock(web, run_session):
-    _, seen = run_session(f"{web}/mjpeg")
+    _, seen = run_session(f"{web.url}/mjpeg")
     seen.await_more(11)
     assert seen.times[10] > 0.7  # FFmpeg takes every such stream for 25 frames a second.
     assert seen.latest.traits.rate < 20
@@ -126,7 +129,7 @@ def test_mjpeg_over_http_is_timed_by_the_clock(web, run_session):
 @pytest.mark.parametrize("name", ["index.m3u8", "clip.mkv"])
 def test_a_recording_over_http_is_paced_and_ends(web, tmp_path, run_session, name):
     write_clip(tmp_path / name, **{"hls_time": "0.4"} if name.endswith("m3u8") else {})
-    session, seen = run_session(f"{web}/{name}")
+    session, seen = run_session(f"{web.url}/{name}")
     assert session.wait(90)
     assert time.monotonic() - session.began > 0.5
     assert len(seen.times) + session.status().dropped + sum(session.dropped_by_sinks) == 25
@@ -135,7 +138,7 @@ def test_a_recording_over_http_is_paced_and_ends(web, tmp_path, run_session, nam
 def test_a_playlist_cannot_read_local_files(web, tmp_path, run_session):
     secret = write_clip(tmp_path / "private.ts")
     (tmp_path / "a.m3u8").write_text(f"#EXTM3U\n#EXT-X-TARGETDURATION:1\n#EXTINF:1,\nfile:{secret}\n#EXT-X-ENDLIST\n")
-    session, seen = run_session(f"{web}/a.m3u8", wait=True)
+    session, seen = run_session(f"{web.url}/a.m3u8", wait=True)
     until(lambda: session.status().state == "offline")
     assert not seen.times
 
@@ -144,7 +147,7 @@ def test_a_playlist_cannot_read_local_files(web, tmp_path, run_session):
 def test_streams_from_ffmpeg(protocol, clip, spawn, run_session, web, tmp_path):
     need("ffmpeg")
     port = free_port(socket.SOCK_DGRAM if protocol == "udp" else socket.SOCK_STREAM)
-    url = {"udp": f"udp://127.0.0.1:{port}", "rtmp": f"rtmp://127.0.0.1:{port}/live/a", "hls": f"{web}/a.m3u8"}[
+    url = {"udp": f"udp://127.0.0.1:{port}", "rtmp": f"rtmp://127.0.0.1:{port}/live/a", "hls": f"{web.url}/a.m3u8"}[
         protocol
     ]
     output = {"udp": ["-f", "mpegts", url], "rtmp": ["-f", "flv", "-listen", 1, url], "hls": ["-hls_time", 1, "a.m3u8"]}

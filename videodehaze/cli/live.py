@@ -49,11 +49,13 @@ def live(
         str | None, typer.Option(metavar="TIME", help="Stop after this long: seconds, or HOURS:MINUTES:SECONDS.")
     ] = None,
     size: Annotated[str | None, _about_source("The frame size, such as 1280x720.", metavar="WxH")] = None,
-    fps: Annotated[str | None, _about_source("Frames a second.", metavar="RATE")] = None,
+    fps: Annotated[
+        str | None, _about_source("Frames a second; for a snapshot URL, 5 unless given.", metavar="RATE")
+    ] = None,
     loop: Annotated[bool, _about_source("Play a file again when it ends.", "--loop")] = False,
     wait: Annotated[bool, _about_source("Keep trying a source that is down at the start.", "--wait")] = False,
     timeout: Annotated[str, _about_source("A connection that is silent this long is lost.", metavar="TIME")] = "10",
-    transport: Annotated[str, _about_source("How RTSP carries the video.", metavar="tcp|udp")] = "tcp",
+    transport: Annotated[str, _about_source("What an RTSP camera is asked for first.", metavar="tcp|udp")] = "tcp",
     list_cameras: Annotated[bool, _about_source("List this machine's cameras.", "--list-cameras")] = False,
     segment: Annotated[str | None, _about_output("Begin a new file this often.", metavar="TIME")] = None,
     overwrite: Annotated[bool, _about_output("Replace a recording that exists.", "--overwrite")] = False,
@@ -120,4 +122,4 @@ def _list_cameras() -> None:
     for camera in cameras:
         print(printable(f"{camera.number}  {camera.description}  ({camera.device})"))
     if not cameras:
-        say("no camera was found")
+        say("no camera was found that this user may open")

@@ -52,16 +52,18 @@ def frames(
     Args:
         source: a camera's number or device, a URL, or a file.
         size, fps: what to ask of a camera. Other sources are scaled to this size, and thinned to this rate.
+            A snapshot URL is fetched `fps` times a second, or else 5.
         loop: play a file again when it ends.
         wait: keep trying a source that cannot be opened at the start.
         timeout: seconds without video after which a source counts as lost.
-        transport: "tcp" or "udp", for RTSP.
+        transport: "tcp" or "udp": which of them an RTSP camera is asked for first.
         settings: the Settings to start from.
         **changes: any setting by name, such as `method="gf"` or `strength=1.2`.
 
     Raises:
         SettingsError: an argument is unknown or out of range.
-        DehazeError: from the first step of the loop, if the source cannot be opened.
+        DehazeError: from the first step of the loop, if the source cannot be opened; later, if a file cannot be
+            read to its end.
 
     Example:
         for frame in frames("rtsp://camera.example/stream", strength=1.2):
@@ -95,6 +97,8 @@ def _run(session: Session, newest: _Newest) -> Generator[Frame, None, None]:
             except TimeoutError:
                 continue
             except EOFError:
+                if error := session.broke_off:
+                    raise error from None
                 return
             dropped = session.status().dropped + sum(session.dropped_by_sinks) + newest.dropped
             image = np.array(shot.view(session.settings.view).to_bgr(), order="C")

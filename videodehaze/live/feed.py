@@ -44,6 +44,7 @@ class Feed:
         self._counting = threading.Lock()
         self.state: State = "connecting"
         self.problem: str | None = None
+        self.broke_off = False  # A recording failed part of the way through, for the reason in `problem`.
         self.reconnects = 0
 
     @property
@@ -73,6 +74,9 @@ class Feed:
             finally:
                 self._release(attempt)
             if self._stopped.is_set() or not (attempt.failure or self._capture.loop):
+                break
+            if attempt.failure and attempt.connection.is_finite and self._has_worked and not self._capture.loop:
+                self.problem, self.broke_off = attempt.failure, True  # Trying again would play it from the start.
                 break
             if attempt.failure:
                 self._note_failure(attempt.failure)

@@ -69,8 +69,8 @@ def run_live(
             window.end()
     if isinstance(session.error, ReaderLeftError):
         log.info("%s", session.error)
-    elif session.error:
-        raise session.error
+    elif error := session.error or session.broke_off:
+        raise error
     _sum_up(session, outputs)
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from videodehaze.dehazer import Dehazer
-from videodehaze.errors import DehazeError
+from videodehaze.errors import DehazeError, MediaError
 from videodehaze.haze.estimate import Estimate
 from videodehaze.live.feed import Feed, State
 from videodehaze.live.meter import Meter
@@ -88,6 +88,11 @@ class Session:
     def error(self) -> BaseException | None:
         """What has ended the run, or is ending it."""
         return self._pipeline.error
+
+    @property
+    def broke_off(self) -> MediaError | None:
+        """Why a recording ended early. It is not the run's `error`, since starting again would not cure it."""
+        return MediaError(f"{self.name}: {self._feed.problem}") if self._feed.broke_off else None
 
     @property
     def has_ended(self) -> bool:

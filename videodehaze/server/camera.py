@@ -85,13 +85,16 @@ class Camera:
 
     async def run(self) -> None:
         """Keep the camera going until this is cancelled. The caller then stops `session`."""
-        backoff, noted = Backoff(steady=10), 0.0
+        backoff, noted, told = Backoff(steady=10), 0.0, False
         self.session.start()
         while True:
             await asyncio.sleep(_WATCH_INTERVAL)
             if time.monotonic() >= noted + HISTORY_STEP and (status := self.status()).state != "connecting":
                 noted = max(noted + HISTORY_STEP, time.monotonic() - _WATCH_INTERVAL)
                 self.history.append(None if status.haze_level is None else round(status.haze_level, 3))
+            if self.session.broke_off and not told:
+                told = True
+                log.error("%s", self.session.broke_off)
             if (error := self.session.error) is None:
                 backoff.working()
                 continue

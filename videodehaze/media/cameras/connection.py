@@ -10,13 +10,11 @@ from fractions import Fraction
 
 import av
 import av.logging
-from av.container import InputContainer
-from av.format import Flags as FormatFlags
 
 from videodehaze.errors import DehazeError, MediaError
 from videodehaze.media.cameras.addresses import Capture
 from videodehaze.media.cameras.causes import cause_of, silence
-from videodehaze.media.cameras.opening import open_source, video_of
+from videodehaze.media.cameras.opening import open_source
 from videodehaze.media.cameras.timing import Backlog, Steps
 from videodehaze.media.orientation import Orientation, display_matrix
 from videodehaze.media.picture import Picture
@@ -26,7 +24,6 @@ _USUAL_RATE = Fraction(25)
 _SETTLING = 1.0  # Seconds that may be spent on what piled up while connecting, and again on timing the frames.
 _MEASURED = 6  # Frames that are timed, where a stream does not tell its rate.
 _KEYFRAME_WAIT = 30.0
-_NON_BLOCKING = 4  # AVFMT_FLAG_NONBLOCK
 
 
 class Connection:
@@ -41,7 +38,8 @@ class Connection:
     ) -> None:
         self._capture, self._prepare, self._deliver = capture, prepare, deliver
         self._stopped = threading.Event()
-        self.deadline = time.monotonic() + capture.timeout
+        self._patience = capture.timeout
+        self.deadline = time.monotonic() + self._patience
         self.traits = Traits()
         self.skipped = 0
         self.failure: str | None = None
@@ -53,8 +51,8 @@ class Connection:
         # A host program may have turned on FFmpeg's log, which quotes URLs and Authorization headers.
         with av.logging.Capture() as self._ffmpeg_log:
             try:
-                with open_source(self._capture) as container:
-                    self._read(container)
+                with open_source(self._capture) as self._video:
+                    self._read()
             except DehazeError as error:
                 self.failure = str(error)
             except Exception as error:
@@ -68,20 +66,14 @@ class Connection:
     def stop(self) -> None:
         self._stopped.set()
 
-    def _read(self, container: InputContainer) -> None:
-        address, name = self._capture.address, container.format.name
-        self._video = video_of(container)
-        downloaded = address.scheme.startswith("http") and bool(container.duration)
-        self.is_finite = address.kind == "file" or address.driver == "lavfi" or downloaded
-        self._recorded = self.is_finite or name == "hls"
-        self._is_camera = address.kind == "device" and not self._recorded
-        self._untimed = not self._recorded and FormatFlags.no_timestamps in FormatFlags(container.format.flags)
-        if self._is_camera:
-            container.flags |= _NON_BLOCKING
-        rates = self._video.guessed_rate, self._video.average_rate
-        self._rate = next((Fraction(rate) for rate in rates if rate and 0.1 <= rate <= 240), _USUAL_RATE)
+    def _read(self) -> None:
+        video = self._video
+        self.is_finite, self._recorded = video.is_finite, video.is_recorded
+        self._is_camera = self._capture.address.kind == "device" and not self._recorded
+        self._rate = video.rate or _USUAL_RATE
+        self._patience += float(1 / self._rate) if video.is_polled else 0
         self._backlog = Backlog(recorded=self._recorded)
-        frames = self._frames(container)
+        frames = self._frames()
         if first := self._settle(frames):
             self._play(first, frames)
         if not self._stopped.is_set() and not (first and self.is_finite):
@@ -96,11 +88,11 @@ class Connection:
         self.deadline, began = math.inf, time.monotonic()
         self._prepare(self._picture(frame))
         self._expect_more()
-        if not self._recorded:
+        if not (self._recorded or self._video.is_polled):
             frame = self._skip_backlog(frame, frames, _SETTLING + time.monotonic() - began)
-        if self._untimed:
+        if not (self._video.rate or self._recorded) and (self._is_camera or self._video.tick is None):
             frame = self._measure_rate(frame, frames)
-        aspect = None if self._capture.size else self._video.sample_aspect_ratio or None
+        aspect = None if self._capture.size else self._video.pixel_aspect
         rate = min(self._rate, self._capture.fps or self._rate)
         self.traits = Traits(rate=rate, steady=False, pixel_aspect=aspect, display_matrix=matrix).upright()
         return frame
@@ -123,24 +115,22 @@ class Connection:
         return frame
 
     def _play(self, frame: av.VideoFrame | None, frames: Iterator[av.VideoFrame]) -> None:
-        interval, tick = float(1 / self._rate), float(self._video.time_base or 0)
+        interval, tick = float(1 / self._rate), self._video.tick
         least = float(1 / self.traits.rate) if self.traits.rate < self._rate else 0.0
         steps, given, owed, skipped = Steps(), Steps(), 0.0, 0
         clock = -interval
         self._backlog.start(time.monotonic() - interval)
         while frame is not None:
-            stamp = None if self._untimed else frame.best_effort_timestamp
+            stamp = frame.best_effort_timestamp
             counted, skipped = (self.skipped - skipped) * interval, self.skipped
-            step = steps.to(None if stamp is None else stamp * tick)
+            step = steps.to(None if stamp is None or tick is None else stamp * tick)
             length = step or interval + counted
             clock += length
             self._backlog.advance(max(0, length - counted))
             if self._recorded and not self._wait_until_due():
                 return
             owed = max(owed - length, -interval / 4)
-            if (
-                owed < interval / 2 or not least
-            ):  # Otherwise the frame is left out, for a lower rate that was asked for.
+            if owed < interval / 2 or not least:  # Otherwise it is left out, for the lower rate that was asked for.
                 owed += least
                 known = given.to(clock)
                 self._deliver(self._picture(frame), known if step or self._recorded else None)
@@ -162,9 +152,9 @@ class Connection:
             picture = replace(picture.converted(picture.frame.format.name, size), field_order=None)
         return picture
 
-    def _frames(self, container: InputContainer) -> Iterator[av.VideoFrame]:
+    def _frames(self) -> Iterator[av.VideoFrame]:
         skipping, decoded = False, time.monotonic()
-        for packet in self._packets(container):
+        for packet in self._packets():
             if self._backlog.is_too_long(time.monotonic()) or (skipping and not packet.is_keyframe):
                 skipping = True
                 self.skipped += 1
@@ -174,41 +164,36 @@ class Connection:
                 for frame in self._decode(packet):
                     yield frame
                     decoded = time.monotonic()
-            if time.monotonic() - decoded > max(_KEYFRAME_WAIT, self._capture.timeout):
+            if time.monotonic() - decoded > max(_KEYFRAME_WAIT, self._patience):
                 raise MediaError("sends no frame that can be decoded")
         if not self._stopped.is_set():
             yield from self._decode(None)
 
     def _decode(self, packet: av.Packet | None) -> list[av.VideoFrame]:
         with suppress(av.FFmpegError):  # Damage passes with the next keyframe.
-            return self._video.codec_context.decode(packet)
+            return self._video.decoder.decode(packet)
         return []
 
-    def _packets(self, container: InputContainer) -> Iterator[av.Packet]:
-        packets, asked = container.demux(), time.monotonic()
-        while not self._stopped.is_set():
-            self._ffmpeg_log.clear()
-            try:
-                packet = next(packets, None)
-            except BlockingIOError:  # A camera's driver has no frame yet.
-                self._stopped.wait(0.002)
-                packets = container.demux()
-            except av.InvalidDataError:
-                if self.is_finite:
-                    return
-                raise
-            else:
-                if packet is None:
-                    return
-                if packet.stream_index == self._video.index and packet.size:
-                    now = time.monotonic()
+    def _packets(self) -> Iterator[av.Packet]:
+        asked = time.monotonic()
+        try:
+            for packet in self._video.packets:
+                self._ffmpeg_log.clear()
+                now = time.monotonic()
+                # Sound may go on without video. And when a read times out, FFmpeg hands over the frame it held back.
+                if now - asked >= self._patience:
+                    raise MediaError(silence(self._capture.timeout))
+                if packet is not None:
                     self._idle += now - asked
                     self._backlog.waited(now - asked, now)
                     self._expect_more()
                     yield packet
                     asked = time.monotonic()
-            if time.monotonic() > self.deadline:  # Sound may go on while the video has stopped.
-                raise MediaError(silence(self._capture.timeout))
+                if self._stopped.is_set():
+                    return
+        except av.InvalidDataError:
+            if not self.is_finite:
+                raise
 
     def _expect_more(self) -> None:
-        self.deadline = time.monotonic() + self._capture.timeout
+        self.deadline = time.monotonic() + self._patience

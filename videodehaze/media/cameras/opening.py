@@ -1,62 +1,82 @@
 """Open a source with FFmpeg, with timeouts and with as little buffering as it allows."""
 
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 
 import av
 from av.container import InputContainer
-from av.stream import Disposition
 
 from videodehaze.errors import MediaError
 from videodehaze.media.cameras.addresses import Capture
+from videodehaze.media.cameras.causes import device_cause, may_be_the_transport
 from videodehaze.media.cameras.devices import ways_to_open
-from videodehaze.media.picture import MAX_SIDE, check_size
+from videodehaze.media.cameras.driver_log import driver_log
+from videodehaze.media.cameras.video import PIXEL_LIMIT, Video
+from videodehaze.media.cameras.web import open_web
 
-_PIXEL_LIMIT = {"max_pixels": str((MAX_SIDE + 64) ** 2)}
 # Not `file`: a playlist from the network must not reach this machine's files.
 _NETWORK = "rtsp,rtsps,rtmp,rtmps,http,https,httpproxy,udp,rtp,srtp,tcp,tls,crypto,data"
 _QUICK_PROBE = {"analyzeduration": "500000", "fpsprobesize": "5"}
-_TEXT = ("tty", "bin", "xbin", "adf", "idf")  # FFmpeg would draw these text files as video.
+_STREAM = {"protocol_whitelist": _NETWORK, **_QUICK_PROBE}
+_DATAGRAMS = {"overrun_nonfatal": "1", "buffer_size": str(4 << 20)}
+_TRANSPORTS = {"tcp": {"rtsp_transport": "tcp"}, "udp": {"rtsp_transport": "udp+udp_multicast", **_DATAGRAMS}}
+_BY_SCHEME = {"rtmp": {"rtmp_buffer": "0"}, "rtmps": {"rtmp_buffer": "0"}, "udp": _DATAGRAMS, "rtp": _DATAGRAMS}
+_HLS = {"live_start_index": "-2"}  # With only the newest segment, it would run dry at every turn.
+_NON_BLOCKING = 4  # AVFMT_FLAG_NONBLOCK
 
 
-def open_source(capture: Capture) -> InputContainer:
+@contextmanager
+def open_source(capture: Capture) -> Iterator[Video]:
     address = capture.address
+    with ExitStack() as closing:
+        if address.kind == "file":  # "file:" keeps a colon from naming a protocol.
+            container = _open(capture, f"file:{address.location}", {"protocol_whitelist": "file"})
+            yield Video.of(closing.enter_context(container), is_finite=True)
+        elif address.kind == "device":
+            yield _open_device(capture, closing)
+        elif address.scheme.startswith("http"):
+            yield open_web(capture, PIXEL_LIMIT | _STREAM | _HLS, closing)
+        elif address.scheme.startswith("rtsp"):
+            yield Video.of(closing.enter_context(_open_rtsp(capture)))
+        else:
+            container = _open(capture, address.location, _STREAM | _BY_SCHEME.get(address.scheme, {}))
+            yield Video.of(closing.enter_context(container))
 
-    def opened(driver: str | None, name: str, options: dict[str, str]) -> InputContainer:
-        return av.open(name, "r", driver, _PIXEL_LIMIT | options, timeout=capture.timeout, metadata_errors="replace")
 
-    if address.kind == "file":  # "file:" keeps a colon from naming a protocol.
-        return opened(None, f"file:{address.location}", {"protocol_whitelist": "file"})
-    if address.kind == "stream":
-        return opened(None, address.location, _stream_options(capture))
-    *preferred, last = ((driver, name, _QUICK_PROBE | options) for driver, name, options in ways_to_open(capture))
-    for way in preferred:
-        with suppress(av.FFmpegError):
-            return opened(*way)
-    return opened(*last)
+def _open(capture: Capture, name: str, options: dict[str, str], driver: str | None = None) -> InputContainer:
+    return av.open(name, "r", driver, PIXEL_LIMIT | options, timeout=capture.timeout, metadata_errors="replace")
 
 
-def video_of(container: InputContainer) -> av.VideoStream:
-    """Return the first video track, set to give out each frame as soon as it can."""
-    for video in container.streams.video:
-        if video.codec_context and not video.disposition & Disposition.attached_pic:
-            if container.format.name in _TEXT:
+def _open_rtsp(capture: Capture) -> InputContainer:
+    """FFmpeg could try both transports by itself, but only for a camera that refuses one with the proper status."""
+
+    def over(transport: str) -> InputContainer:
+        options = _STREAM | _TRANSPORTS[transport] | {"allowed_media_types": "video"}
+        return _open(capture, capture.address.location, options)
+
+    try:
+        return over(capture.transport)
+    except av.FFmpegError as error:
+        if not may_be_the_transport(error):
+            raise
+    return over("udp" if capture.transport == "tcp" else "tcp")
+
+
+def _open_device(capture: Capture, closing: ExitStack) -> Video:
+    ways = ways_to_open(capture)
+    for way in ways:
+        with driver_log(way.driver) as logged:
+            try:
+                container = closing.enter_context(_open(capture, way.name, _QUICK_PROBE | way.options, way.driver))
                 break
-            check_size(video.width, video.height)
-            video.thread_type = "SLICE"  # Each frame thread would add a frame of delay.
-            video.codec_context.options |= _PIXEL_LIMIT
-            return video
-    raise MediaError("holds no video that can be decoded")
-
-
-def _stream_options(capture: Capture) -> dict[str, str]:
-    options = {"protocol_whitelist": _NETWORK, **_QUICK_PROBE}
-    scheme = capture.address.scheme
-    if scheme.startswith("rtsp"):
-        options |= {"rtsp_transport": capture.transport, "allowed_media_types": "video"}
-    if scheme.startswith("rtmp"):
-        options |= {"rtmp_buffer": "0"}
-    if scheme.startswith("http"):
-        options |= {"live_start_index": "-2"}  # HLS: with only the newest segment, it would run dry at every turn.
-    if scheme in ("udp", "rtp") or capture.transport == "udp":
-        options |= {"overrun_nonfatal": "1", "buffer_size": str(4 << 20)}
-    return options
+            except av.FFmpegError:
+                if way is ways[-1]:
+                    if cause := device_cause(logged()):
+                        raise MediaError(cause) from None
+                    raise
+    if way.driver == "lavfi":
+        return Video.of(container, is_finite=True)
+    container.flags |= _NON_BLOCKING
+    video = Video.of(container)
+    return replace(video, rate=way.rate or video.rate)

@@ -1,0 +1,111 @@
+"""Sources over HTTP. Only the content tells a snapshot, Motion JPEG, a stream and a file apart."""
+
+import itertools
+import re
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
+from dataclasses import replace
+from fractions import Fraction
+
+import av
+
+from videodehaze.errors import MediaError
+from videodehaze.media.cameras.addresses import Capture
+from videodehaze.media.cameras.jpegs import LARGEST_PICTURE, START, split_jpegs
+from videodehaze.media.cameras.reply import Reply
+from videodehaze.media.cameras.video import Video
+
+_SNAPSHOT_RATE = Fraction(5)
+_SIGNATURES = {"mjpeg": START, "png": rb"\x89PNG", "webp": rb"RIFF....WEBP", "bmp": rb"BM....\0\0\0\0"}
+_MOST_IN_A_PHOTO = 3  # A JPEG file may carry a preview and a gain map after its picture.
+_PLAYLISTS = ("hls", "dash")
+_PRETENDED_SIZE = 99_999_999  # Some cameras state at least this length for a stream that has no end.
+
+
+def open_web(capture: Capture, options: dict[str, str], closing: ExitStack) -> Video:
+    url, timeout = capture.address.location, capture.timeout
+
+    def request() -> Reply:
+        return Reply(url, options, timeout)
+
+    def demuxed(source: str | Reply) -> av.container.InputContainer:
+        return closing.enter_context(av.open(source, "r", None, options, timeout=timeout, metadata_errors="replace"))
+
+    reply = closing.enter_context(request())
+    text, rest = reply.peek()
+    if codec := _picture_codec(reply.head):
+        return _pictures(reply, codec, request, capture.fps or _SNAPSHOT_RATE)
+    if rest.startswith(START) or (text.lstrip().startswith(b"--") and b"image/jp" in reply.head.lower()):
+        return _video("mjpeg", split_jpegs(reply))
+    if reply.size is not None or text.lstrip(b"\xef\xbb\xbf \t\r\n").startswith((b"#EXTM3U", b"<")):
+        reply.close()  # FFmpeg must ask by itself, to seek in a file or to follow a playlist.
+        container = demuxed(url)
+        is_playlist = container.format.name in _PLAYLISTS
+        is_finite = bool(container.duration) or (not is_playlist and (reply.size or 0) < _PRETENDED_SIZE)
+        return Video.of(container, is_finite=is_finite, in_pieces=is_playlist)
+    try:
+        container = demuxed(reply)
+    finally:
+        reply.check()
+    # The duration of a fragmented MP4 is only that of the fragments so far.
+    is_fragmented = "mp4" in container.format.name and b"mvex" in reply.head
+    video = Video.of(container, is_finite=bool(container.duration) and not is_fragmented, in_pieces=is_fragmented)
+    return replace(video, packets=_then(video.packets, reply.check))
+
+
+def _picture_codec(data: bytes) -> str | None:
+    return next((codec for codec, start in _SIGNATURES.items() if re.match(start, data, re.DOTALL)), None)
+
+
+def _pictures(reply: Reply, codec: str, request: Callable[[], Reply], rate: Fraction) -> Video:
+    """Return the video of a reply that begins with a picture: a snapshot, unless more and more of them follow."""
+    if codec == "mjpeg":
+        jpegs, most = split_jpegs(reply), 1 if reply.size is None else _MOST_IN_A_PHOTO
+        first = list(itertools.islice(filter(None, jpegs), most + 1))
+        if len(first) > most:
+            is_finite = reply.size is not None and reply.size < _PRETENDED_SIZE
+            return replace(_video(codec, itertools.chain(first, jpegs)), is_finite=is_finite, is_recorded=is_finite)
+    else:
+        first = [_whole(reply)]
+    reply.close()  # Small cameras serve one request at a time.
+    return replace(_video(codec, itertools.chain(first[:1], _poll(request, codec, rate))), rate=rate, is_polled=True)
+
+
+def _poll(request: Callable[[], Reply], codec: str, rate: Fraction) -> Iterator[bytes | None]:
+    due = time.monotonic()
+    while True:
+        due = max(due + 1 / rate, time.monotonic())
+        while (early := due - time.monotonic()) > 0:
+            time.sleep(min(early, 0.05))
+            yield None
+        with request() as reply:
+            picture = _whole(reply)
+        if picture and _picture_codec(picture) != codec:
+            raise MediaError("answers with something other than its picture")
+        yield picture
+
+
+def _whole(reply: Reply) -> bytes:
+    data = bytearray()
+    for chunk in reply:
+        data += chunk
+        if len(data) > LARGEST_PICTURE:
+            raise MediaError("sends a picture that does not end")
+    return bytes(data)
+
+
+def _video(codec: str, pictures: Iterable[bytes | None]) -> Video:
+    def packet_of(picture: bytes) -> av.Packet:
+        packet = av.Packet(picture)
+        packet.is_keyframe = True
+        return packet
+
+    decoder = av.CodecContext.create(codec, "r")
+    assert isinstance(decoder, av.VideoCodecContext)
+    return Video(decoder=decoder, packets=(packet_of(picture) if picture else None for picture in pictures))
+
+
+def _then(packets: Iterator[av.Packet | None], check: Callable[[], None]) -> Iterator[av.Packet | None]:
+    yield from packets
+    check()
