@@ -1,5 +1,6 @@
 """Media is made and judged by the ffmpeg and ffprobe programs, which share no code with the reader under test."""
 
+import hashlib
 import json
 import shutil
 import subprocess
@@ -14,12 +15,33 @@ COMMAND = [sys.executable, "-m", "videodehaze"]
 X264 = "-c:v libx264 -preset ultrafast -crf 12 -bf 2 -g 10"
 
 
+_ANSWERS = {}
+
+
+def _run(words, output=None):
+    """Starting these programs takes most of the tests' time, so the same words on the same bytes run only once."""
+
+    def meaning(word):
+        if isinstance(word, str):
+            return word
+        return word.suffix, None if word is output else hashlib.sha256(word.read_bytes()).digest()
+
+    key = tuple(map(meaning, words))
+    is_playlist = any(str(word).endswith(".m3u8") for word in words)  # It stands for several files.
+    if key not in _ANSWERS or is_playlist:
+        done = subprocess.run([w if isinstance(w, str) else f"file:{w}" for w in words], capture_output=True)
+        assert done.returncode == 0, done.stderr.decode()
+        _ANSWERS[key] = done.stdout, output and output.read_bytes()
+    elif output:
+        output.write_bytes(_ANSWERS[key][1])
+    return _ANSWERS[key][0]
+
+
 def ffmpeg(*arguments):
-    """Text is split into words; paths are passed whole."""
-    words = [word for part in arguments for word in (part.split() if isinstance(part, str) else [f"file:{part}"])]
-    done = subprocess.run(["ffmpeg", "-v", "error", "-nostdin", "-y", *words], capture_output=True)
-    assert done.returncode == 0, done.stderr.decode()
-    return done.stdout
+    """Text is split into words; paths are passed whole. A path that comes last is the output."""
+    words = [word for part in arguments for word in (part.split() if isinstance(part, str) else [part])]
+    output = None if isinstance(words[-1], str) else words[-1]
+    return _run(["ffmpeg", "-v", "error", "-nostdin", "-y", *words], output)
 
 
 def hazy(size="96x64", seconds=0.4, rate=25):
@@ -38,8 +60,8 @@ def clip(path, options=f"{X264} -pix_fmt yuv420p", **look):
 
 
 def probe(path, *extra):
-    command = ["ffprobe", "-v", "error", "-of", "json", "-show_streams", "-show_format", *extra, f"file:{path}"]
-    return json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
+    command = ["ffprobe", "-v", "error", "-of", "json", "-show_streams", "-show_format", *extra, path]
+    return json.loads(_run(command))
 
 
 def streams(path, kind):
@@ -51,12 +73,16 @@ def video(path):
 
 
 def frames(path):
-    return probe(path, "-select_streams", "v:0", "-show_frames")["frames"]
+    return _decoded(path)["frames"]
+
+
+def _decoded(path):
+    return probe(path, "-select_streams", "v:0", "-show_frames")
 
 
 def times(path):
     """When a player shows each frame."""
-    start = float(probe(path)["format"].get("start_time", 0))
+    start = float(_decoded(path)["format"].get("start_time", 0))
     return [float(frame["best_effort_timestamp_time"]) - start for frame in frames(path)]
 
 
