@@ -72,6 +72,18 @@ def test_a_track_that_comes_and_goes_stays_in_its_place(tmp_path, sounds, restar
     assert heard(tmp_path / "out.mkv") == [second for second in range(36) if sounds[second // 12]]
 
 
+def test_tracks_that_go_on_under_new_numbers_are_followed(tmp_path):
+    parts = [
+        ffmpeg(hazy("32x32", 8), tone(8), f"{YUV} -mpegts_start_pid {pid} -output_ts_offset {offset} {PART}")
+        for pid, offset in ((256, 1), (512, 9))
+    ]
+    (tmp_path / "in.ts").write_bytes(b"".join(parts))
+    report = convert(tmp_path / "in.ts", tmp_path / "out.mp4", strength=0)
+    assert report.warnings == ("1 damaged packet; 399 frames were recovered",)  # The last before the join.
+    assert heard(tmp_path / "out.mp4") == list(range(16))
+    assert times(tmp_path / "out.mp4")[-200:] == pytest.approx(8 + np.arange(200) / 25, abs=0.02)
+
+
 def test_a_part_has_the_track_that_appears_in_it(tmp_path):
     convert(joined(tmp_path / "in.ts", (0, 1, 0)), tmp_path / "out.mkv", strength=0, start=10, duration=4)
     assert heard(tmp_path / "out.mkv") == [2, 3]

@@ -57,5 +57,5 @@ def _role(track: Stream) -> tuple[str, str | None]:
 
 def _bandwidth(track: Stream) -> int:
     # Files that FFmpeg has copied from a playlist keep the tag.
-    stated = track.metadata.get("variant_bitrate", "") if track.container.format.name in ("hls", "dash") else ""
+    stated = track.metadata.get("variant_bitrate", "") if track.container.format.name == "hls" else ""
     return int(stated) if stated.isdecimal() else 0

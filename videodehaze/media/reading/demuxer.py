@@ -1,5 +1,6 @@
 """Read the packets of a video file, past any damage."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from itertools import chain, islice
 from pathlib import Path
@@ -68,8 +69,26 @@ class Demuxer:
         return True
 
     def _from_here(self) -> Iterator[av.Packet]:
-        packets = dav_clock(self._read()) if self.container.format.name == "dhav" else self._read()
+        name, packets = self.container.format.name, self._read()
+        if name == "dhav":
+            packets = dav_clock(packets)
+        elif name == "mpegts":
+            packets = self._without_stragglers(packets)
         return spliced(packets) if Flags.ts_discont in self._flags else packets
+
+    def _without_stragglers(self, packets: Iterator[av.Packet]) -> Iterator[av.Packet]:
+        """When a track changes its number, FFmpeg holds back its last packet under the old one until the file ends."""
+        farthest: dict[int, int] = defaultdict(int)
+        is_late: dict[int, bool] = defaultdict(bool)
+        for packet in packets:
+            track = packet.stream_index
+            if packet.pos is not None:  # Otherwise it was stored with the one before.
+                is_late[track] = packet.pos < farthest[track]
+                farthest[track] = max(packet.pos, farthest[track])
+            if is_late[track]:
+                self.losses.packets += track == self.video.index
+            else:
+                yield packet
 
     def _read(self) -> Iterator[av.Packet]:
         failures = 0

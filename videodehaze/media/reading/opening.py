@@ -31,14 +31,26 @@ def open_container(source: Path | StandardInput, reach: float) -> InputContainer
     name, known = plain.format.name, _usable_tracks(plain)
     if name not in _OPEN_ENDED or not reach or not source.is_file():
         return plain
+    first_kinds = _kinds(plain)
     plain.close()
     search = {"scan_all_pmts": "1", "analyzeduration": str(round(min(_ENDLESS, (reach + _MARGIN) * av.time_base)))}
-    searched = _open_interruptibly(source, search | {"probesize": str(_ENDLESS), "fflags": "+nobuffer"})
+    whole = search | {"probesize": str(_ENDLESS), "fflags": "+nobuffer"}
+    searched = _open_interruptibly(source, whole)
     found_more = _usable_tracks(searched) != known
+    if name == "mpegts" and len(kinds := _kinds(searched)) > len(set(kinds)) and kinds != first_kinds:
+        # Joined recordings may carry on the same tracks under new numbers. FFmpeg matches them by their place alone.
+        merged = _open_interruptibly(source, whole | {"merge_pmt_versions": "1"})
+        if len(_kinds(merged)) < len(kinds) and _kinds(merged) == list(dict.fromkeys(kinds)):
+            searched, merged = merged, searched
+        merged.close()
     if found_more and name in _REWOUND:
         return searched
     searched.close()
     return _open(source, search | {"probesize": _MOST_KEPT} if found_more else {})
+
+
+def _kinds(container: InputContainer) -> list[tuple[str, str | None]]:
+    return [(track.type, track.codec_context.name if track.codec_context else None) for track in container.streams]
 
 
 def _usable_tracks(container: InputContainer) -> tuple[int, int]:
