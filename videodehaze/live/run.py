@@ -5,6 +5,7 @@ import math
 import threading
 import time
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from typing import Protocol
 
 from videodehaze.live.outputs import Output
@@ -51,10 +52,12 @@ def run_live(
     reported = -math.inf
     sinks: list[Sink[Shot]] = [*outputs, *([window] if window else [])]
     session = Session(capture, settings, sinks, wait=wait, duration=duration)
-    try:
+    with ExitStack() as ending:
         if window:
+            ending.callback(window.end)
             window.open(session, should_stop)
         session.start()
+        ending.callback(wind_up, [session], outputs, should_stop)
         # A stuck sink keeps a session from ending, so its error is watched for too.
         while not (session.has_ended or session.error or should_stop() or (window and window.is_closed())):
             if session.began and time.monotonic() > session.began + duration + _CLOSING:
@@ -63,10 +66,6 @@ def run_live(
                 report(session.status())
                 reported = time.monotonic()
             time.sleep(_POLL)
-    finally:
-        wind_up([session], outputs, should_stop)
-        if window:
-            window.end()
     if isinstance(session.error, ReaderLeftError):
         log.info("%s", session.error)
     elif error := session.error or session.broke_off:
