@@ -9,7 +9,7 @@ export PIP_DISABLE_PIP_VERSION_CHECK := 1
 
 help:
 	@echo "make demo    dehaze the sample clip into demo/"
-	@echo "make test    run the tests; ARGS='-k NAME' goes to pytest"
+	@echo "make test    run the tests in parallel; ARGS='-k NAME' or ARGS=-n0 goes to pytest"
 	@echo "make lint    run ruff and mypy"
 	@echo "make bench   time the dehazer; ARGS goes to benchmarks/speed.py"
 	@echo "make clean   remove .venv, demo/ and the caches"
@@ -21,7 +21,7 @@ demo: $(VENV)/.installed
 	@echo "Open demo/side-by-side.mp4 to see the clip before and after."
 
 test: $(VENV)/.installed-dev
-	$(RUN) -m pytest $(ARGS)
+	$(RUN) -m pytest --numprocesses auto --dist worksteal $(ARGS)
 
 lint: $(VENV)/.installed-dev
 	$(RUN) -m ruff check

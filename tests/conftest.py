@@ -1,4 +1,8 @@
+import compileall
 import os
+import subprocess
+import sys
+import tempfile
 
 import av  # noqa: F401  Before any test loads cv2, or x11grab is refused.
 import pytest
@@ -9,6 +13,33 @@ settings.register_profile(
     "project", derandomize=True, deadline=None, max_examples=40, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("project")
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """Many tests wait for video that comes at its own pace, so one worker for each core would leave the cores idle."""
+    return min(8, 2 * len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count())
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_setupnodes(config):
+    """Compile the usual kernels before the workers start, or the commands that they run would each do it."""
+    from tests.compiling import LOCKS, USUAL
+
+    compileall.compile_dir(config.rootpath / "videodehaze", quiet=1)  # Even under PYTHONDONTWRITEBYTECODE.
+    folder = tempfile.TemporaryDirectory()
+    config.add_cleanup(folder.cleanup)
+    os.environ[LOCKS] = folder.name
+    command = [sys.executable, "-m", "tests.compiling"]
+    for process in [subprocess.Popen([*command, *share.split()], cwd=config.rootpath) for share in USUAL]:
+        process.wait()  # If it fails, so do the tests, which say more.
+
+
+def pytest_configure(config):
+    if hasattr(config, "workerinput"):
+        from tests.compiling import take_turns
+
+        take_turns()
 
 
 def forbid_skip(report):

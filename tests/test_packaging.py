@@ -1,5 +1,6 @@
 """The package as users get it: built, installed elsewhere, and run away from the checkout."""
 
+import fcntl
 import os
 import shutil
 import subprocess
@@ -17,7 +18,7 @@ from videodehaze.opencv import cv2
 ROOT = Path(__file__).resolve().parents[1]
 SAMPLE = ROOT / "sample_videos" / "foggy.mp4"
 OFFLINE = ["--no-deps", "--no-index", "--no-build-isolation", "--no-cache-dir", "--disable-pip-version-check"]
-FEW_KERNELS = ["--method", "dcp"]  # Each new install compiles afresh.
+FEW_KERNELS = ["--method", "dcp"]
 
 
 def run(*command, status=0, **options):
@@ -29,6 +30,15 @@ def run(*command, status=0, **options):
 def install(requirement, folder):
     run(sys.executable, "-m", "pip", "install", *OFFLINE, "--target", folder, requirement)
     return folder
+
+
+def lend_kernels(site):
+    """Copy in the kernels that the checkout has compiled, but for a small one. They are checked against the source."""
+    for cached in (ROOT / "videodehaze").rglob("*.nbc"):
+        if not cached.name.startswith("bars."):
+            (site / cached.parent.relative_to(ROOT)).mkdir(parents=True, exist_ok=True)
+            shutil.copy(cached, site / cached.relative_to(ROOT))
+    return set(site.rglob("*.nbc"))
 
 
 def run_installed(site, *arguments, cwd, prefix=(), status=0, first_on_path=(), **variables):
@@ -54,26 +64,37 @@ def assert_dehazes_sample(site, folder, *flags, **options):
 
 
 @pytest.fixture(scope="module")
-def tree(tmp_path_factory):
-    """A copy to build in, because setuptools leaves its work beside the source."""
-    tree = tmp_path_factory.mktemp("tree")
-    shutil.copytree(ROOT / "videodehaze", tree / "videodehaze", ignore=shutil.ignore_patterns("__pycache__", ".*"))
-    for name in "pyproject.toml", "README.md", ".gitignore":
-        shutil.copy(ROOT / name, tree)
-    return tree
+def built(tmp_path_factory):
+    """A folder with a copy of the source, its wheel and an install of that. One worker makes them for all."""
+    own = tmp_path_factory.getbasetemp()
+    folder = (own.parent if "PYTEST_XDIST_WORKER" in os.environ else own) / "built"
+    with folder.with_suffix(".lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not folder.exists():
+            tree = folder / "tree"  # A copy, because setuptools leaves its work beside the source.
+            leftovers = shutil.ignore_patterns("__pycache__", ".*")
+            shutil.copytree(ROOT / "videodehaze", tree / "videodehaze", ignore=leftovers)
+            for name in "pyproject.toml", "README.md", ".gitignore":
+                shutil.copy(ROOT / name, tree)
+            run(sys.executable, "-m", "pip", "wheel", *OFFLINE, "--wheel-dir", folder, tree)
+            install(*folder.glob("*.whl"), folder / "site")
+    return folder
 
 
-@pytest.fixture(scope="module")
-def wheel(tree, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("wheel")
-    run(sys.executable, "-m", "pip", "wheel", *OFFLINE, "--wheel-dir", folder, tree)
-    (wheel,) = folder.glob("*.whl")
+@pytest.fixture
+def tree(built):
+    return built / "tree"
+
+
+@pytest.fixture
+def wheel(built):
+    (wheel,) = built.glob("*.whl")
     return wheel
 
 
-@pytest.fixture(scope="module")
-def site(wheel, tmp_path_factory):
-    return install(wheel, tmp_path_factory.mktemp("site"))
+@pytest.fixture
+def site(built):
+    return built / "site"
 
 
 def test_wheel_holds_every_file_of_the_package_and_no_other(tree, wheel):
@@ -86,8 +107,9 @@ def test_wheel_holds_every_file_of_the_package_and_no_other(tree, wheel):
 
 
 def test_runs_from_a_wheel(site, tmp_path):
+    lent = lend_kernels(site)
     assert_dehazes_sample(site, tmp_path)
-    assert list(site.rglob("*.nbc")), "the kernels that ran are the installed ones, and are cached"
+    assert set(site.rglob("*.nbc")) - lent, "the kernels that ran are the installed ones, and are cached"
 
 
 @pytest.mark.skipif(not shutil.which("git"), reason="needs git")
@@ -100,6 +122,7 @@ def test_runs_from_a_git_url(tree, tmp_path, monkeypatch):
         run("git", *command, cwd=repository)
     site = install(f"git+{repository.as_uri()}", tmp_path / "site")
     shutil.rmtree(repository)
+    lend_kernels(site)
     assert_dehazes_sample(site, tmp_path, *FEW_KERNELS)
 
 
@@ -117,7 +140,8 @@ def test_runs_from_a_read_only_install_with_no_writable_home(wheel, tmp_path):
         probe = subprocess.run([*prefix, "touch", home / "probe"], capture_output=True, text=True)
         if not probe.stderr.startswith("touch"):
             pytest.skip(f"writing cannot be denied here {probe.stderr}")
-        assert_dehazes_sample(site, tmp_path, *FEW_KERNELS, prefix=prefix, HOME=str(home))
+        # Nothing can be cached here, so the compiler is spared its optimising.
+        assert_dehazes_sample(site, tmp_path, *FEW_KERNELS, prefix=prefix, HOME=str(home), NUMBA_OPT="0")
     finally:
         run("chmod", "-R", "u+w", locked)
     assert set(locked.rglob("*")) == before

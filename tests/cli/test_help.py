@@ -9,7 +9,7 @@ from videodehaze.cli import app
 GROUP = typer.main.get_command(app)
 
 
-@pytest.mark.parametrize("name", ["", "live", "serve", "compare", "config"])
+@pytest.mark.parametrize("name", ["", *GROUP.commands])
 def test_help_leads_with_examples_that_parse(typed, name):
     text = typed(f"{name} --help").out
     examples = re.findall(r"^  videodehaze (.*)", text[: text.index("Usage:")], re.M)

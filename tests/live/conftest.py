@@ -13,6 +13,7 @@ def x_server(spawn):  # noqa: F811
     need("Xvfb", "xdotool")
     server = spawn(
         "Xvfb",
+        f":{os.getpid()}",  # The lowest free number could pass to another worker while a test still uses it.
         "-displayfd",
         1,
         "-screen",

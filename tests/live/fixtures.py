@@ -9,6 +9,7 @@ import pytest
 
 from tests.live.helpers import RtspCamera, started, write_clip
 from tests.live.web import Handler
+from videodehaze.live import backoff
 
 
 @pytest.fixture(scope="session")
@@ -51,7 +52,8 @@ def spawn(tmp_path):
 
 
 @pytest.fixture
-def run_session():
+def run_session(monkeypatch):
+    monkeypatch.setattr(backoff, "_LONGEST", 0.25)
     sessions = []
 
     def start(*arguments, **options):

@@ -25,10 +25,13 @@ COMMAND = [sys.executable, "-m", "videodehaze"]
 def until(condition, timeout=60):
     """Return the condition's first true value."""
     deadline = time.monotonic() + timeout
-    while not (value := condition()):
-        assert time.monotonic() < deadline, "the condition never came true"
-        time.sleep(0.02)
-    return value
+    while True:
+        asked = time.monotonic()
+        if value := condition():
+            return value
+        assert asked < deadline, "the condition never came true"
+        # A costly question is asked less often, which leaves the processor to what is being waited for.
+        time.sleep(min(0.3, 0.02 + time.monotonic() - asked))
 
 
 def free_port(kind=socket.SOCK_STREAM):

@@ -2,6 +2,7 @@ import sys
 import threading
 import time
 import traceback
+from pathlib import Path
 
 import av
 import numpy as np
@@ -22,7 +23,7 @@ def connections_to(port):
 
 
 def test_a_file_is_dehazed_at_its_own_pace(clip):
-    frames = [(frame, time.monotonic()) for frame in videodehaze.frames(clip)]
+    frames = [(frame, time.monotonic()) for frame in videodehaze.frames(clip, method="gf")]
     last, ended = frames[-1]
     assert len(frames) + last.dropped == 25
     assert rises([frame.timestamp for frame, _ in frames])
@@ -60,10 +61,11 @@ def test_a_slow_consumer_gets_the_newest_frame(clip):
 
 
 def test_leaving_the_loop_releases_the_camera(camera):
+    earlier = set(own_threads())  # Another test's stalled connection may still be waiting for its timeout.
     for _ in videodehaze.frames(camera.start().url()):
         assert connections_to(camera.port)
         break
-    until(lambda: not connections_to(camera.port) and not own_threads(), timeout=5)
+    until(lambda: not connections_to(camera.port) and set(own_threads()) <= earlier, timeout=5)
 
 
 def test_a_program_may_end_in_the_middle_of_the_loop(camera, spawn):
@@ -75,10 +77,12 @@ def test_a_program_may_end_in_the_middle_of_the_loop(camera, spawn):
 @pytest.mark.parametrize("pixel_format", ["yuv420p", "yuv422p10le"])
 def test_no_kernel_is_compiled_after_the_first_frame(tmp_path, spawn, pixel_format):
     path = tmp_path / "clear_then_foggy.ts"
+    with av.open(Path(__file__).parents[2] / "sample_videos" / "foggy.mp4") as sample:
+        fog = next(sample.decode(video=0)).to_ndarray(width=644, height=364, format="bgr24")
     with av.open(str(path), "w") as container:
         stream = container.add_stream("libx264", 25, {"preset": "ultrafast"})
         stream.width, stream.height, stream.pix_fmt = 644, 364, pixel_format
-        for image in [np.zeros((364, 644, 3), np.uint8)] * 10 + [foggy_image((644, 364))] * 10:
+        for image in [np.zeros((364, 644, 3), np.uint8)] * 10 + [fog] * 10:
             container.mux(stream.encode(av.VideoFrame.from_ndarray(image, "bgr24")))
         container.mux(stream.encode(None))
     program = f"""

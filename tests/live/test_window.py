@@ -1,5 +1,6 @@
 import ctypes
 import ctypes.util
+import os
 import subprocess
 import sys
 from collections import deque
@@ -96,19 +97,18 @@ def gain(image):
 
 
 def test_the_divider_and_the_slider_can_be_dragged(desktop, open_window):
-    process = open_window()
+    process = open_window("--method", "gf")
     until(lambda: gain(desktop.look()) > 1.2)
     hazy = desktop.look()[:, 40:300].std()
-    desktop.drag((320, 190), (10, 190))
-    until(lambda: desktop.look()[:, 40:300].std() > 1.2 * hazy)
-    desktop.drag((190, HEIGHT - 13), (20, HEIGHT - 13))
-    until(lambda: desktop.look()[:, 40:300].std() < 1.03 * hazy)
+    # On a loaded machine a drag is now and then lost, so it is repeated.
+    until(lambda: desktop.drag((320, 190), (10, 190)) or desktop.look()[:, 40:300].std() > 1.2 * hazy)
+    until(lambda: desktop.drag((190, HEIGHT - 13), (20, HEIGHT - 13)) or desktop.look()[:, 40:300].std() < 1.03 * hazy)
     desktop.xdotool("key", "q")
     assert process.wait(30) == 0
 
 
 def test_keys(desktop, open_window, tmp_path):
-    process = open_window(moving=True)
+    process = open_window("--method", "gf", moving=True)
 
     def differs(before):
         return np.abs(desktop.look() - before).mean() > 2
@@ -126,12 +126,12 @@ def test_keys(desktop, open_window, tmp_path):
     until(lambda: differs(paused))
     desktop.xdotool("key", "h")
     until(lambda: not differs(paused))
-    desktop.xdotool("key", "m")
+    desktop.xdotool("key", "n")
     until(lambda: b"method: dcp" in process.stderr.readline())
     until(lambda: differs(paused))  # The paused frame is dehazed again.
-    desktop.xdotool("key", "n", "key", "n")
-    until(lambda: b"method: auto" in process.stderr.readline())
-    until(lambda: b"method: ycbcr" in process.stderr.readline())
+    desktop.xdotool("key", "m", "key", "m")
+    until(lambda: b"method: gf" in process.stderr.readline())
+    until(lambda: b"method: wgif" in process.stderr.readline())
     desktop.xdotool("key", "s")
     until(lambda: b"saved" in process.stderr.readline())
     assert [cv2.imread(str(path)).shape for path in tmp_path.glob("videodehaze-*.png")] == [(HEIGHT, WIDTH, 3)]
@@ -178,7 +178,7 @@ def test_the_title_hides_the_password_and_the_window_ends_with_its_parent(deskto
 def test_a_display_that_has_gone_gets_one_line(desktop, spawn, clip):
     desktop.server.terminate()
     desktop.server.wait()
-    process = spawn(*COMMAND, "live", clip, env=desktop.server.environment)
+    process = spawn(*COMMAND, "live", clip, env=os.environ | {"DISPLAY": f"unix{desktop.server.display}"})
     message = process.communicate(timeout=60)[1].decode()
     assert (process.returncode, message.count("\n")) == (1, 1)
     assert "use -o" in message

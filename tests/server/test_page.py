@@ -80,7 +80,7 @@ def test_sixteen_cameras_stay_live_and_an_offline_one_shows_no_picture(browser, 
 
 
 def test_the_controls_on_a_phone_with_a_token_and_an_odd_name(browser, serve, clip):
-    server = serve({ODD_NAME: {"source": str(clip)}}, env={"VIDEODEHAZE_TOKEN": "hush"})
+    server = serve({ODD_NAME: {"source": str(clip), "method": "dcp"}}, env={"VIDEODEHAZE_TOKEN": "hush"})
     visit(browser, server.url.replace("//", "//ann:hush@"), 360, 740)
     assert find(browser, "h2").get_attribute("textContent") == ODD_NAME
     assert not browser.find_elements("css selector", "main img")

@@ -14,7 +14,8 @@ from videodehaze.server.broadcast import Viewer
 @pytest.fixture(scope="module")
 def server(tmp_path_factory, clip):
     folder = tmp_path_factory.mktemp("serve")
-    server = Server(folder, {"gate": {"source": str(clip)}, "gone": {"source": "none.mp4"}}, "--max-viewers", 8)
+    cameras = {"gate": {"source": str(clip), "method": "gf"}, "gone": {"source": "none.mp4"}}
+    server = Server(folder, cameras, "--max-viewers", 8)
     server.await_state("gate")
     yield server
     server.kill()
@@ -113,22 +114,22 @@ def test_a_patch_changes_the_picture(server):
     assert contrast(server) > 1.2
     assert server.patch("gate", strength=0)[1]["strength"] == 0
     until(lambda: abs(contrast(server) - 1) < 0.03)
-    assert server.patch("gate", strength=1, method="gf")[1]["method"] == "gf"
+    assert server.patch("gate", strength=1, method="dcp")[1]["method"] == "dcp"
     until(lambda: contrast(server) > 1.2)
-    assert server.patch("gate", method="auto")[0] == 200
+    assert server.patch("gate", method="gf")[0] == 200
 
 
 @pytest.mark.parametrize(
     "body",
     ["", "{}", "[1]", "{", b"\xff", "[" * 4000, '{"strength": 3}', '{"strength": NaN}', '{"strength": null}',
-     '{"strength": true}', '{"method": ["gf"]}', '{"method": "gf", "strength": -1}', '{"source": "a.mp4"}',
+     '{"strength": true}', '{"method": ["gf"]}', '{"method": "dcp", "strength": -1}', '{"source": "a.mp4"}',
      '{"strength": 0.5, "outputs": ["a.mp4"]}', '{"analysis_size": "full"}'],
     ids=lambda body: ascii(body[:40]),
 )  # fmt: skip
 def test_a_wrong_patch_changes_nothing(server, body):
     status, answer = server.ask("/api/cameras/gate", "PATCH", body)
     assert (status, answer[:9]) == (400, b'{"error":')
-    assert [server.cameras()["gate"][key] for key in ("method", "strength")] == ["auto", 1]
+    assert [server.cameras()["gate"][key] for key in ("method", "strength")] == ["gf", 1]
 
 
 def test_requests_are_limited_in_size(server):

@@ -126,7 +126,8 @@ def checked(name: str, value: Any, rule: Rule) -> Any:
     try:
         return rule.check(value)
     except (ValueError, OverflowError):
-        raise SettingsError(f"{name} must be {rule.allowed}, not {short_repr(value)}") from None
+        given = "empty" if value is None else short_repr(value)
+        raise SettingsError(f"{name} must be {rule.allowed}, not {given}") from None
 
 
 def refuse_unknown(keys: Iterable[object], known: Iterable[str], what: str = "setting") -> None:
