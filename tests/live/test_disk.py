@@ -1,9 +1,9 @@
 """Recordings where the disk or the system is in the way."""
 
-import errno
 import os
 import re
 import resource
+import select
 import subprocess
 import sys
 from types import SimpleNamespace
@@ -14,10 +14,9 @@ import pytest
 
 from tests.live.helpers import foggy_image, until
 from videodehaze.media.picture import Picture
-from videodehaze.media.publishing import recording
 from videodehaze.media.publishing.recording import ReaderLeftError, Recording
 from videodehaze.media.traits import Traits
-from videodehaze.media.writing.destination import Destination
+from videodehaze.media.writing import destination
 from videodehaze.settings import Settings
 
 # Tells on standard output of each new try, and makes them follow each other quickly.
@@ -66,11 +65,10 @@ def test_the_time_in_a_name_has_no_colons(tmp_path):
     assert re.fullmatch(r"gate \d{4}-\d\d-\d\d (\d\d-\d\d)-\d\d \1 100%\.ts", name)
 
 
-def test_einval_from_a_pipe_on_windows_means_that_its_reader_has_left(monkeypatch, tmp_path):
-    monkeypatch.setattr(recording, "sys", SimpleNamespace(platform="win32"))
-    monkeypatch.setattr(Destination, "failure", OSError(errno.EINVAL, "Invalid argument"))
-    (tmp_path / "pipe.ts").symlink_to(os.devnull)
-    writer = Recording(tmp_path / "pipe.ts", "mpegts", Settings())
-    with pytest.raises(ReaderLeftError, match="closed by its reader"):
-        writer.write(FRAME, Traits())
-    writer.close()
+def test_einval_from_a_pipe_on_windows_means_that_its_reader_has_left(monkeypatch):
+    with select.epoll() as pipe:  # Writing to one gives that error here.
+        monkeypatch.setattr(destination, "sys", SimpleNamespace(platform="win32", stdout=pipe))
+        writer = Recording(None, "yuv4mpegpipe", Settings())
+        with pytest.raises(ReaderLeftError, match="standard output was closed by its reader"):
+            writer.write(FRAME, Traits())
+        writer.close()

@@ -15,6 +15,7 @@ from videodehaze.media.cameras.passwords import redact
         ("http://cam.example/v.cgi?user=ann&p=hush", "http://cam.example/v.cgi?user=ann&p=***"),
         ("http://cam.example/v.cgi?hush", "http://cam.example/v.cgi?***"),
         ("http://cam.example/v.cgi?user=ann:hush", "http://cam.example/v.cgi?user=***"),
+        ("http://cam.example/v.cgi?aHVzaA==", "http://cam.example/v.cgi?***"),
         ("http://cam.example/v#hush", "http://cam.example/v***"),
         ("http://cam.example:80/v.cgi?p=hu@sh&channel=2", "http://cam.example:***&channel=2"),
         ("http://cam.example/password/hush/v.mjpg", "http://cam.example/password/***/v.mjpg"),
@@ -46,8 +47,9 @@ def test_ordinary_names_stay_as_they_are(name):
     assert redact(name) == name
 
 
-def test_a_recording_may_have_an_equals_sign_in_its_name():
-    assert Target.of("strength=1.2.mp4").muxer == "mp4"
+@pytest.mark.parametrize("name", ["strength=1.2.mp4", "out/a=1&b=2.mp4", "192.0.2.1 (gate).mp4"])
+def test_a_recording_is_not_taken_for_a_url(name):
+    assert Target.of(name).muxer == "mp4"
 
 
 @given(

@@ -75,7 +75,7 @@ class Feed:
                 self._release(attempt)
             if self._stopped.is_set() or not (attempt.failure or self._capture.loop):
                 break
-            if attempt.failure and attempt.connection.is_finite and self._has_worked and not self._capture.loop:
+            if attempt.failure and attempt.connection.is_finite and self.state == "online" and not self._capture.loop:
                 self.problem, self.broke_off = attempt.failure, True  # Trying again would play it from the start.
                 break
             if attempt.failure:

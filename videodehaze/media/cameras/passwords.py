@@ -9,8 +9,8 @@ HIDDEN = "***"
 _SCHEME = re.compile(r"([a-z][a-z0-9+]+)://", re.I)
 # Up to the last @, since a password may hold any character, even a slash. The scheme may be mistyped or missing.
 _LOGIN = re.compile(r"(?:(?:[\w+]*:/++|[\w+]*//)(?:[^:/]*:|(?![^@]*[?=]))|[^:/]*:(?![/\\]))(?P<secret>.+)@", re.DOTALL)
-# A URL, or what was meant for one: its scheme may be mistyped, or missing before a numeric host or a query.
-_PLACE = re.compile(r"(?:[\w+]{2,}:/+|[\w+]+//|(?=\d+(?:\.\d+){3}\b)|(?=.*[?&][^/]*=))[^/?#]*", re.DOTALL)
+# A URL, or what was meant for one: its scheme may be mistyped, or missing if it has parameters.
+_PLACE = re.compile(r"(?:[\w+]{2,}:/+|[\w+]+//|(?=.*\?[^/]*=|(?:.*@)?[\w-]+\.[\w.:-]+/.*=))[^/?#]*", re.DOTALL)
 # Cameras take the password under any name, in the query or in the path, so only these values are shown.
 _HARMLESS = re.compile(
     r"(?:(?:audio|cam|camera|ch|chan|channel|chn|compression|fps|framerate|height|listen|n|pkt_size|quality|rate|res"
@@ -18,7 +18,7 @@ _HARMLESS = re.compile(
     r"|(?:action|codec|format|profile|transport|user|username|videocodec)=[a-z0-9]{0,16})(?=$|&|_[a-z]+=)",
     re.I,
 )
-_NAME = re.compile(r"[\w.-]*=")
+_NAME = re.compile(r"[\w.-]*=(?=[^=&])")  # Not a token that is padded with equals signs.
 _PLAIN_PATH = re.compile(r"(?:[\w/.~+ -]|%20)*")
 _SECRET_NAME = r"(?:pass(?:word|wd|phrase)?|pwd|pas|psw|token|secret|key|auth|sig(?:nature)?)"
 _PARAMETER = re.compile(rf"({_SECRET_NAME}=)[^&]*", re.I)

@@ -3,7 +3,7 @@
 import itertools
 import re
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
 from fractions import Fraction
@@ -36,9 +36,10 @@ def open_web(capture: Capture, options: dict[str, str], closing: ExitStack) -> V
     text, rest = reply.peek()
     if codec := _picture_codec(reply.head):
         return _pictures(reply, codec, request, capture.fps or _SNAPSHOT_RATE)
-    if rest.startswith(START) or (text.lstrip().startswith(b"--") and b"image/jp" in reply.head.lower()):
+    is_document = text.lstrip(b"\xef\xbb\xbf \t\r\n").startswith((b"#EXTM3U", b"<"))
+    if not is_document and (rest.startswith(START) or b"image/jp" in text.lower()):
         return _video("mjpeg", split_jpegs(reply))
-    if reply.size is not None or text.lstrip(b"\xef\xbb\xbf \t\r\n").startswith((b"#EXTM3U", b"<")):
+    if is_document or reply.size is not None:
         reply.close()  # FFmpeg must ask by itself, to seek in a file or to follow a playlist.
         container = demuxed(url)
         is_playlist = container.format.name in _PLAYLISTS
@@ -50,7 +51,8 @@ def open_web(capture: Capture, options: dict[str, str], closing: ExitStack) -> V
         reply.check()
     # The duration of a fragmented MP4 is only that of the fragments so far.
     is_fragmented = "mp4" in container.format.name and b"mvex" in reply.head
-    video = Video.of(container, is_finite=bool(container.duration) and not is_fragmented, in_pieces=is_fragmented)
+    in_pieces = is_fragmented or "matroska" in container.format.name
+    video = Video.of(container, is_finite=bool(container.duration) and not is_fragmented, in_pieces=in_pieces)
     return replace(video, packets=_then(video.packets, reply.check))
 
 
@@ -60,16 +62,22 @@ def _picture_codec(data: bytes) -> str | None:
 
 def _pictures(reply: Reply, codec: str, request: Callable[[], Reply], rate: Fraction) -> Video:
     """Return the video of a reply that begins with a picture: a snapshot, unless more and more of them follow."""
+    first = None
     if codec == "mjpeg":
         jpegs, most = split_jpegs(reply), 1 if reply.size is None else _MOST_IN_A_PHOTO
-        first = list(itertools.islice(filter(None, jpegs), most + 1))
-        if len(first) > most:
+        first, *more = itertools.islice(filter(None, jpegs), most + 1)
+        if len(more) == most:
             is_finite = reply.size is not None and reply.size < _PRETENDED_SIZE
-            return replace(_video(codec, itertools.chain(first, jpegs)), is_finite=is_finite, is_recorded=is_finite)
-    else:
-        first = [_whole(reply)]
-    reply.close()  # Small cameras serve one request at a time.
-    return replace(_video(codec, itertools.chain(first[:1], _poll(request, codec, rate))), rate=rate, is_polled=True)
+            video = _video(codec, itertools.chain([first], more, jpegs))
+            return replace(video, is_finite=is_finite, is_recorded=is_finite)
+
+    def snapshots() -> Iterator[bytes | None]:
+        with reply:  # Small cameras serve one request at a time.
+            picture = first or (yield from _whole(reply))
+        yield picture
+        yield from _poll(request, codec, rate)
+
+    return replace(_video(codec, snapshots()), rate=rate, is_polled=True)
 
 
 def _poll(request: Callable[[], Reply], codec: str, rate: Fraction) -> Iterator[bytes | None]:
@@ -80,18 +88,21 @@ def _poll(request: Callable[[], Reply], codec: str, rate: Fraction) -> Iterator[
             time.sleep(min(early, 0.05))
             yield None
         with request() as reply:
-            picture = _whole(reply)
-        if picture and _picture_codec(picture) != codec:
-            raise MediaError("answers with something other than its picture")
+            reply.peek()
+            if reply.head and _picture_codec(reply.head) != codec:
+                raise MediaError("answers with something other than its picture")
+            picture = yield from _whole(reply)
         yield picture
 
 
-def _whole(reply: Reply) -> bytes:
+def _whole(reply: Reply) -> Generator[None, None, bytes]:
+    """Return the body, giving the reader a turn after each piece."""
     data = bytearray()
     for chunk in reply:
         data += chunk
         if len(data) > LARGEST_PICTURE:
             raise MediaError("sends a picture that does not end")
+        yield None
     return bytes(data)
 
 

@@ -1,11 +1,9 @@
 """Record to a file, to rolling files or to standard output."""
 
-import errno
 import itertools
 import math
 import os
 import re
-import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -124,8 +122,6 @@ def _blaming(file: Destination) -> Iterator[None]:
     try:
         yield
     finally:
-        if file.is_stream and sys.platform == "win32" and file.failure and file.failure.errno == errno.EINVAL:
-            raise BrokenPipeError  # Windows has no other code for a pipe that was closed.
         file.check()
 
 
