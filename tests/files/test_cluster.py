@@ -1,6 +1,7 @@
-"""Many files on a real Dask cluster on loopback."""
+"""Many files, and the pieces of one, on a real Dask cluster on loopback."""
 
 import json
+import os
 import socket
 import subprocess
 import sys
@@ -11,8 +12,10 @@ import psutil
 import pytest
 
 from tests.files.media import COMMAND, names, needs_ffmpeg
+from tests.files.pieces import WHOLE, all_but_pixels, job, kept
 from tests.files.test_archive import fill, packets, unfinished
 from videodehaze import DehazeError, cluster
+from videodehaze.batch import run_jobs
 
 pytestmark = needs_ffmpeg
 
@@ -59,6 +62,28 @@ def test_a_cluster_survives_the_death_of_a_worker(tmp_path, long_clip, wait_for,
     assert {name: packets(out / name) for name in names(out)} == {"a.mkv": 2000, "b.mkv": 2000, "c/d.mkv": 2000}
 
 
+def test_workers_share_the_pieces_of_one_file_and_one_may_die(tmp_path, long_clip, dask):
+    workers = [dask.start("worker", dask.address, *cluster.WORKER_OPTIONS.split(), "--no-nanny") for _ in range(2)]
+    settings = {"method": "auto", "duration": 20}
+    counts, finished = [], []
+
+    def follow(_, frames, share):
+        counts.append(frames)
+        if not finished and kept(tmp_path):
+            finished.extend(kept(tmp_path))
+            workers[0].kill()
+
+    # The first file cannot be cut, and goes to a worker whole.
+    jobs = [
+        job(long_clip, tmp_path / "a.gif", 0.5, duration=2, crf=None),
+        job(long_clip, tmp_path / "b.mkv", 2, **settings),
+    ]
+    assert sorted(report.frames for report in run_jobs(jobs, cluster=dask.address, progress=follow)) == [50, 500]
+    assert (bool(finished), counts, sorted(os.listdir(tmp_path))) == (True, [*range(1, 501)], ["a.gif", "b.mkv"])
+    (whole,) = run_jobs([job(long_clip, tmp_path / "whole.mkv", WHOLE, **settings)])
+    assert all_but_pixels(tmp_path / "b.mkv") == all_but_pixels(whole.output)
+
+
 def test_the_death_of_the_scheduler_is_one_line(tmp_path, foggy, launch, dask):
     run = launch(
         *COMMAND, "convert", foggy, "-o", tmp_path, "--cluster", dask.address, stderr=subprocess.PIPE, text=True
@@ -73,4 +98,4 @@ def test_a_scheduler_that_is_not_there_is_named(monkeypatch):
     monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.2)
     with socket.socket() as unused, pytest.raises(DehazeError, match="cannot reach a Dask scheduler at tcp://127"):
         unused.bind(("127.0.0.1", 0))
-        list(cluster.map_on_cluster(f"tcp://127.0.0.1:{unused.getsockname()[1]}", abs, [1]))
+        cluster.Cluster(f"tcp://127.0.0.1:{unused.getsockname()[1]}")

@@ -3,13 +3,19 @@
 import os
 from collections.abc import Callable
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from videodehaze.conversion.job import Job, Report
 from videodehaze.conversion.origin import Part, is_from_another_source, part_in
+from videodehaze.conversion.pieces.plan import Uncuttable
 from videodehaze.errors import DehazeError
 from videodehaze.media.reading.lengths import lasts_beyond, seconds_of
 from videodehaze.media.stills.recognising import is_still
 from videodehaze.media.writing.whole_file import write_error
+
+if TYPE_CHECKING:
+    from videodehaze.conversion.pieces.crew import Crew
+    from videodehaze.conversion.steps import Progress
 
 _SLACK = 0.5  # Seconds by which formats may differ about one video's length.
 
@@ -31,10 +37,14 @@ def finished(job: Job) -> Report | None:
     return failure(job, f"{job.target} holds {held}; use --overwrite, or another folder")
 
 
-def convert_file(job: Job, progress: Callable[[int, float | None], None] | None = None) -> Report:
-    """Convert one file. Whatever goes wrong is in the report."""
+def convert_file(
+    job: Job, progress: "Progress | None" = None, check: Callable[[], None] = lambda: None, crew: "Crew | None" = None
+) -> Report:
+    """Convert one file as `Conversion` does. Whatever goes wrong is in the report."""
     try:
-        return finished(job) or _convert(job, progress)
+        return finished(job) or _convert(job, progress, check, crew)
+    except Uncuttable:
+        raise
     except DehazeError as error:
         return failure(job, str(error).removeprefix(f"{job.source}: "))
     except Exception as error:  # A fault that one odd file brings out must not cost the rest of the archive.
@@ -45,7 +55,7 @@ def failure(job: Job, reason: str) -> Report:
     return Report(job.source, job.target, "failed", error=reason)
 
 
-def _convert(job: Job, progress: Callable[[int, float | None], None] | None) -> Report:
+def _convert(job: Job, progress: "Progress | None", check: Callable[[], None], crew: "Crew | None") -> Report:
     from videodehaze.conversion.run import Conversion
 
     try:
@@ -54,7 +64,7 @@ def _convert(job: Job, progress: Callable[[int, float | None], None] | None) -> 
         raise write_error(job.target.parent, error) from None
     if part_in(job.target):
         job = replace(job, options=replace(job.options, overwrite=True))
-    return Conversion(job, progress).run()
+    return Conversion(job, progress, check=check).run(crew)
 
 
 def _too_short(job: Job, wanted: Part) -> float | None:

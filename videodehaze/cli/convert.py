@@ -66,7 +66,7 @@ def convert(
     jobs: Annotated[int, typer.Option(min=1, max=256, help="Files to convert at once.", rich_help_panel=_MANY)] = 1,
     cluster: Annotated[
         str | None,
-        typer.Option(metavar="ADDRESS", help="Send the files to this Dask scheduler.", rich_help_panel=_MANY),
+        typer.Option(metavar="ADDRESS", help="Send the work to this Dask scheduler.", rich_help_panel=_MANY),
     ] = None,
 ) -> None:
     """Dehaze videos, images or whole folders. Every frame is kept.

@@ -13,6 +13,7 @@ class ProgressBar:
     def __init__(self, label: str) -> None:
         self._bar: Any = None
         self._began: float | None = None
+        self._frames_at_first = 0
         if sys.stderr.isatty():
             self._bar = _rich_bar()
             self._task = self._bar.add_task(printable(label), total=None, speed="")
@@ -21,10 +22,11 @@ class ProgressBar:
         if self._bar is None:
             return
         now = time.monotonic()
-        self._began = self._began or (now if frames else None)  # Start-up is no part of the speed.
+        if frames and not self._began:  # Neither start-up nor what was resumed is part of the speed.
+            self._began, self._frames_at_first = now, frames
         speed = f"{frames} frames"
         if self._began and now > self._began + 0.2:
-            speed += f", {(frames - 1) / (now - self._began):.0f} fps"
+            speed += f", {(frames - self._frames_at_first) / (now - self._began):.0f} fps"
         total = None if share is None else 1
         self._bar.update(self._task, total=total, completed=share or 0, description=label, speed=speed)
 

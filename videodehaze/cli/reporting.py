@@ -25,12 +25,14 @@ def run_one(job: Job, *, cluster: str | None, as_json: bool) -> bool:
     began = time.monotonic()
     try:
         with ProgressBar(job.source.name) as bar:
-            report = _remotely(job, cluster) if cluster else convert_one(job, bar.show)
+            report = _remotely(job, cluster, bar) if cluster else convert_one(job, bar.show)
     except MediaError as error:
         if as_json:
             _print_json([failure(job, str(error).removeprefix(f"{job.source}: "))], time.monotonic() - began)
         raise
-    speed = f" ({report.frames / report.seconds:.1f} fps)" if report.frames > 1 else ""
+    made = report.frames - report.resumed
+    remarks = [f"{report.resumed} resumed"] * bool(report.resumed) + [f"{made / report.seconds:.1f} fps"] * (made > 1)
+    speed = f" ({', '.join(remarks)})" if remarks else ""
     name = "standard output" if job.target == Path("-") else job.target
     say(f"{name}: {_counted(report.frames, 'frame')} in {report.seconds:.1f} s{speed}")
     if as_json:
@@ -72,26 +74,34 @@ class _Tally:
 
     def __init__(self, jobs: Sequence[Job], bar: ProgressBar) -> None:
         self._sizes = {job.source: _size(job.source) for job in jobs}
-        self._total = sum(self._sizes.values())
+        self._total: float = sum(self._sizes.values())
         self._bar = bar
         self._running: dict[Path, tuple[int, float]] = {}
-        self._files = self._frames = self._bytes = 0
+        self._resumed: dict[Path, tuple[int, float]] = {}
+        self._files = self._frames = 0
+        self._bytes = 0.0
         self._lock = threading.Lock()
 
     def advance(self, job: Job, frames: int, share: float | None) -> None:
         with self._lock:
-            self._running[job.source] = frames, (share or 0) * self._sizes[job.source]
+            size = (share or 0) * self._sizes[job.source]
+            if frames > 1 and job.source not in self._running:  # What was resumed took no time either.
+                self._resumed[job.source] = frames, size
+                self._total -= size
+            frames_before, size_before = self._resumed.get(job.source, (0, 0))
+            self._running[job.source] = max(0, frames - frames_before), max(0, size - size_before)
             self._show()
 
     def finish(self, report: Report) -> None:
         with self._lock:
             self._running.pop(report.input, None)
             self._files += 1
-            self._frames += report.frames
+            self._frames += report.frames - report.resumed
+            size = self._sizes[report.input] - self._resumed.pop(report.input, (0, 0))[1]
             if report.status == "done":
-                self._bytes += self._sizes[report.input]
+                self._bytes += size
             else:  # It took no time, and would spoil the estimate of the time left.
-                self._total -= self._sizes[report.input]
+                self._total -= size
             self._show()
 
     def _show(self) -> None:
@@ -100,9 +110,9 @@ class _Tally:
         self._bar.show(frames, share, f"{self._files}/{len(self._sizes)} files")
 
 
-def _remotely(job: Job, cluster: str) -> Report:
+def _remotely(job: Job, cluster: str, bar: ProgressBar) -> Report:
     check_job(job)
-    (report,) = run_jobs([job], cluster=cluster)
+    (report,) = run_jobs([job], cluster=cluster, progress=lambda _, frames, share: bar.show(frames, share))
     if report.error:
         raise MediaError(f"{job.source}: {report.error}")
     for warning in report.warnings:

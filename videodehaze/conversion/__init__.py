@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from videodehaze.conversion.job import Job, Options, Report
+from videodehaze.conversion.pieces.folder import tidy
 from videodehaze.media.stills.sequences import Pattern
-from videodehaze.media.writing.whole_file import sweep
 from videodehaze.settings import Settings
 
 log = logging.getLogger("videodehaze")
@@ -32,7 +32,8 @@ def convert(
 ) -> Report:
     """Dehaze a video, a still or numbered stills, keeping every frame, its timing, the sound and the metadata.
 
-    The target appears only when it is whole. After Ctrl-C, the video so far is kept as NAME.partial.EXTENSION.
+    The target appears only when it is whole. A long video is converted in pieces on every core, and the same call
+    resumes it after any interruption. Of a short one, Ctrl-C keeps the frames so far as NAME.partial.EXTENSION.
 
     Args:
         source: a file, a pattern such as "frames/%04d.png", or "-" for standard input.
@@ -44,12 +45,14 @@ def convert(
         depth16: write optical depth times 10,000 as 16-bit grey.
         overwrite: replace a target that exists. The source is never replaced.
         keep_mtime: give the target the modification time of the source.
-        progress: called on another thread for each frame, with the count so far and the share done (None if unknown).
+        progress: called for each frame, perhaps on another thread, with the count so far and the share done (None if
+            unknown). The frames that are resumed come in one call, which is the first.
         settings: a `Settings` to start from.
         changes: any settings, such as method, strength, view, codec and crf.
 
     Returns:
-        A report with `frames`, `seconds` and `warnings`. The warnings are also logged.
+        A report with `frames`, `resumed` (how many of them an earlier run had made), `seconds` and `warnings`.
+        The warnings are also logged.
 
     Raises:
         SettingsError: an option or setting is wrong.
@@ -77,5 +80,5 @@ def convert_one(job: Job, progress: Callable[[int, float | None], None] | None =
 
     report = Conversion(job, progress, log.warning).run()
     pattern = Pattern.of(job.target)
-    sweep([job.target, *(map(pattern.path, pattern.numbers()) if pattern else ())])
+    tidy([job.target, *(map(pattern.path, pattern.numbers()) if pattern else ())])
     return report

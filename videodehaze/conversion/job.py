@@ -23,6 +23,8 @@ class Options:
     depth16: bool = False
     overwrite: bool = False
     keep_mtime: bool = False
+    piece_seconds: float = 50.0  # A cut moves by up to a tenth of this to suit a keyframe, so none exceeds a minute.
+    lanes: int | None = None  # The pieces in work at once on this machine. By default, what suits its cores.
 
     @classmethod
     def checked(
@@ -68,7 +70,10 @@ class Job:
 
 @dataclass(frozen=True)
 class Report:
-    """What came of one file. `warnings` names whatever was dropped, damaged or changed on the way."""
+    """What came of one file. `warnings` names whatever was dropped, damaged or changed on the way.
+
+    `resumed` counts those of the `frames` that an earlier run had finished.
+    """
 
     input: Path
     output: Path
@@ -77,3 +82,4 @@ class Report:
     seconds: float = 0.0
     warnings: tuple[str, ...] = ()
     error: str | None = None
+    resumed: int = 0

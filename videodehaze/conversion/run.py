@@ -1,4 +1,4 @@
-"""Carry out one job: read, dehaze and write, each on its own thread."""
+"""Carry out one job: in pieces, or else in one go that reads, dehazes and writes, each on its own thread."""
 
 import contextlib
 import logging
@@ -11,6 +11,11 @@ import numpy as np
 from videodehaze.conversion.checks import check_job, extension_of, pattern_of
 from videodehaze.conversion.job import Job, Report
 from videodehaze.conversion.origin import Part, note_origin
+from videodehaze.conversion.pieces.crew import Crew, on_this_machine
+from videodehaze.conversion.pieces.folder import holding
+from videodehaze.conversion.pieces.plan import Plan, Uncuttable, plan_for
+from videodehaze.conversion.pieces.run import PiecewiseRun
+from videodehaze.conversion.steps import Progress, view_of, wait_out
 from videodehaze.dehazer import Dehazer
 from videodehaze.errors import MediaError
 from videodehaze.media.containers import STILLS, container_for
@@ -22,26 +27,91 @@ from videodehaze.media.warn import Warn
 from videodehaze.media.writing.codecs import encoder_threads
 from videodehaze.media.writing.outputs import Making, Output, VideoOutput, turned_upright
 from videodehaze.pipeline import Pipeline
-from videodehaze.rendering import DEPTH16, render
+from videodehaze.rendering import render
 
 log = logging.getLogger("videodehaze")
 
-Progress = Callable[[int, float | None], None]
-
 
 class Conversion:
-    """`progress` is called for each frame, with the count so far and the share that is done, if that is known."""
+    """`progress` is called for each frame, with the count so far and the share that is done, if that is known.
 
-    def __init__(self, job: Job, progress: Progress | None = None, warn: Warn | None = None) -> None:
-        self._job, self._progress, self._forward = job, progress, warn
-        self._view = DEPTH16 if job.options.depth16 else job.options.settings.view
+    `check` is called often, also while no frame is made. Either may raise to end the run.
+    """
+
+    def __init__(
+        self,
+        job: Job,
+        progress: Progress | None = None,
+        warn: Warn | None = None,
+        check: Callable[[], None] = lambda: None,
+    ) -> None:
+        self._job, self._progress, self._forward, self._check = job, progress, warn, check
+        self._view = view_of(job.options)
         self._warnings: list[str] = []
-        self._frames = 0
+        self._frames = self._resumed = 0
 
-    def run(self) -> Report:
+    def run(self, crew: Crew | None = None) -> Report:
+        """With a `crew` that makes the pieces elsewhere, raises Uncuttable rather than do the work here."""
         began = time.monotonic()
-        job, options = self._job, self._job.options
+        job = self._job
         check_job(job)
+        try:
+            with self._open_input() as reader:
+                with reading(job.source):
+                    plan = plan_for(job, reader, self._check) if isinstance(reader, VideoReader) else None
+                if plan:
+                    self._in_pieces(plan, crew or on_this_machine)
+                elif crew:
+                    raise Uncuttable
+                else:
+                    self._in_one_go()
+        except Uncuttable as reason:
+            if crew:
+                raise
+            log.info("%s: starting again in one piece, because %s", job.source, reason)
+            with self._open_input():
+                self._in_one_go()
+        if PIPE not in (job.source, job.target):
+            note_origin(job, Part.of(job.options) if isinstance(self._reader, VideoReader) else Part())
+        seconds, warnings = time.monotonic() - began, tuple(self._warnings)
+        return Report(job.source, job.target, "done", self._frames, seconds, warnings, resumed=self._resumed)
+
+    def __iter__(self) -> Iterator[Parcel]:
+        with reading(self._job.source):
+            for parcel in self._reader:
+                yield parcel if self._output.keeps_orientation else turned_upright(parcel)
+
+    def interrupt(self) -> None:
+        self._reader.interrupt()
+
+    def _in_one_go(self) -> None:
+        self._dehazer = Dehazer(settings=self._job.options.settings)
+        self._output = self._open_output(self._reader)
+        try:
+            self._pump()
+            self._output.publish()
+        finally:
+            self._output.discard()
+
+    def _in_pieces(self, plan: Plan, crew: Crew) -> None:
+        run = PiecewiseRun(plan, crew, self._progress, self._check, self._warn)
+        with holding(self._job.target, self._check):
+            output = self._open_output(self._reader)
+            assert isinstance(output, VideoOutput) and isinstance(self._reader, VideoReader)
+            try:
+                run.fill(output, self._reader)
+            except BaseException:
+                output.abandon()
+                raise
+            else:
+                output.close()
+                output.publish()
+            finally:
+                output.discard()
+        self._frames, self._resumed = run.frames, run.resumed
+
+    def _open_input(self) -> Reader:
+        job, options = self._job, self._job.options
         with reading(job.source):
             self._reader = open_input(
                 job.source,
@@ -51,25 +121,7 @@ class Conversion:
                 as_still=extension_of(job) in STILLS and not pattern_of(job),
                 warn=self._warn,
             )
-        with self._reader:
-            self._dehazer = Dehazer(settings=options.settings)
-            self._output = self._open_output(self._reader)
-            try:
-                self._pump()
-                self._output.publish()
-            finally:
-                self._output.discard()
-        if PIPE not in (job.source, job.target):
-            note_origin(job, Part.of(options) if isinstance(self._reader, VideoReader) else Part())
-        return Report(job.source, job.target, "done", self._frames, time.monotonic() - began, tuple(self._warnings))
-
-    def __iter__(self) -> Iterator[Parcel]:
-        with reading(self._job.source):
-            for parcel in self._reader:
-                yield parcel if self._output.keeps_orientation else turned_upright(parcel)
-
-    def interrupt(self) -> None:
-        self._reader.interrupt()
+        return self._reader
 
     def _open_output(self, reader: Reader) -> Output:
         job, options, extension = self._job, self._job.options, extension_of(self._job)
@@ -101,7 +153,7 @@ class Conversion:
             pipeline.wait()
         except KeyboardInterrupt:
             pipeline.stop()
-            _wait_out(pipeline)
+            wait_out(pipeline)
             if partial := self._output.keep_partial():
                 log.info("interrupted; the frames so far are in %s", partial)
             raise
@@ -111,6 +163,7 @@ class Conversion:
     def _process(self, parcel: Parcel) -> Parcel:
         if parcel.picture is None:
             return parcel
+        self._check()
         picture, extras = render(self._dehazer, parcel.picture, self._view), parcel.extras
         if extras and self._view == "side-by-side" and extras.alpha is not None:
             extras = replace(extras, alpha=np.hstack([extras.alpha] * 2))
@@ -127,11 +180,3 @@ class Conversion:
             self._warnings.append(text)
             if self._forward:
                 self._forward(text)
-
-
-def _wait_out(pipeline: Pipeline[Parcel, Parcel]) -> None:
-    """Wait through any further Ctrl-C: closing the files under the threads would crash FFmpeg."""
-    while True:
-        with contextlib.suppress(KeyboardInterrupt):
-            pipeline.wait()
-            return

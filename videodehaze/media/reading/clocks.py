@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict, deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import av
 
@@ -14,7 +14,7 @@ _SILENT = 2  # Seconds that a track is behind the others when it has paused.
 _MOST_HELD = 500  # Packets, which is more than a second of any recorder.
 
 
-def spliced(packets: Iterable[av.Packet]) -> Iterator[av.Packet]:
+def spliced(packets: Iterable[av.Packet], on_jump: Callable[[], None] = lambda: None) -> Iterator[av.Packet]:
     """Close the jumps in the timestamps of an MPEG stream, such as joined recordings."""
     offset = 0.0
     expected: dict[int, float] = {}
@@ -27,7 +27,9 @@ def spliced(packets: Iterable[av.Packet]) -> Iterator[av.Packet]:
             now = time if now is None else now
             due = now if own < now - _SILENT else own  # A track that joins the others is measured against them.
             jump = 0.0 if time > own - _STEP_BACK and abs(time - due) < _LONGEST_GAP else time - due
-            offset -= jump
+            if jump:
+                offset -= jump
+                on_jump()
             now = expected[packet.stream_index] = time - jump + (packet.duration or 0) * tick
         if offset:
             shift(packet, offset)

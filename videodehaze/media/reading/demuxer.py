@@ -40,7 +40,7 @@ class Demuxer:
         for track in self.container.streams:  # FFmpeg by itself skips data whose samples have no duration.
             track.discard = Discard.all if track.index in self._unwanted else Discard.default
         self.tracks = [track for track in self.container.streams if track.index not in self._unwanted]
-        self.missed_a_track = False
+        self.missed_a_track = self.clock_has_jumped = False
         name, self._flags = self.container.format.name, Flags(self.container.format.flags)
         self.is_bare = Flags.no_timestamps in self._flags or name.endswith(("_pipe", "image2pipe"))
         self.start = (self.container.start_time or 0) / av.time_base
@@ -74,7 +74,10 @@ class Demuxer:
             packets = dav_clock(packets)
         elif name == "mpegts":
             packets = self._without_stragglers(packets)
-        return spliced(packets) if Flags.ts_discont in self._flags else packets
+        return spliced(packets, self._note_jump) if Flags.ts_discont in self._flags else packets
+
+    def _note_jump(self) -> None:
+        self.clock_has_jumped = True
 
     def _without_stragglers(self, packets: Iterator[av.Packet]) -> Iterator[av.Packet]:
         """When a track changes its number, FFmpeg holds back its last packet under the old one until the file ends."""

@@ -12,7 +12,7 @@ import av
 Item = TypeVar("Item")
 
 _NUDGE = 0.001  # Seconds between frames that share a timestamp: the least that Matroska can tell apart.
-_RESTART = 0.5  # A longer step back starts a new run of timestamps.
+RESTART = 0.5  # A longer step back starts a new run of timestamps.
 _REORDERED = 4  # Frames that a codec may store ahead of their time.
 _FASTEST_BELIEVED = 480  # A higher rate in a header is usually just the time base.
 
@@ -50,9 +50,9 @@ def retimed(frames: Iterable[tuple[Item, float | None, float]], period: float) -
             time = held.time + period
         else:
             time = stamp + offset
-            if before is not None and before + _NUDGE < time < held.time - _RESTART:
+            if before is not None and before + _NUDGE < time < held.time - RESTART:
                 held.time = (before + time) / 2  # One stamp was wild.
-            elif time < held.time - _RESTART:
+            elif time < held.time - RESTART:
                 offset += held.time + period - time
                 time = held.time + period
             elif time <= held.time:

@@ -23,6 +23,7 @@ from videodehaze.media.warn import Warn
 
 _PEEK = 24  # Video packets that are looked at for the frame rate.
 _INTERLEAVING = 10  # Seconds by which one track may lag another in a file.
+_OUT_OF_ORDER = 1  # Seconds by which a frame may be stored ahead of its time.
 _NEAR = 600  # Seconds into a file.
 _EXACT = 1e-6
 _MICROSECOND = Fraction(1, 1_000_000)
@@ -34,6 +35,8 @@ class VideoReader(Reader):
     `rate` times the frames of a bare stream, in place of the rate that it states or that FFmpeg assumes.
     """
 
+    _searches = True  # For tracks that begin late.
+
     def __init__(
         self, source: Path | StandardInput, start: float, duration: float | None, rate: Fraction | None, warn: Warn
     ) -> None:
@@ -44,7 +47,7 @@ class VideoReader(Reader):
         self._done = self._has_alpha = False
         self._field_order: FieldOrder | None = None
         # The search for late tracks reads from the beginning, which a short part far into a file is not worth.
-        self._reach = start + self._limit if start < max(_NEAR, self._limit) else 0.0
+        self._reach = start + self._limit if self._searches and start < max(_NEAR, self._limit) else 0.0
         self._demuxer = Demuxer(source, self._reach)
         self._given_rate = rate if self._demuxer.is_bare else None
         try:
@@ -68,6 +71,12 @@ class VideoReader(Reader):
         """The video, and all that goes with it."""
         return self._demuxer.tracks
 
+    @property
+    def opening(self) -> Parcel:
+        """The first picture, without taking it from the iteration."""
+        first = self._first
+        return Parcel(self._picture(first.item, first.time - self._origin, first.duration), (), self._orientation)
+
     def __iter__(self) -> Iterator[Parcel]:
         sizes: set[tuple[int, int]] = set()
         for timed in self._timed:
@@ -87,6 +96,24 @@ class VideoReader(Reader):
         if not self._interrupted:
             self._report_damage()
 
+    def skim(self, frames: int, damaged: int) -> Iterator[tuple[float, list[av.Packet]]]:
+        """In place of iterating, yield the time that the video has reached and the packets of the other tracks.
+
+        The video is decoded elsewhere, where it gave `frames` and had `damaged` packets.
+        """
+        for packet in self._packets:
+            if packet.stream_index != self.video.index:
+                self._waiting.append(packet)
+                continue
+            time = _end(packet) - self._origin
+            yield time, self._take_waiting()
+            self._done |= time > self._limit + _EXACT
+            if time > self._limit + _OUT_OF_ORDER:
+                break
+        yield math.inf, self._rest_of_the_sound()
+        self._frames, self._damaged = frames, damaged
+        self._report_damage()
+
     def interrupt(self) -> None:
         super().interrupt()
         if isinstance(self._source, StandardInput):
@@ -105,6 +132,7 @@ class VideoReader(Reader):
         if first.time - self._origin >= self._limit - _EXACT:
             raise MediaError("has no frame within the chosen start and duration")
         self.span = Span(self._origin, self._limit, trimmed=bool(start) or self._limit < math.inf)
+        self._first = first
         self._timed: Iterator[Timed[av.VideoFrame]] = chain([first], self._timed)
         for what in left_behind(self.video, first.item):
             self._warn(f"dropped: {what}")
@@ -128,20 +156,20 @@ class VideoReader(Reader):
     def _find_first(self, start: float) -> Timed[av.VideoFrame] | None:
         """Return the first frame at or after `start`."""
         # Without an index a seek may land after the keyframe that is needed, so it is tried from ever farther back.
-        lead = 0.0
+        goal, lead = self._demuxer.start + start, 0.0
         seekable = isinstance(self._source, Path) and self._source.is_file() and self.video.start_time is not None
         while seekable and not self._given_rate and start > lead:
             if self._demuxer.seek(start - lead):
                 first = self._decode_from_here()
-                if first and first.time <= self._origin + _EXACT:
+                if first and first.time <= goal + _EXACT:
                     break
             self.close()
             self._demuxer = Demuxer(self._source, self._reach)
             lead = 4 * lead + 2
         else:
             first = self._decode_from_here()
-        while start and first and first.time < self._origin - _EXACT:
-            self._waiting = [packet for packet in self._waiting if _end(packet) > self._origin - 1]
+        while start and first and first.time < goal - _EXACT:
+            self._waiting = [packet for packet in self._waiting if _end(packet) > goal - 1]
             first = next(self._timed, None)
         if start:
             self._damaged = 0  # Frames that were skipped, or cut off from their keyframe, are no loss.
@@ -155,7 +183,7 @@ class VideoReader(Reader):
             video += [packet] * (packet.stream_index == self.video.index)
             if len(video) == _PEEK:
                 break
-        self._rate, self._steady = (self._given_rate, True) if self._given_rate else typical_rate(self.video, video)
+        self._rate, self._steady = self._pace(video)
         self._waiting = []
         self._packets = chain(ahead, packets)
         period, frames = float(1 / self._rate), self._decode()
@@ -163,6 +191,9 @@ class VideoReader(Reader):
             frames = ((frame, number * period, period) for number, (frame, _, _) in enumerate(frames))
         self._timed = retimed(frames, period)
         return next(self._timed, None)
+
+    def _pace(self, packets: list[av.Packet]) -> tuple[Fraction, bool]:
+        return (self._given_rate, True) if self._given_rate else typical_rate(self.video, packets)
 
     def _decode(self) -> Iterator[tuple[av.VideoFrame, float | None, float]]:
         # Frame threads would report damage late, and PyAV then loses the frames that the decoder still holds.

@@ -8,6 +8,7 @@ import av
 from videodehaze.errors import MediaError, SettingsError
 from videodehaze.settings import Settings
 
+LIBRARY_VERSIONS = av.__version__, av.library_versions
 PRESETS = ("ultrafast", "superfast", "veryfast", "faster", "fast", "medium", "slow", "slower", "veryslow", "placebo")
 DEFAULT_PRESET = "veryfast"
 DEFAULT_CRF = {"libx264": 20, "libx264rgb": 20, "libx265": 22, "libvpx-vp9": 28, "libvpx": 10, "libsvtav1": 28}
@@ -48,11 +49,14 @@ def is_lossless(name: str, settings: Settings) -> bool:
     return name in _LOSSLESS or (settings.crf == 0 and name in _LOSSLESS_AT_ZERO)
 
 
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def encoder_threads(sharers: int = 1, settings: Settings | None = None) -> int:
     """Return the threads for one of `sharers` encoders that run at once."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     most = _MAX_THREADS if settings and (settings.preset or settings.codec) else _THREADS_BY_DEFAULT
-    return max(1, min(most, 2 * cores // sharers))
+    return max(1, min(most, 2 * usable_cores() // sharers))
 
 
 def encoder_options(name: str, settings: Settings, *, low_latency: bool = False) -> dict[str, str]:
@@ -61,7 +65,8 @@ def encoder_options(name: str, settings: Settings, *, low_latency: bool = False)
     if name == "libx264" and not low_latency:  # x264's copies of frames are large, and two keep its threads fed.
         options["x264-params"] = "sync-lookahead=2" + ("" if settings.preset else ":rc-lookahead=5")
     if name == "libx265":
-        options["x265-params"] = "log-level=none" + (":lossless=1" if settings.crf == 0 else "")
+        # Its note of the processor and the threads would make the headers of pieces differ.
+        options["x265-params"] = "log-level=none:info=0" + (":lossless=1" if settings.crf == 0 else "")
     if name == "ffv1":
         options["level"] = "3"  # The version for archives: checksums, threads, pixel aspect and field order.
     if name == "libsvtav1":

@@ -54,17 +54,17 @@ class VideoEncoder:
         self._codec = choose_encoder(first, self._kind, settings, low_latency)
         name = self._codec.name
         fixed_rate = self._kind.fixed_rate or name in _FIXED_RATE
-        self._time_base = 1 / traits.rate if fixed_rate else traits.time_base
+        self.time_base = 1 / traits.rate if fixed_rate else traits.time_base
         self._shape = choose_shape(first, Target(self._codec, self._kind, settings, low_latency), traits, warn)
         self._conformer = Conformer(self._shape)
-        self._times: deque[tuple[int, int]] = deque()
+        self._times: deque[tuple[int, int] | None] = deque()
         self._durations: dict[int | None, int] = {}
         self._last_pts: int | None = None
         options = encoder_options(name, settings, low_latency=low_latency)
         if first.color.transfer != "sdr":
             options = traits.light_levels.added_to(options, name)
         try:
-            stream = container.add_stream(name, traits.rate, options, time_base=self._time_base)
+            stream = container.add_stream(name, traits.rate, options, time_base=self.time_base)
         except ValueError:
             raise SettingsError(f"the {self._kind.muxer} format cannot hold {name} video") from None
         assert isinstance(stream, av.VideoStream)
@@ -72,12 +72,22 @@ class VideoEncoder:
         self._describe(first)
         self._open(threads or encoder_threads(1, settings))
 
+    @property
+    def header(self) -> bytes:
+        """What the file tells a decoder up front. Packets of encoders with equal headers can follow one another."""
+        return self.stream.codec_context.extradata or b""
+
     def encode(self, picture: Picture) -> list[av.Packet]:
-        pts = round(picture.timestamp / self._time_base)
+        pts = round(picture.timestamp / self.time_base)
         self._last_pts = pts = pts if self._last_pts is None else max(pts, self._last_pts + 1)
         frame = picture.frame
         seconds = frame.duration * frame.time_base if frame.duration and frame.time_base else 1 / self._traits.rate
-        self._times.append((pts, max(1, round(seconds / self._time_base))))
+        self._times.append((pts, max(1, round(seconds / self.time_base))))
+        return self._send(self._conformer.conform(picture))
+
+    def glimpse(self, picture: Picture) -> list[av.Packet]:
+        """Take a picture that is not encoded: the neighbour of the first or last, which deinterlacing looks at."""
+        self._times.append(None)
         return self._send(self._conformer.conform(picture))
 
     def flush(self) -> list[av.Packet]:
@@ -87,11 +97,13 @@ class VideoEncoder:
     def _send(self, frames: list[av.VideoFrame]) -> list[av.Packet]:
         packets = []
         for frame in frames:
+            if (times := self._times.popleft()) is None:
+                continue
             if self._shape.pixel_format == "pal8":
                 frame = with_palette(frame)
-            frame.pts, frame.duration = self._times.popleft()
+            frame.pts, frame.duration = times
             self._durations[frame.pts] = frame.duration
-            frame.time_base = self._time_base
+            frame.time_base = self.time_base
             frame.pict_type = 0  # The encoder would copy a decoded frame's type.
             packets += self.stream.encode(frame)
         return self._timed(packets)

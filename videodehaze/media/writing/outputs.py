@@ -1,12 +1,13 @@
 """Where a conversion's pictures go: a video, a still or numbered stills, each whole or not there at all."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import av
 
+from videodehaze.errors import MediaError
 from videodehaze.media.containers import Container
 from videodehaze.media.orientation import Orientation
 from videodehaze.media.parcel import Parcel, Reader
@@ -65,30 +66,34 @@ class VideoOutput(Output):
         warn: Warn,
     ) -> None:
         like = reader if isinstance(reader, VideoReader) else None
-        traits = reader.traits
-        # Left and right in a split view are those of the picture as it is shown.
-        self.keeps_orientation = bool(like) and kind.rotates and settings.view not in ("split", "side-by-side")
-        if not self.keeps_orientation:
-            traits = traits.upright()
+        self.keeps_orientation = bool(like) and keeps_orientation(kind, settings)
+        traits = reader.traits if self.keeps_orientation else reader.traits.upright()
         self._target = target
         self._file = None if target == PIPE else making.begin(target)
         self._has_pictures = False
         path = self._file.path if self._file else None
         try:
             with writing(target):
-                self._writer = VideoWriter(path, kind, settings, traits, like=like, threads=threads, warn=warn)
+                self.writer = VideoWriter(path, kind, settings, traits, like=like, threads=threads, warn=warn)
         except BaseException:
             self.discard()
             raise
 
     def write(self, parcel: Parcel) -> None:
         with writing(self._target):
-            self._writer.write(parcel)
+            self.writer.write(parcel)
         self._has_pictures |= parcel.picture is not None
 
     def close(self) -> None:
         with writing(self._target):
-            self._writer.close()
+            self.writer.close()
+
+    def abandon(self) -> None:
+        """Close without an error. The file goes first where it can, or an MP4 would be rewritten for its index."""
+        with suppress(OSError):
+            self.discard()
+        with suppress(MediaError):
+            self.close()
 
     def publish(self) -> None:
         if self._file:
@@ -102,6 +107,11 @@ class VideoOutput(Output):
     def discard(self) -> None:
         if self._file:
             self._file.discard()
+
+
+def keeps_orientation(kind: Container, settings: Settings) -> bool:
+    """Left and right in a split view are those of the picture as it is shown, so its pixels are always turned."""
+    return kind.rotates and settings.view not in ("split", "side-by-side")
 
 
 def turned_upright(parcel: Parcel) -> Parcel:

@@ -48,6 +48,7 @@ class VideoWriter:
         self._kind, self._settings, self._traits = kind, settings, traits
         self._like, self._threads, self._warn = like, threads, warn
         self._encoder: VideoEncoder | None = None
+        self._has_encoded = False
         self._tracks: dict[int, Track] = {}
         self._file = Destination(path)
         options = {"strict": "unofficial"} if kind.muxer == "yuv4mpegpipe" else {}  # Which allows 10 bits.
@@ -59,22 +60,30 @@ class VideoWriter:
 
     def write(self, parcel: Parcel) -> None:
         if parcel.picture:
-            encoder = self._encoder or self._begin(parcel.picture)
+            encoder = self._encoder or self.begin(parcel.picture)
             if parcel.extras and parcel.extras.is_transparent:
                 self._warn("dropped: the alpha channel")
             if parcel.extras and parcel.extras.is_panorama:
                 self._warn("dropped: the 360-degree projection")
             self._output.mux(encoder.encode(parcel.picture))
+            self._has_encoded = True
         for packet in parcel.packets:
             if track := self._tracks.get(packet.stream_index):
                 self._output.mux(list(track.carry(packet)))
+        self._file.check()
+
+    def copy(self, packet: av.Packet) -> None:
+        """After `begin`, write a packet that an encoder just like this writer's has made."""
+        assert self._encoder
+        packet.stream, packet.time_base = self._encoder.stream, self._encoder.time_base
+        self._output.mux(packet)
         self._file.check()
 
     def close(self) -> None:
         encoder, self._encoder = self._encoder, None
         try:
             if encoder:
-                self._output.mux(encoder.flush())
+                self._output.mux(encoder.flush() if self._has_encoded else [])
                 for index, track in self._tracks.items():
                     self._output.mux(list(track.flush()))
                     if track.damaged:
@@ -86,7 +95,8 @@ class VideoWriter:
                 finally:
                     self._file.check()  # Whatever else went wrong followed from this.
 
-    def _begin(self, first: Picture) -> VideoEncoder:
+    def begin(self, first: Picture) -> VideoEncoder:
+        """Set up the streams for pictures like this one. `write` does so by itself."""
         encoder = VideoEncoder(
             self._output, first, self._settings, self._traits, threads=self._threads, warn=self._warn
         )

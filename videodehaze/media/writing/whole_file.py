@@ -104,6 +104,12 @@ def sweep(targets: Iterable[Path]) -> None:
                     (folder / name).unlink(missing_ok=True)
 
 
+def pieces_folder(target: Path) -> Path:
+    """Return the hidden folder in which the pieces of a target wait to be joined."""
+    real = Path(os.path.realpath(target))
+    return real.with_name(f".videodehaze-{_digest(real)}.pieces")
+
+
 def _digest(target: Path) -> str:
     """Stand for a name that may already be as long as names can be."""
     return hashlib.sha256(os.fsencode(target.name)).hexdigest()[:16]

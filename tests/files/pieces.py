@@ -1,0 +1,82 @@
+"""What the tests of pieces share. Both sides of each comparison are outputs, so PyAV may read them, which is quick."""
+
+import math
+import sys
+from collections import defaultdict
+
+import av
+import numpy as np
+
+from videodehaze import Settings
+from videodehaze.conversion import convert_one
+from videodehaze.conversion.job import Job, Options
+from videodehaze.media.traits import LightLevels
+
+WHOLE = math.inf
+
+# The command line, with pieces of that many seconds and two processes that make them.
+_SHORTENED = """
+import dataclasses, sys
+from videodehaze.cli import main
+from videodehaze.conversion.job import Options
+checked, seconds = Options.checked, float(sys.argv.pop(1))
+Options.checked = lambda *a, **k: dataclasses.replace(checked(*a, **k), piece_seconds=seconds, lanes=2)
+main()
+"""
+
+
+def command(piece_seconds, *arguments):
+    return [sys.executable, "-c", _SHORTENED, str(piece_seconds), "convert", *map(str, arguments)]
+
+
+def job(source, target, piece_seconds=1, *, start=0.0, duration=None, overwrite=False, **settings):
+    """Lossless, so that outputs can be compared exactly."""
+    settings = Settings(**{"method": "gf", "analysis_size": 32, "smoothing": 0, "crf": 0, **settings})
+    options = Options(
+        settings=settings, start=start, duration=duration, overwrite=overwrite, piece_seconds=piece_seconds, lanes=1
+    )
+    return Job(source, target, options)
+
+
+def run(*arguments, progress=None, **options):
+    return convert_one(job(*arguments, **options), progress)
+
+
+def kept(folder):
+    return sorted(folder.glob(".*.pieces/*.piece"))
+
+
+def pictures(path):
+    with av.open(path) as file:
+        planes = (frame.to_ndarray(format="yuv444p16le") for frame in file.decode(video=0))
+        return np.stack(list(planes)) / 256
+
+
+def decibels(one, other):
+    """The PSNR of each frame."""
+    return 10 * np.log10(255**2 / np.maximum(((one - other) ** 2).mean(axis=(1, 2, 3)), 1e-9))
+
+
+def all_but_pixels(path):
+    with av.open(path) as file:
+        tracks, shown, decoding = defaultdict(list), [], []
+        for packet in file.demux():
+            if packet.stream.type == "video":
+                decoding += [packet.dts] * (packet.size > 0)
+                shown += map(_describe, packet.decode())
+            elif packet.size:
+                tracks[packet.stream_index].append((packet.pts, packet.duration, bytes(packet)))
+        streams = [(s.type, s.time_base, s.start_time, s.duration, s.metadata, s.disposition) for s in file.streams]
+        return {
+            "frames": shown,
+            "decoding times": decoding,
+            "other tracks": dict(tracks),
+            "streams": streams,
+            "file": (file.duration, file.metadata, file.chapters()),
+        }
+
+
+def _describe(frame):
+    tags = frame.colorspace, frame.color_range, frame.color_trc, frame.color_primaries
+    light = LightLevels.of(frame)
+    return frame.pts, frame.width, frame.height, frame.format.name, frame.rotation, frame.interlaced_frame, tags, light

@@ -1,0 +1,66 @@
+"""Share files out on a cluster: a long one piece by piece among all workers, and each of the others to one."""
+
+import os
+from collections.abc import Callable, Generator, Sequence
+from contextlib import closing
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from videodehaze.batch.task import convert_file, failure
+from videodehaze.batch.threads import Progress, on_threads
+from videodehaze.cluster import Cluster
+from videodehaze.conversion.job import Job, Report
+from videodehaze.conversion.pieces.plan import Uncuttable, is_long
+from videodehaze.media.reading.lengths import seconds_of
+from videodehaze.media.stills.recognising import is_still
+
+_FEWEST_SLOTS = 8  # That are reckoned with, since workers may still be joining.
+_SPREAD_AT_ONCE = 3  # Workers go on with one file while another is read through or joined.
+
+
+def on_cluster(jobs: Sequence[Job], address: str, progress: Progress | None) -> Generator[Report, None, None]:
+    with Cluster(address) as cluster:
+        spread = _worth_spreading(jobs, cluster.slots)
+        whole = [job for job in jobs if job not in spread]
+        if spread:
+            with closing(on_threads(partial(_in_pieces, cluster), spread, _SPREAD_AT_ONCE, progress)) as outcomes:
+                for job, report in outcomes:
+                    if report:
+                        yield report
+                    else:
+                        whole.append(job)
+        for index, outcome in cluster.map(convert_file, [_for_workers(job) for job in whole]) if whole else ():
+            yield _as_report(whole[index], outcome)
+
+
+def _worth_spreading(jobs: Sequence[Job], slots: int) -> list[Job]:
+    """This machine reads and joins a file that is spread, so only those that would keep the rest waiting are."""
+    sizes = [os.path.getsize(job.source) if os.path.isfile(job.source) else 0 for job in jobs]
+    least = max(1, sum(sizes) / (2 * max(slots, _FEWEST_SLOTS)))
+    large = [job for job, size in zip(jobs, sizes, strict=True) if size >= least and not is_still(job.source)]
+    return [job for job in large if is_long(job, seconds_of(job.source))]
+
+
+def _in_pieces(
+    cluster: Cluster, job: Job, progress: Callable[[int, float | None], None], check: Callable[[], None]
+) -> tuple[Job, Report | None]:
+    from videodehaze.conversion.pieces.making import make_piece  # Loads numba, which sending whole files can spare.
+
+    try:
+        report = convert_file(_for_workers(job), progress, check, partial(cluster.follow, make_piece))
+    except Uncuttable:
+        return job, None
+    return job, _as_report(job, report)
+
+
+def _for_workers(job: Job) -> Job:
+    """They share the storage, but not the current folder. Each thread of theirs stands for one piece at a time."""
+    source, target = (Path(os.getcwd(), path) if not path.is_absolute() else path for path in (job.source, job.target))
+    return Job(source, target, replace(job.options, lanes=1))
+
+
+def _as_report(job: Job, outcome: Report | str) -> Report:
+    return (
+        replace(outcome, input=job.source, output=job.target) if isinstance(outcome, Report) else failure(job, outcome)
+    )

@@ -1,0 +1,1 @@
+"""Convert one long video in pieces, which are made side by side and outlast an interruption."""

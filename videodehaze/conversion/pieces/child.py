@@ -1,0 +1,47 @@
+"""A process that makes pieces. It answers each task on its input with steps, perhaps an error, and then None."""
+
+import gc
+import os
+import pickle
+import sys
+import threading
+from queue import SimpleQueue
+
+from videodehaze.conversion.pieces.making import Task, make_piece
+from videodehaze.conversion.pieces.plan import Uncuttable
+from videodehaze.errors import DehazeError
+
+
+def main() -> None:
+    answers = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # What a library prints must not get among them.
+
+    def answer(message: object) -> None:
+        pickle.dump(message, answers)
+        answers.flush()
+
+    gc.freeze()
+    tasks: SimpleQueue[Task] = SimpleQueue()
+    threading.Thread(target=_listen, args=(tasks,), daemon=True).start()
+    while True:
+        try:
+            for step in make_piece(tasks.get()):
+                answer(step)
+        except (DehazeError, Uncuttable) as error:
+            answer(error)
+        except Exception as error:  # Not every kind can be pickled.
+            answer(DehazeError(f"a piece could not be made: {type(error).__name__}: {error}"))
+        answer(None)
+
+
+def _listen(tasks: SimpleQueue[Task]) -> None:
+    """The input ends when the parent does, even by `kill -9`."""
+    try:
+        while True:
+            tasks.put(pickle.load(sys.stdin.buffer))
+    finally:
+        os._exit(0)
+
+
+if __name__ == "__main__":
+    main()
