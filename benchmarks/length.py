@@ -1,27 +1,25 @@
-"""Show that a 1080p video ten times as long takes ten times as long to convert, and no more memory.
+"""Show that a video ten times as long takes ten times as long to convert, and no more memory.
 
-Start-up is measured on a one-frame video and taken off both times.
+By default both are converted in pieces. Start-up is measured on a one-frame video and taken off both times.
 """
 
 import argparse
 import tempfile
 from pathlib import Path
 
-from clips import CONVERT, RATE, SAMPLE, cost_of, looped
+from clips import CONVERT, RATE, add_clip_options, cost_of, looped
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("clip", nargs="?", default=SAMPLE, help="the video that is looped")
-    parser.add_argument("--seconds", type=float, default=12, help="the length of the short video")
+    add_clip_options(parser, seconds=100)
     options = parser.parse_args()
 
     with tempfile.TemporaryDirectory() as folder:
 
         def convert(seconds):
-            return cost_of(
-                *CONVERT, looped(options.clip, folder, seconds), "-o", Path(folder, "out.mp4"), "--overwrite"
-            )
+            source = looped(options.clip, folder, seconds, options.size)
+            return cost_of(*CONVERT, source, "-o", Path(folder, "out.mp4"), "--overwrite")
 
         convert(2 / RATE)  # Compiles the kernels, if they are not cached.
         start_up, short, long = (convert(seconds) for seconds in (1 / RATE, options.seconds, 10 * options.seconds))

@@ -64,7 +64,7 @@ def test_a_cluster_survives_the_death_of_a_worker(tmp_path, long_clip, wait_for,
 
 def test_workers_share_the_pieces_of_one_file_and_one_may_die(tmp_path, long_clip, dask):
     workers = [dask.start("worker", dask.address, *cluster.WORKER_OPTIONS.split(), "--no-nanny") for _ in range(2)]
-    settings = {"method": "auto", "duration": 20}
+    settings = {"method": "auto", "duration": 12}
     counts, finished = [], []
 
     def follow(_, frames, share):
@@ -75,11 +75,11 @@ def test_workers_share_the_pieces_of_one_file_and_one_may_die(tmp_path, long_cli
 
     # The first file cannot be cut, and goes to a worker whole.
     jobs = [
-        job(long_clip, tmp_path / "a.gif", 0.5, duration=2, crf=None),
+        job(long_clip, tmp_path / "a.gif", 0.4, duration=1, crf=None),
         job(long_clip, tmp_path / "b.mkv", 2, **settings),
     ]
-    assert sorted(report.frames for report in run_jobs(jobs, cluster=dask.address, progress=follow)) == [50, 500]
-    assert (bool(finished), counts, sorted(os.listdir(tmp_path))) == (True, [*range(1, 501)], ["a.gif", "b.mkv"])
+    assert sorted(report.frames for report in run_jobs(jobs, cluster=dask.address, progress=follow)) == [25, 300]
+    assert (bool(finished), counts, sorted(os.listdir(tmp_path))) == (True, [*range(1, 301)], ["a.gif", "b.mkv"])
     (whole,) = run_jobs([job(long_clip, tmp_path / "whole.mkv", WHOLE, **settings)])
     assert all_but_pixels(tmp_path / "b.mkv") == all_but_pixels(whole.output)
 

@@ -84,6 +84,14 @@ def test_open_gops_and_a_range(open_gop, both_ways, options):
     assert is_exact(both_ways(open_gop, ".mp4", **options))
 
 
+def test_sound_that_begins_late_in_a_transport_stream(tmp_path, both_ways):
+    first = ffmpeg(hazy("64x48", 8, 5), "-c:v libx264 -g 5 -bf 0 -output_ts_offset 1 -f mpegts -")
+    second = ffmpeg(hazy("64x48", 2, 5), tone(2), "-c:v libx264 -g 5 -bf 0 -output_ts_offset 9 -f mpegts -")
+    (tmp_path / "in.ts").write_bytes(first + second)
+    assert is_exact(both_ways(tmp_path / "in.ts", ".mkv", piece_seconds=3))
+    assert all_but_pixels(tmp_path / "out" / "cut.mkv")["other tracks"]
+
+
 def test_an_edit_list(tmp_path, open_gop, both_ways):
     ffmpeg("-ss 0.3 -i", open_gop, "-c copy", tmp_path / "in.mp4")
     assert is_exact(both_ways(tmp_path / "in.mp4", ".mp4"))

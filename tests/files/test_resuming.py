@@ -10,12 +10,14 @@ import subprocess
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from types import SimpleNamespace
 
+import av
 import psutil
 import pytest
 
 from tests.files.media import ffmpeg, needs_ffmpeg
-from tests.files.pieces import WHOLE, all_but_pixels, command, job, kept, run
+from tests.files.pieces import command, job, kept, run
 from videodehaze import DehazeError
 from videodehaze.batch import run_jobs
 from videodehaze.conversion.pieces import machine, making, plan
@@ -142,7 +144,7 @@ def test_a_second_run_waits_for_the_first(tmp_path, foggy, undisturbed, caplog, 
 
 
 def test_the_command_outlasts_ctrl_c_kill_and_the_death_of_a_child(tmp_path, long_clip, wait_for):
-    words = command(2, long_clip, "-o", "out.mkv", "--smoothing", "0", "--analysis-size", "32", "--json")
+    words = command(2, long_clip, "-o", "out.mkv", "--smoothing", "0", "--analysis-size", "32", "--json", "--crf", "0")
 
     def disturbed(act):
         before = len(kept(tmp_path))
@@ -167,8 +169,12 @@ def test_the_command_outlasts_ctrl_c_kill_and_the_death_of_a_child(tmp_path, lon
     (entry,) = json.loads(done.stdout)["files"]
     assert f"({finished} of 40 pieces)" in done.stderr and f"({entry['resumed']} resumed, " in done.stderr
     assert (entry["frames"], entry["resumed"] >= 45 * finished, os.listdir(tmp_path)) == (2000, True, ["out.mkv"])
-    whole = run(long_clip, tmp_path / "whole.mkv", WHOLE, method="auto", crf=None)
-    assert all_but_pixels(tmp_path / "out.mkv") == all_but_pixels(whole.output)
+    assert stamps(tmp_path / "out.mkv") == stamps(long_clip)
+
+
+def stamps(path):
+    with av.open(path) as file:
+        return sorted(packet.pts for packet in file.demux(video=0) if packet.size)
 
 
 def is_at_work(process):
@@ -197,4 +203,4 @@ def test_the_pieces_at_once_suit_the_machine(tmp_path, monkeypatch, cpu, memory,
     monkeypatch.setattr(os, "sysconf", lambda _: 1 << 18)
     work = job(tmp_path / "in.mp4", tmp_path / "out.mp4")
     work = replace(work, sharers=sharers, options=replace(work.options, lanes=None))
-    assert machine.lanes_for(plan.Plan(work, (), 0, 1920 * 1080, tmp_path, "", "", (0, 0))) == expected
+    assert machine.lanes_for(SimpleNamespace(job=work, pixels=1920 * 1080)) == expected

@@ -11,7 +11,8 @@ from videodehaze.batch.task import convert_file, failure
 from videodehaze.batch.threads import Progress, on_threads
 from videodehaze.cluster import Cluster
 from videodehaze.conversion.job import Job, Report
-from videodehaze.conversion.pieces.plan import Uncuttable, is_long
+from videodehaze.conversion.pieces import Uncuttable
+from videodehaze.conversion.pieces.plan import is_long
 from videodehaze.media.reading.lengths import seconds_of
 from videodehaze.media.stills.recognising import is_still
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from videodehaze.conversion.job import Job, Report
 from videodehaze.conversion.origin import Part, is_from_another_source, part_in
-from videodehaze.conversion.pieces.plan import Uncuttable
+from videodehaze.conversion.pieces import Uncuttable
 from videodehaze.errors import DehazeError
 from videodehaze.media.reading.lengths import lasts_beyond, seconds_of
 from videodehaze.media.stills.recognising import is_still

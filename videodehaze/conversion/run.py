@@ -11,9 +11,10 @@ import numpy as np
 from videodehaze.conversion.checks import check_job, extension_of, pattern_of
 from videodehaze.conversion.job import Job, Report
 from videodehaze.conversion.origin import Part, note_origin
+from videodehaze.conversion.pieces import Uncuttable
 from videodehaze.conversion.pieces.crew import Crew, on_this_machine
 from videodehaze.conversion.pieces.folder import holding
-from videodehaze.conversion.pieces.plan import Plan, Uncuttable, plan_for
+from videodehaze.conversion.pieces.plan import Plan, plan_for
 from videodehaze.conversion.pieces.run import PiecewiseRun
 from videodehaze.conversion.steps import Progress, view_of, wait_out
 from videodehaze.dehazer import Dehazer

@@ -7,8 +7,8 @@ import sys
 import threading
 from queue import SimpleQueue
 
+from videodehaze.conversion.pieces import Uncuttable
 from videodehaze.conversion.pieces.making import Task, make_piece
-from videodehaze.conversion.pieces.plan import Uncuttable
 from videodehaze.errors import DehazeError
 
 

@@ -11,6 +11,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
+from videodehaze.conversion.pieces import Uncuttable
 from videodehaze.media.writing.whole_file import pieces_folder, sweep, write_error
 
 log = logging.getLogger("videodehaze")
@@ -36,12 +37,12 @@ def holding(target: Path, check: Callable[[], None]) -> Iterator[None]:
             _remove_unfinished(folder)
             sweep([target])  # After a full disk, the room is needed now.
             yield
-        except BaseException:
-            if any(folder.glob("*.piece")):
-                _remove_unfinished(folder)
-                log.info("the finished pieces are kept in %s; run the same command again to resume", folder)
-            else:
+        except BaseException as error:
+            _remove_unfinished(folder)
+            if not any(folder.glob("*.piece")):
                 _remove(folder, lock)
+            elif not isinstance(error, Uncuttable):
+                log.info("the finished pieces are kept in %s; run the same command again to resume", folder)
             raise
         _remove(folder, lock)
 

@@ -5,10 +5,11 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass
 
 from videodehaze.conversion.checks import extension_of
+from videodehaze.conversion.pieces import Uncuttable
 from videodehaze.conversion.pieces.identity import code_digest, state_of
 from videodehaze.conversion.pieces.machine import threads_for
 from videodehaze.conversion.pieces.notes import Mark, Note
-from videodehaze.conversion.pieces.plan import Plan, Uncuttable
+from videodehaze.conversion.pieces.plan import Plan
 from videodehaze.conversion.steps import first_result, view_of, wait_out
 from videodehaze.dehazer import Dehazer
 from videodehaze.errors import DehazeError
@@ -78,6 +79,8 @@ class _Maker:
         with reading(source):
             self._reader = PieceReader(source, options.start, options.duration, None, self._warnings.append)
         with self._reader:
+            if self._reader.span != self._plan.span:
+                raise Uncuttable("its pieces would not agree on when it begins")
             self._first = first_result(self._reader, options, turned=self._turns)
             if (keyframe := self._plan.cuts[self._task.warmed_as].keyframe) is not None:
                 with reading(source):
@@ -160,6 +163,6 @@ class _Maker:
         return Mark.of(self._previous.decoded, self._previous.result) if self._previous else None
 
     def _new_encoder(self) -> VideoEncoder:
-        traits = self._reader.traits.upright() if self._turns else self._reader.traits
+        traits = self._plan.traits.upright() if self._turns else self._plan.traits
         threads = threads_for(self._task.sharers, self._settings)
         return piece_encoder(self._first, self._kind, self._settings, traits, threads)

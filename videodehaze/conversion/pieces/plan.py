@@ -13,7 +13,9 @@ from videodehaze.conversion.pieces.identity import code_digest, identity_of, sta
 from videodehaze.media.containers import STILLS, container_for
 from videodehaze.media.reading.inputs import PIPE
 from videodehaze.media.reading.survey import Survey, survey
+from videodehaze.media.reading.timeline import Span
 from videodehaze.media.reading.video_reader import VideoReader
+from videodehaze.media.traits import Traits
 from videodehaze.media.writing.joining import can_join
 from videodehaze.media.writing.whole_file import pieces_folder
 
@@ -23,10 +25,6 @@ _WARMINGS_A_PIECE = 4  # At least, or warming would cost too much.
 _SHORT = 1.8  # Times a piece's length.
 _LEEWAY = 0.1  # Of a piece's length.
 _FEWEST_FRAMES = 8  # More than an encoder reorders.
-
-
-class Uncuttable(Exception):
-    """The video must be converted in one piece. The message says why."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +41,9 @@ class Plan:
     cuts: tuple[Cut, ...]
     length: float
     pixels: int
+    # As a reader finds them that has searched the file for late tracks, which a piece is spared.
+    span: Span
+    traits: Traits
     folder: Path
     identity: str
     code: str
@@ -80,13 +81,15 @@ def plan_for(job: Job, reader: VideoReader, check: Callable[[], None]) -> Plan |
         return None
     identity = identity_of(job, reader, found.digest, cuts)
     pixels = reader.video.width * reader.video.height
-    return Plan(job, cuts, length, pixels, pieces_folder(job.target), identity, code_digest(), state)
+    folder = pieces_folder(job.target)
+    return Plan(job, cuts, length, pixels, reader.span, reader.traits, folder, identity, code_digest(), state)
 
 
 def choose_cuts(found: Survey, piece_seconds: float, warming: float) -> tuple[Cut, ...]:
     """Cut into equal parts. A cut moves a little if it can then lie just `warming` after a keyframe."""
     length = float(found.times[-1])
     count = 2 * math.ceil(length / piece_seconds / 2)  # An odd last piece would leave one of two cores idle.
+    count = min(count, len(found.times))  # One wild timestamp can make a video last for years.
     step = length / count
     cuts, frames_before = [Cut(0.0)], 0
     for number in range(1, count):

@@ -1,17 +1,19 @@
 """Have the missing pieces made, mend any seam that would show, and join them."""
 
 import logging
+import os
 import re
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
 from datetime import timedelta
 from typing import Any
 
+from videodehaze.conversion.pieces import Uncuttable
 from videodehaze.conversion.pieces.crew import Crew
 from videodehaze.conversion.pieces.identity import state_of
 from videodehaze.conversion.pieces.making import Task
 from videodehaze.conversion.pieces.notes import Note
-from videodehaze.conversion.pieces.plan import Plan, Uncuttable
+from videodehaze.conversion.pieces.plan import Plan
 from videodehaze.conversion.steps import Progress, first_result
 from videodehaze.media.reading.video_reader import VideoReader
 from videodehaze.media.warn import Warn
@@ -77,6 +79,8 @@ class PiecewiseRun:
                 self._check()
                 if step:
                     self._advance(*step)
+        with writing(self._plan.job.target):
+            os.listdir(self._plan.folder)  # NFS would go on believing that the pieces of other machines are missing.
 
     def _advance(self, index: int, frames: int, seconds: float) -> None:
         # A piece may be made twice, and progress does not go back.

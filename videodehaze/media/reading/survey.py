@@ -13,11 +13,11 @@ import numpy as np
 
 from videodehaze.media.reading.demuxer import Demuxer
 from videodehaze.media.reading.timeline import RESTART
-from videodehaze.media.reading.video_reader import VideoReader
+from videodehaze.media.reading.video_reader import OUT_OF_ORDER, VideoReader
 
 # The clock of a recorder's file is mended from its start, and a playlist stands for other files.
 _READ_IN_ONE_GO = ("dhav", "hls", "concat")
-_MARGIN = 15  # Seconds around a range that its pictures may be predicted from.
+_MARGIN = 15  # Seconds before a range that its pictures may be predicted from.
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ def survey(path: Path, reader: VideoReader, check: Callable[[], None]) -> Survey
             return None
         digest = hashlib.sha256(video.codec_context.extradata or b"")
         times, keyframes = array("d"), array("d")
-        tick, latest = float(video.time_base or 0), -math.inf
+        tick, latest, beyond = float(video.time_base or 0), -math.inf, 0
         for packet in demuxer.packets:
             if packet.stream_index != video.index:
                 continue
@@ -57,7 +57,8 @@ def survey(path: Path, reader: VideoReader, check: Callable[[], None]) -> Survey
                     return None
                 latest = packet.dts * tick
             time = stamp * tick - origin
-            if time > limit + _MARGIN:
+            beyond = beyond + 1 if time >= limit else 0
+            if beyond > OUT_OF_ORDER:
                 break
             if 0 <= time < limit:
                 times.append(time)

@@ -23,7 +23,7 @@ from videodehaze.media.warn import Warn
 
 _PEEK = 24  # Video packets that are looked at for the frame rate.
 _INTERLEAVING = 10  # Seconds by which one track may lag another in a file.
-_OUT_OF_ORDER = 1  # Seconds by which a frame may be stored ahead of its time.
+OUT_OF_ORDER = 16  # Video packets in a row that may lie past a time with an earlier one still to come.
 _NEAR = 600  # Seconds into a file.
 _EXACT = 1e-6
 _MICROSECOND = Fraction(1, 1_000_000)
@@ -101,15 +101,17 @@ class VideoReader(Reader):
 
         The video is decoded elsewhere, where it gave `frames` and had `damaged` packets.
         """
+        beyond = 0
         for packet in self._packets:
             if packet.stream_index != self.video.index:
                 self._waiting.append(packet)
                 continue
             time = _end(packet) - self._origin
             yield time, self._take_waiting()
-            self._done |= time > self._limit + _EXACT
-            if time > self._limit + _OUT_OF_ORDER:
+            beyond = beyond + 1 if time > self._limit + _EXACT else 0
+            if beyond > OUT_OF_ORDER:
                 break
+        self._done = beyond > 0
         yield math.inf, self._rest_of_the_sound()
         self._frames, self._damaged = frames, damaged
         self._report_damage()
