@@ -1,5 +1,6 @@
 """A video that is converted in pieces comes out as it does in one."""
 
+import itertools
 import logging
 from pathlib import Path
 
@@ -8,7 +9,7 @@ import pytest
 
 from tests.files.media import ffmpeg, hazy, names, needs_ffmpeg, tone
 from tests.files.pieces import WHOLE, all_but_pixels, decibels, pictures, run
-from videodehaze.conversion.pieces import making
+from videodehaze.conversion.pieces import making, notes
 from videodehaze.conversion.pieces.plan import choose_cuts
 from videodehaze.media.reading.survey import Survey
 
@@ -155,6 +156,13 @@ def test_a_seam_that_would_show_is_mended(open_gop, both_ways, monkeypatch):
 
     monkeypatch.setattr(making, "Dehazer", Unforgetting)
     monkeypatch.setattr("videodehaze.conversion.run.Dehazer", Unforgetting)
+    assert is_exact(both_ways(open_gop, ".mkv", mends=True))
+
+
+def test_a_decoder_that_does_not_repeat_itself_costs_no_second_conversion(open_gop, both_ways, monkeypatch):
+    """That is how FFmpeg behaves where it hides damage."""
+    numbers = itertools.count()
+    monkeypatch.setattr(notes, "checksum_of", lambda _: next(numbers))
     assert is_exact(both_ways(open_gop, ".mkv", mends=True))
 
 

@@ -132,7 +132,7 @@ class _Maker:
             self._file.write(self._encoder.glimpse(frame.result))
             self._publish(self._file, mark, frame.damaged)
             is_mending = self._task.warmed_as < self._task.index
-            if not is_mending or Note.of(self._plan.path(self._index + 1)).follows(mark):
+            if not is_mending or Note.of(self._plan.path(self._index + 1)).begins_after(mark):
                 self._is_done = True
                 self._reader.interrupt()
                 return

@@ -58,8 +58,13 @@ class Note:
         with path.open("rb") as file:
             return cls.read(file)
 
-    def follows(self, mark: Mark | None) -> bool:
+    def begins_after(self, mark: Mark | None) -> bool:
         return bool(self.before and mark and self.before.matches(mark))
+
+    def follows(self, other: "Note") -> bool:
+        """Pieces that were read in the same way belong together, though a decoder may hide damage differently."""
+        is_next = bool(self.before and other.last and self.before.time == other.last.time)
+        return (is_next and self.warmed_as == other.warmed_as) or self.begins_after(other.last)
 
 
 def _sample(plane: np.ndarray) -> np.ndarray:

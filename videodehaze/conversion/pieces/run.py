@@ -100,11 +100,11 @@ class PiecewiseRun:
         plan = self._plan
         for index in self._indexes[1:]:
             before = Note.of(plan.path(index - 1))
-            if not Note.of(plan.path(index)).follows(before.last):
+            if not Note.of(plan.path(index)).follows(before):
                 when = timedelta(seconds=round(plan.start(index)))
                 log.info("%s: the seam at %s would show, so what follows it is made again", plan.job.target, when)
                 self._have_made([Task(plan, index, before.warmed_as)])
-                if not Note.of(plan.path(index)).follows(before.last):
+                if not Note.of(plan.path(index)).follows(before):
                     raise Uncuttable("its pieces do not fit together")
 
     def _read_notes(self) -> int:
@@ -126,7 +126,7 @@ class PiecewiseRun:
             with self._plan.path(index).open("rb") as file:
                 note = Note.read(file)
                 # A worker that an earlier run left at work may have replaced a mended piece.
-                if note.header != header or (before and not note.follows(before.last)):
+                if note.header != header or (before and not note.follows(before)):
                     raise Uncuttable("its pieces do not fit together")
                 yield read_packets(file)
                 before = note
