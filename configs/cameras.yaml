@@ -1,4 +1,5 @@
 # videodehaze serve configs/cameras.yaml, then open http://127.0.0.1:8080/
+# or play rtsp://127.0.0.1:8554/foggy
 # These cameras are the sample videos, played in a loop. docs/serve.md lists every key.
 cameras:
   foggy:
@@ -9,4 +10,6 @@ cameras:
   # gate:
   #   source: rtsp://viewer:${GATE_PASSWORD}@camera.example/stream
   #   strength: 1.2
-  #   outputs: [rtsp://localhost:8554/gate-clear]
+  #   outputs: ["%F/gate.mp4"]
+  #   segment: 10:00
+  #   keep_for: 7d

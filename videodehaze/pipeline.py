@@ -22,6 +22,8 @@ class Source(Protocol[Item_co]):
 
 
 class Sink(Protocol[Result_contra]):
+    """One that has an attribute `is_idle` gets no items while that is true, which spares waking its thread."""
+
     def write(self, item: Result_contra, /) -> None: ...
 
     def close(self) -> None:
@@ -106,6 +108,7 @@ class Pipeline(Generic[Item, Result]):
         self._live = live
         self._source = source
         self._process = process
+        self._sinks = sinks
         self.captured: Channel[Item] = Channel(depth, lossy=live)
         self.outboxes: list[Channel[Result]] = [Channel(depth, lossy=live) for _ in sinks]
         self._errors: list[BaseException] = []
@@ -193,8 +196,9 @@ class Pipeline(Generic[Item, Result]):
     def _transform(self) -> None:
         for item in self.captured:
             result = self._process(item)
-            for outbox in self.outboxes:
-                outbox.put(result)
+            for sink, outbox in zip(self._sinks, self.outboxes, strict=True):
+                if not getattr(sink, "is_idle", False):
+                    outbox.put(result)
         for outbox in self.outboxes:
             outbox.close()
 

@@ -91,8 +91,9 @@ class RtspCamera:
     def url(self, login="", path="cam"):
         return f"rtsp://{login}{'@' if login else ''}127.0.0.1:{self.port}/{path}"
 
-    def start(self, size=(160, 96), fps=25, login=(), transport="any"):
-        arguments = [Path(__file__).with_name("rtsp_server.py"), self.port, *size, fps, transport, *login]
+    def start(self, size=(160, 96), fps=25, login=(), transport="any", playing=None):
+        arguments = [Path(__file__).with_name("rtsp_server.py"), self.port, *size, fps, transport]
+        arguments += [playing or "", *login]
         if _has_gstreamer():
             self.process = subprocess.Popen([SYSTEM_PYTHON, *map(str, arguments)], stdout=subprocess.PIPE)
         if not self.process or self.process.stdout.readline() != b"ready\n":

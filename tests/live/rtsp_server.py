@@ -1,6 +1,7 @@
 """An RTSP camera on loopback, at the path /cam. It runs under the system's Python, which has GStreamer's bindings.
 
-Arguments: PORT WIDTH HEIGHT FPS tcp|udp|any [USER PASSWORD]
+Arguments: PORT WIDTH HEIGHT FPS tcp|udp|any FILE [USER PASSWORD]
+FILE is a QuickTime file with H.264 and either AAC or mu-law sound, or "" for a test pattern.
 """
 
 import sys
@@ -8,10 +9,11 @@ import sys
 import gi
 
 gi.require_version("Gst", "1.0")
+gi.require_version("GstRtsp", "1.0")
 gi.require_version("GstRtspServer", "1.0")
 from gi.repository import GLib, Gst, GstRtsp, GstRtspServer  # noqa: E402
 
-port, width, height, fps, transport, *login = sys.argv[1:]
+port, width, height, fps, transport, file, *login = sys.argv[1:]
 Gst.init(None)
 assert all(map(Gst.ElementFactory.find, ["videotestsrc", "x264enc", "rtph264pay"]))
 server = GstRtspServer.RTSPServer(address="127.0.0.1", service=port)
@@ -22,6 +24,14 @@ factory.set_launch(
     "! x264enc tune=zerolatency speed-preset=ultrafast key-int-max=10 threads=1 "
     "! rtph264pay name=pay0 pt=96 config-interval=1 )"
 )
+if file:
+    with open(file, "rb") as content:
+        payload = "rtpmp4gpay pt=97" if b"mp4a" in content.read() else "rtppcmupay pt=0"
+    factory.set_launch(
+        f'( filesrc location="{file}" ! qtdemux name=tracks '
+        "tracks.video_0 ! queue ! rtph264pay name=pay0 pt=96 config-interval=1 "
+        f"tracks.audio_0 ! queue ! {payload} name=pay1 )"
+    )
 if transport != "any":
     factory.set_protocols(getattr(GstRtsp.RTSPLowerTrans, transport.upper()))
 if login:

@@ -152,3 +152,23 @@ def test_a_lossy_channel_keeps_a_burst_but_nothing_stale(patience, expected):
 def test_an_empty_channel_times_out():
     with pytest.raises(TimeoutError):
         Channel(1, lossy=False).get(0.01)
+
+
+def test_an_idle_sink_gets_nothing_and_is_still_closed():
+    class Idle:
+        is_idle, calls = True, ()
+
+        def write(self, _):
+            self.calls += ("write",)
+
+        def close(self):
+            self.calls += ("close",)
+
+    class Source(list):
+        def interrupt(self):
+            pass
+
+    idle, busy = Idle(), Idle()
+    busy.is_idle = False
+    Pipeline(Source([1, 2]), str, [idle, busy]).run()
+    assert (idle.calls, busy.calls) == (("close",), ("write", "write", "close"))

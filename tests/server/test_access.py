@@ -1,3 +1,4 @@
+import asyncio
 import base64
 import socket
 
@@ -7,9 +8,10 @@ from tests.live.helpers import need
 from tests.server.helpers import Server
 from videodehaze.errors import SettingsError
 from videodehaze.server.access import Access
+from videodehaze.server.throttle import Throttle, TooManyTriesError
 
 TOKEN = "hush-0123456789"
-PATHS = ["/", "/page/main.js", "/page/history", "/page/previews?width=480&have=0:0", "/api/cameras", "/metrics"]
+PATHS = ["/", "/page/main.js", "/page/cameras", "/page/previews?width=480&have=0:0", "/api/cameras", "/metrics"]
 PATHS += [f"/cameras/gate/{file}" for file in ("stream.ts", "stream.mjpg", "snapshot.jpg")]
 
 
@@ -31,6 +33,7 @@ def server(tmp_path_factory, clip):
 @pytest.fixture
 def no_token(monkeypatch):
     monkeypatch.delenv("VIDEODEHAZE_TOKEN", raising=False)
+    monkeypatch.delenv("VIDEODEHAZE_VIEW_TOKEN", raising=False)
 
 
 def status(server, path="/api/cameras", **headers):
@@ -110,7 +113,7 @@ def test_any_address_but_loopback_needs_a_token(no_token, tmp_path, host):
         Access.checked(host, None, ())
     (tmp_path / "token").write_text(f"{TOKEN}\r\n", "utf-16")
     access = Access.checked(host, tmp_path / "token", ())
-    assert access.accepts_login(f"Bearer {TOKEN}")
+    assert access.right_of(f"Bearer {TOKEN}") == "change"
     assert access.accepts_host("192.0.2.1:8080")
     assert not access.accepts_host("other.example")
     assert not access.accepts_host("")
@@ -128,3 +131,48 @@ def test_a_token_file_without_a_token_is_an_error(no_token, tmp_path, content):
         (tmp_path / "token").write_text(content)
     with pytest.raises(SettingsError, match="token"):
         Access.checked("127.0.0.1", tmp_path / "token", ())
+
+
+@pytest.mark.parametrize("main", ["", "the-same-0123456789"])
+def test_the_view_token_needs_another_beside_it(monkeypatch, main):
+    monkeypatch.setenv("VIDEODEHAZE_TOKEN", main)
+    monkeypatch.setenv("VIDEODEHAZE_VIEW_TOKEN", "the-same-0123456789")
+    with pytest.raises(SettingsError, match="needs a different main token"):
+        Access.checked("127.0.0.1", None, ())
+
+
+@pytest.mark.parametrize(("length", "warnings"), [(15, 2), (16, 0)])
+def test_a_short_token_is_warned_of(no_token, tmp_path, caplog, length, warnings):
+    for letter in "xy":
+        (tmp_path / letter).write_text(letter * length)
+    Access.checked("127.0.0.1", tmp_path / "x", (), tmp_path / "y")
+    assert caplog.text.count("IS SHORT ENOUGH TO GUESS") == warnings
+    assert "xxx" not in caplog.text
+
+
+def test_guessing_is_slowed_for_one_network_and_forgiven():
+    now = [0.0]
+
+    async def sleep(seconds):
+        now[0] += seconds
+
+    def wait_of(address, right=None):
+        began = now[0]
+        assert asyncio.run(throttle.judged(address, lambda: right)) == right
+        return now[0] - began
+
+    throttle = Throttle(lambda: now[0], sleep)
+    assert [wait_of(f"2001:db8::{number}") for number in range(10)] == [0, 0, 0, 0, 0, 0.25, 0.5, 1, 2, 2]
+    assert [wait_of("2001:db8:1::1"), wait_of("2001:db8::1", "view"), wait_of("2001:db8::1", "view")] == [0, 2, 0]
+    now[0] += 601
+    assert [wait_of("2001:db8::1") for _ in range(5)] == [0] * 5
+
+
+def test_guessing_on_many_connections_gains_nothing():
+    async def guess():
+        throttle, tried = Throttle(lambda: 0, lambda _: asyncio.Event().wait()), []
+        tasks = [asyncio.create_task(throttle.judged("192.0.2.1", lambda: tried.append(1))) for _ in range(100)]
+        await asyncio.wait(tasks[-1:])
+        return len(tried), sum(task.done() and isinstance(task.exception(), TooManyTriesError) for task in tasks)
+
+    assert asyncio.run(guess()) == (5, 79)

@@ -5,7 +5,8 @@ import pytest
 from tests.live.helpers import COMMAND
 from videodehaze.errors import SettingsError
 from videodehaze.filters import matting
-from videodehaze.server.config import load_cameras
+from videodehaze.media.publishing.retention import Retention
+from videodehaze.server.config import load_camera_file
 
 URL = "rtsp://ann:hush@127.0.0.1/a"
 
@@ -14,7 +15,7 @@ URL = "rtsp://ann:hush@127.0.0.1/a"
 def load(tmp_path):
     def load(text, encoding="utf-8"):
         (tmp_path / "cameras.yaml").write_text(text, encoding)
-        return load_cameras(tmp_path / "cameras.yaml")
+        return load_camera_file(tmp_path / "cameras.yaml").cameras
 
     return load
 
@@ -45,6 +46,40 @@ cameras:
     assert "hush" not in repr(porch)
 
 
+def test_defaults_are_shared_and_a_camera_has_the_last_word(load, tmp_path):
+    gate, yard, porch = load(
+        """
+defaults: {source: 'rtsp://127.0.0.1/${camera}', outputs: ['%F/${camera}.mp4'], segment: 60, keep_for: 7d, bitrate: 2M}
+cameras:
+  front gate:
+  yard: {keep_for: 36 h, keep_size: 1.5GB, crf: 20, sound: false}
+  porch: {outputs: []}
+"""
+    )
+    assert gate.capture.address.location == "rtsp://127.0.0.1/front%20gate"
+    assert (gate.targets[0].place, gate.bit_rate) == (tmp_path / "%F" / "front gate.mp4", 2_000_000)
+    assert (gate.retention, yard.retention, porch.retention) == (Retention(604_800), Retention(129_600, 1.5e9), None)
+    assert (yard.bit_rate, yard.settings.crf, yard.capture.sound, gate.capture.sound) == (None, 20, False, True)
+
+
+@pytest.mark.parametrize(
+    ("block", "words"),
+    [
+        ("defaults: 3", "defaults: must hold"),
+        ("defaults: {strength: 9}", "defaults: strength must be"),
+        ("defaults: {outputs: a.mp4}", "is already an output of 'a'"),
+        ("mqtt: mqtt://ann:hush@127.0.0.1", "mqtt: must hold"),
+        ("mqtt: {broker: 'ann:hush@127.0.0.1'}", "must be a URL"),
+        ("mqtt: {broker: 'http://ann:hush@127.0.0.1'}", "one of mqtt, mqtts"),
+        ("mqtt: {broker: 'mqtt://127.0.0.1', topic: 'a/#'}", "topic must be"),
+    ],
+)
+def test_an_error_names_the_block(load, block, words):
+    with pytest.raises(SettingsError, match=words) as caught:
+        load(f"{block}\ncameras: {{a: {{source: 0}}, b: {{source: 1}}}}")
+    assert "hush" not in str(caught.value)
+
+
 @pytest.mark.parametrize(
     ("entry", "words"),
     [
@@ -67,6 +102,13 @@ cameras:
         ("{source: 0, outputs: [none/a.mp4]}", "outputs: the folder"),
         ("{source: 0, outputs: [./shared.mp4]}", "is already an output of 'first'"),
         ("{source: 0, segment: 5}", "segment needs"),
+        ("{source: 0, outputs: '%F/a.mp4'}", "needs segment"),
+        ("{source: 0, outputs: a.mp4, keep_for: 7d}", "so they need segment"),
+        ("{source: 0, outputs: a.mp4, segment: 5, keep_for: 7}", "keep_for must be a time with its unit"),
+        ("{source: 0, outputs: a.mp4, segment: 5, keep_for: 3m}", "keep_for must be a time with its unit"),
+        ("{source: 0, outputs: a.mp4, segment: 5, keep_size: 50}", "keep_size must be a size with its unit"),
+        ("{source: 0, bitrate: 2}", "bitrate must be bits a second"),
+        ("{source: 0, bitrate: 2M, crf: 20}", "give one of them"),
     ],
 )
 def test_an_error_names_the_camera_and_the_key(load, monkeypatch, entry, words):
@@ -98,7 +140,7 @@ def test_nothing_starts_if_any_camera_is_wrong(spawn, clip, tmp_path):
 
 def test_the_example_runs_from_any_folder_on_files_alone(serve):
     path = Path(__file__).parents[2] / "configs" / "cameras.yaml"
-    assert {camera.capture.address.kind for camera in load_cameras(path)} == {"file"}
+    assert {camera.capture.address.kind for camera in load_camera_file(path).cameras} == {"file"}
     server = serve(path)
     server.await_frames("foggy")
     server.await_frames("clear")

@@ -1,4 +1,6 @@
 import shutil
+import signal
+from urllib.parse import quote
 
 import pytest
 from selenium import webdriver
@@ -53,7 +55,28 @@ def find(browser, selector):
     return browser.find_element("css selector", selector)
 
 
-def test_sixteen_cameras_stay_live_and_an_offline_one_shows_no_picture(browser, serve, clip, camera):
+def open_large_and_close(browser, card, least_width):
+    def shown():
+        return browser.execute_script("return [...document.querySelectorAll('.card')].filter((e) => e.offsetWidth)")
+
+    before = shown()
+    for close in find(card, ".shrink").click, browser.back, lambda: find(browser, "body").send_keys(Keys.ESCAPE):
+        find(card, ".picture").click()
+        until(lambda: shown() == [card] and find(card, ".shrink").is_displayed())
+        assert find(card, ".picture").rect["width"] > least_width
+        assert find(card, ".divider").is_displayed()
+        assert find(card, ".strength input").is_displayed()
+        close()
+        until(lambda: shown() == before and not find(card, ".shrink").is_displayed())
+
+
+def copied_address(browser, card):
+    browser.execute_cdp_cmd("Browser.grantPermissions", {"permissions": ["clipboardReadWrite"]})
+    find(card, ".address button").click()
+    return until(lambda: browser.execute_script("return navigator.clipboard.readText()"))
+
+
+def test_sixteen_cameras_on_a_desktop(browser, serve, clip, camera):
     cameras = {f"camera {number}": {"source": str(clip), "fps": 5} for number in range(15)}
     server = serve(cameras | {"gate": {"source": camera.start().url(), "fps": 5}})
     visit(browser, server.url, 1920, 1800)
@@ -66,11 +89,21 @@ def test_sixteen_cameras_stay_live_and_an_offline_one_shows_no_picture(browser, 
 
     until(all_move)
     until(lambda: find(browser, "#summary").text == "16 of 16 cameras live")
+    cards = browser.find_elements("css selector", ".card")
+    assert cards[0].rect["width"] > 440
+    assert cards[3].rect["x"] + cards[3].rect["width"] > 1870
     camera.kill()
     until(lambda: browser.execute_script(LOOK)[-1] == {"state": "Offline", "sum": 0, "spread": 0})
     assert find(browser, ".card:last-child .absent").is_displayed()
     camera.start()
     until(lambda: browser.execute_script(LOOK)[-1]["sum"])
+    server.describe({name: cameras[name] for name in ("camera 1", "camera 2")})
+    server.process.send_signal(signal.SIGHUP)
+    until(lambda: find(browser, "#summary").text == "2 of 2 cameras live")
+    assert find(browser, ".card") == cards[1]
+    assert cards[1].rect["width"] > 900
+    open_large_and_close(browser, cards[1], 1800)
+    assert copied_address(browser, cards[2]) == server.rtsp("camera 2")
     loaded = browser.execute_script("return performance.getEntriesByType('resource').map((entry) => entry.name)")
     assert loaded
     assert all(url.startswith(server.url + "/") for url in loaded)
@@ -80,7 +113,8 @@ def test_sixteen_cameras_stay_live_and_an_offline_one_shows_no_picture(browser, 
 
 
 def test_the_controls_on_a_phone_with_a_token_and_an_odd_name(browser, serve, clip):
-    server = serve({ODD_NAME: {"source": str(clip), "method": "dcp"}}, env={"VIDEODEHAZE_TOKEN": "hush"})
+    tokens = {"VIDEODEHAZE_TOKEN": "hush", "VIDEODEHAZE_VIEW_TOKEN": "peek"}
+    server = serve({ODD_NAME: {"source": str(clip), "method": "dcp"}}, env=tokens)
     visit(browser, server.url.replace("//", "//ann:hush@"), 360, 740)
     assert find(browser, "h2").get_attribute("textContent") == ODD_NAME
     assert not browser.find_elements("css selector", "main img")
@@ -88,6 +122,10 @@ def test_the_controls_on_a_phone_with_a_token_and_an_odd_name(browser, serve, cl
     assert server.ask(find(browser, "nav a").get_attribute("href").removeprefix(server.url))[0] == 200
     assert server.metrics()["camera_up", ODD_NAME] == 1
     until(lambda: "L" in (find(browser, ".line").get_attribute("d") or ""))
+
+    open_large_and_close(browser, find(browser, ".card"), 320)
+    address = f"rtsp://viewer:TOKEN@127.0.0.1:{server.rtsp_port}/{quote(ODD_NAME, safe='()')}"
+    assert find(browser, ".address input").get_attribute("value") == address
 
     def spread():
         return browser.execute_script(LOOK)[0]["spread"]
@@ -101,3 +139,5 @@ def test_the_controls_on_a_phone_with_a_token_and_an_odd_name(browser, serve, cl
     until(lambda: server.cameras()[ODD_NAME]["method"] == "gf")
     server.patch(ODD_NAME, strength=1.5)
     until(lambda: find(browser, "output").text == "1.50")
+    visit(browser, server.url.replace("//", "//bob:peek@"), 360, 740)
+    until(lambda: not find(browser, ".strength input").is_enabled())

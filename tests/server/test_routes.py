@@ -1,14 +1,14 @@
-import asyncio
 import contextlib
-import sys
+import re
+from itertools import islice
 
+import av
 import cv2
 import numpy as np
 import pytest
 
-from tests.live.helpers import COMMAND, foggy_image, need, probe, rises, until, write_clip
-from tests.server.helpers import Server
-from videodehaze.server.broadcast import Viewer
+from tests.live.helpers import COMMAND, foggy_image, need, probe, rises, until
+from tests.server.helpers import RtspClient, Server, patched
 
 
 @pytest.fixture(scope="module")
@@ -34,10 +34,6 @@ def await_no_viewers(server):
     until(lambda: not any(camera["viewers"] for camera in server.cameras().values()))
 
 
-def with_patch(code):
-    return [sys.executable, "-c", f"{code}\nfrom videodehaze.cli import main\nmain()"]
-
-
 @pytest.mark.parametrize("stream", ["stream.ts", "stream.mjpg"])
 def test_ffmpeg_and_opencv_read_the_streams(server, spawn, tmp_path, stream):
     need("ffmpeg")
@@ -61,6 +57,17 @@ def test_a_viewer_who_joins_late_starts_at_a_keyframe(server, spawn, tmp_path):
     ffmpeg = spawn("ffmpeg", "-v", "error", "-i", "late.ts", "-c", "copy", "-frames:v", 5, "-f", "null", "-")
     assert ffmpeg.communicate(timeout=60)[1] == b""
     assert rises(probe(tmp_path / "late.ts")[1])
+
+
+def test_ffmpeg_is_given_at_once_all_that_it_wants_to_study(server, spawn):
+    """Counted in frames of the stream and not by the clock. Without the filler, it reads five seconds."""
+    need("ffmpeg")
+    ffmpeg = spawn("ffmpeg", "-v", "debug", "-i", f"{server.url}/cameras/gate/stream.ts", "-t", 0, "-f", "null", "-")
+    studied = re.search(rb"After avformat_find_stream_info.* frames:(\d+)", ffmpeg.communicate(timeout=90)[1])
+    assert int(studied[1]) <= 25
+    for query, headers in ("?padding=0", {"User-Agent": "Lavf/61"}), ("", {}):
+        with server.open(f"/cameras/gate/stream.ts{query}", headers=headers) as stream, av.open(stream) as video:
+            assert max(packet.size for packet in islice(video.demux(), 40)) < 100_000
 
 
 @pytest.mark.parametrize(("stream", "form"), [("stream.ts", "h264"), ("stream.mjpg", "jpeg")])
@@ -153,30 +160,27 @@ def test_the_page_routes_give_nothing_else(server, path):
 
 def test_a_port_that_is_taken_is_explained(server, spawn, tmp_path):
     (tmp_path / "c.yaml").write_text("cameras: {a: {source: a.mp4}}")
-    process = spawn(*COMMAND, "serve", "c.yaml", "--port", server.port)
+    process = spawn(*COMMAND, "serve", "c.yaml", "--port", server.port, "--no-rtsp")
     assert process.communicate(timeout=60)[1].endswith(b"Address already in use\n")
     assert process.returncode == 1
 
 
-def test_a_slow_viewer_holds_little_and_resumes_at_a_keyframe():
-    async def watch():
-        viewer = Viewer()
-        for number in range(1010):
-            viewer.offer(b"%d" % number, number / 25, is_keyframe=number % 25 == 0)
-        return [await viewer.next_chunk() for _ in range(10)]
-
-    assert asyncio.run(watch()) == [b"%d" % number for number in range(1000, 1010)]
-
-
-def test_a_stalled_viewer_disturbs_nobody_and_is_cut_off(serve, tmp_path):
-    clip = write_clip(tmp_path / "large.mp4", size=(640, 360))
-    command = with_patch("from videodehaze.server import streams; streams.STALL_SECONDS = 2")
-    server = serve({"gate": {"source": str(clip)}}, command=command)
+def test_stalled_viewers_disturb_nobody_and_are_cut_off(serve, tmp_path):
+    noise = {"source": "lavfi:nullsrc=s=320x240:r=25,geq=random(1)*255:128:128,loop=-1:5", "bitrate": "20M"}
+    env = patched(tmp_path, "from videodehaze.server import listening; listening.STALL_SECONDS = 3")
+    server = serve({"gate": noise | {"strength": 0}}, env=env)
     server.await_state("gate")
-    with server.stalled_viewer("/cameras/gate/stream.mjpg"), server.open("/cameras/gate/stream.mjpg") as watching:
-        until(lambda: server.cameras()["gate"]["viewers"] == 2)
-        until(lambda: watching.read(100_000) and server.cameras()["gate"]["viewers"] == 1)
-        assert len(watching.read(1_000_000)) == 1_000_000
+    with server.stalled_viewer("/cameras/gate/stream.mjpg"), RtspClient(server.rtsp_port, buffer=2048) as stalled:
+        stalled.play("gate")
+
+        def is_alone():  # With a new viewer each time, since a busy machine could make one look stalled.
+            with RtspClient(server.rtsp_port) as watching:
+                return rises(watching.play("gate").frames(10)) and server.cameras()["gate"]["viewers"] == 1
+
+        until(is_alone)
+        await_no_viewers(server)
+        stalled.await_end()
+    assert "Traceback" not in server.log
 
 
 def test_a_camera_comes_and_goes_without_disturbing_another(serve, camera, clip):
@@ -196,12 +200,12 @@ def test_a_camera_comes_and_goes_without_disturbing_another(serve, camera, clip)
         until(lambda: b"\xff\xc0\x00\x11\x08\x00\xf0\x01\x40" in viewer.read(5000))  # A JPEG of the new size.
     assert server.cameras()["gate"]["reconnects"] == 1
     assert server.cameras()["yard"]["reconnects"] == 0
-    assert server.cameras()["gate"]["failing_outputs"] == 1
+    until(lambda: server.cameras()["gate"]["failing_outputs"] == 1)
     told = [server.ask(path)[1].decode() for path in ("/", "/api/cameras", "/api/cameras/gate", "/metrics")]
     assert "hush" not in "".join([*told, server.log])
 
 
-def test_a_camera_whose_pipeline_fails_is_started_again(serve, clip):
+def test_a_camera_whose_pipeline_fails_is_started_again(serve, clip, tmp_path):
     fault = """
 import itertools
 from videodehaze.live import session
@@ -210,7 +214,7 @@ session.dehaze_picture = lambda *given: 1 / 0 if next(calls) == 10 else real(*gi
 from videodehaze.filters import matting
 matting.is_installed = lambda: False
 """
-    server = serve({"gate": {"source": str(clip)}}, command=with_patch(fault))
+    server = serve({"gate": {"source": str(clip)}}, env=patched(tmp_path, fault))
     until(lambda: server.cameras()["gate"]["frames"] > 20)
     assert server.cameras()["gate"]["reconnects"] == 1
     status, answer = server.patch("gate", method="matting")

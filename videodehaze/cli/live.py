@@ -56,8 +56,16 @@ def live(
     wait: Annotated[bool, _about_source("Keep trying a source that is down at the start.", "--wait")] = False,
     timeout: Annotated[str, _about_source("A connection that is silent this long is lost.", metavar="TIME")] = "10",
     transport: Annotated[str, _about_source("What an RTSP camera is asked for first.", metavar="tcp|udp")] = "tcp",
+    no_sound: Annotated[bool, _about_source("Leave the sound out.", "--no-sound")] = False,
     list_cameras: Annotated[bool, _about_source("List this machine's cameras.", "--list-cameras")] = False,
     segment: Annotated[str | None, _about_output("Begin a new file this often.", metavar="TIME")] = None,
+    keep_for: Annotated[
+        str | None, _about_output("Delete segments older than this, such as 7d.", metavar="AGE")
+    ] = None,
+    keep_size: Annotated[
+        str | None, _about_output("Delete the oldest beyond this, such as 50GB.", metavar="SIZE")
+    ] = None,
+    bitrate: Annotated[str | None, _about_output("Bits a second, such as 2M or 800k.", metavar="RATE")] = None,
     overwrite: Annotated[bool, _about_output("Replace a recording that exists.", "--overwrite")] = False,
     show: Annotated[bool, _about_output("Open the window even though there is an output.", "--show")] = False,
     no_window: Annotated[bool, _about_output("Open no window, even with no output.", "--no-window")] = False,
@@ -79,17 +87,30 @@ def live(
         view = settings.view if context.params.get("view") or settings.view != "result" else "split"
 
     with until_signalled() as signals:
+        from videodehaze.live.budget import bit_rate_of, retention_of
         from videodehaze.live.outputs import Output, Target, check_targets
         from videodehaze.live.run import run_live
         from videodehaze.media.cameras.addresses import Capture, seconds
         from videodehaze.window.controls import Window
 
-        capture = Capture.checked(sources[0], size=size, fps=fps, loop=loop, timeout=timeout, transport=transport)
+        capture = Capture.checked(
+            sources[0], size=size, fps=fps, loop=loop, timeout=timeout, transport=transport, sound=not no_sound
+        )
         length, limit = seconds("segment", segment, 0.1), seconds("duration", duration, 0.01)
         targets = [Target.of(name) for name in outputs or ()]
         check_targets(targets, capture, settings, segment=length, may_exist=overwrite)
+        bit_rate, retention = bit_rate_of(bitrate, settings), retention_of(keep_for, keep_size, length)
         sinks = [
-            Output(each, settings, timeout=capture.timeout, segment=length, overwrite=overwrite) for each in targets
+            Output(
+                each,
+                settings,
+                timeout=capture.timeout,
+                segment=length,
+                overwrite=overwrite,
+                bit_rate=bit_rate,
+                retention=retention,
+            )
+            for each in targets
         ]
         window = Window(view) if view else None
         try:

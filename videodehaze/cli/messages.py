@@ -50,3 +50,5 @@ class LogToStandardError(logging.Handler):
         say(when + label + record.getMessage())
         if record.exc_info:
             _write(logging.Formatter().formatException(record.exc_info) + "\n")
+        elif trace := getattr(record, "trace", None):  # From another process.
+            _write(trace + "\n")

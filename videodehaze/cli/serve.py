@@ -1,6 +1,7 @@
 """videodehaze serve"""
 
 import mimetypes
+import os
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated
@@ -8,7 +9,7 @@ from typing import Annotated
 import typer
 
 from videodehaze.cli.parsing import command_line, is_live_source
-from videodehaze.cli.stopping import until_signalled
+from videodehaze.cli.stopping import take_hangup_for_reload, until_signalled
 from videodehaze.errors import DependencyError, SettingsError
 from videodehaze.memory import share_arenas
 from videodehaze.settings.yaml_file import is_binary
@@ -20,15 +21,32 @@ def serve(
         str, typer.Option(metavar="ADDRESS", help="Listen here. Any address but loopback needs a token.")
     ] = "127.0.0.1",
     port: Annotated[int, typer.Option(min=0, max=65535, help="Listen on this port; 0 takes a free one.")] = 8080,
+    rtsp_port: Annotated[
+        int, typer.Option(min=0, max=65535, metavar="PORT", help="Serve RTSP on this port; 0 takes a free one.")
+    ] = 8554,
+    no_rtsp: Annotated[bool, typer.Option("--no-rtsp", help="Serve no RTSP.")] = False,
+    watch: Annotated[bool, typer.Option("--watch", help="Reload the file when it changes, as SIGHUP does.")] = False,
+    data_dir: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Keep recordings and state here, not beside the file.")
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(min=1, max=256, help="Processes that share the cameras. Default: one for each core.")
+    ] = None,
     token_file: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Read the token from here, not from VIDEODEHAZE_TOKEN.")
+    ] = None,
+    view_token_file: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Read a token that may only view from here, not from VIDEODEHAZE_VIEW_TOKEN."
+        ),
     ] = None,
     allow_host: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="Also answer to this host name. Repeat it for several.")
     ] = None,
     max_viewers: Annotated[int, typer.Option(min=1, max=10_000, help="Streams that may be open at once.")] = 64,
 ) -> None:
-    """Dehaze many cameras and publish them again, with a web page.
+    """Dehaze many cameras and publish them again over RTSP and HTTP, with a web page.
 
     videodehaze serve cameras.yaml
     videodehaze serve cameras.yaml --host 0.0.0.0 --token-file token.txt
@@ -41,16 +59,33 @@ def serve(
     if not (find_spec("aiohttp") and find_spec("prometheus_client")):
         raise DependencyError('serve needs aiohttp and prometheus-client: pip install "videodehaze[serve]"')
 
+    if data_dir and not os.path.isdir(data_dir):
+        raise SettingsError(f"--data-dir: the folder {data_dir} does not exist")
+
     share_arenas()
+    wants_reload = take_hangup_for_reload()
     with until_signalled() as signals:
         import asyncio
 
         from videodehaze.server.access import Access
-        from videodehaze.server.app import serve_until
-        from videodehaze.server.config import load_cameras
+        from videodehaze.server.service import Options, Service
 
-        access = Access.checked(host, token_file, allow_host or ())
-        asyncio.run(serve_until(signals.came, load_cameras(cameras), access, host, port, max_viewers))
+        access = Access.checked(host, token_file, allow_host or (), view_token_file)
+        options = Options(
+            path=cameras,
+            data_folder=data_dir,
+            host=host,
+            port=port,
+            rtsp_port=None if no_rtsp else rtsp_port,
+            workers=workers or _cores(),
+            max_viewers=max_viewers,
+            watch=watch,
+        )
+        asyncio.run(Service(options, access, wants_reload).run_until(signals.came))
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _is_media(path: Path) -> bool:

@@ -1,10 +1,11 @@
 """End a command that runs until it is told to."""
 
+import errno
 import gc
 import os
 import signal
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
 from videodehaze.cli.messages import say
@@ -56,14 +57,35 @@ def take_hangup_for_sigterm() -> None:
         signal.signal(signal.SIGHUP, _hang_up)
 
 
+def take_hangup_for_reload() -> Callable[[], bool]:
+    """Return a function that answers true once after each SIGHUP. Closing the terminal still ends the command."""
+    came: list[bool] = []
+
+    def note(*_: object) -> None:
+        if _leave_closed_terminal():
+            signal.raise_signal(signal.SIGTERM)
+        came[:] = [True]
+
+    if sys.platform != "win32":
+        signal.signal(signal.SIGHUP, note)
+    return lambda: bool(came and came.pop())
+
+
 def _hang_up(*_: object) -> None:
+    _leave_closed_terminal()
+    signal.raise_signal(signal.SIGTERM)
+
+
+def _leave_closed_terminal() -> bool:
+    was_closed = False
     for stream in (1, 2):
         try:
             os.write(stream, b"")
-        except OSError:  # It was that terminal, and the last messages would fail on it.
+        except OSError as error:  # It was that terminal, and the last messages would fail on it.
+            was_closed |= error.errno == errno.EIO
             with open(os.devnull, "wb") as nowhere:
                 os.dup2(nowhere.fileno(), stream)
-    signal.raise_signal(signal.SIGTERM)
+    return was_closed
 
 
 def _leave_at_once(number: int, _: object) -> None:

@@ -69,7 +69,7 @@ def frames(
         for frame in frames("rtsp://camera.example/stream", strength=1.2):
             detect(frame.bgr, frame.timestamp)
     """
-    capture = Capture.checked(source, size=size, fps=fps, loop=loop, timeout=timeout, transport=transport)
+    capture = Capture.checked(source, size=size, fps=fps, loop=loop, timeout=timeout, transport=transport, sound=False)
     newest = _Newest()
     return _run(Session(capture, (settings or Settings()).updated(**changes), [newest], wait=wait), newest)
 

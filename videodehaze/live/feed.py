@@ -70,6 +70,8 @@ class Feed:
                     if timestamp > self._duration - 1e-4:
                         self._stopped.set()
                         break
+                    if soundtrack := attempt.connection.traits.soundtrack:
+                        soundtrack.offset = timestamp - picture.timestamp
                     yield replace(picture, timestamp=timestamp), attempt.connection.traits
             finally:
                 self._release(attempt)

@@ -5,7 +5,7 @@ import math
 import os
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,9 +15,11 @@ from videodehaze.live.session import Shot
 from videodehaze.media.cameras.addresses import Address, Capture
 from videodehaze.media.cameras.passwords import is_url, redact
 from videodehaze.media.containers import VIDEOS
-from videodehaze.media.publishing.encoding import settings_for
+from videodehaze.media.publishing.live_encoder import settings_for
+from videodehaze.media.publishing.names import fixed_folder
 from videodehaze.media.publishing.publisher import MUXERS, Publication
 from videodehaze.media.publishing.recording import Recording
+from videodehaze.media.publishing.retention import Ledger, Retention
 from videodehaze.media.writing.whole_file import check_target
 from videodehaze.settings import Settings
 
@@ -74,6 +76,10 @@ def check_targets(
     for path in files:
         if capture.address.kind == "file" and os.path.exists(source) and os.path.exists(path) and path.samefile(source):
             raise SettingsError(f"{path} is the source, so it cannot be an output")
+        if fixed_folder(path) != path.parent:
+            if segment == math.inf:
+                raise SettingsError(f"the dated folder in {path} needs segment")
+            path = fixed_folder(path) / path.name
         check_target(path, overwrite=may_exist or segment < math.inf)
         if not os.access(path if path.exists() else path.parent, os.W_OK):
             raise MediaError(f"cannot write {path}: Permission denied")
@@ -91,13 +97,26 @@ class Output:
         segment: float = math.inf,
         overwrite: bool = False,
         persistent: bool = False,
+        bit_rate: int | None = None,
+        retention: Retention | None = None,
+        announce: Callable[[Path], object] | None = None,
     ) -> None:
         self.target, self._view = target, settings.view
         self._writer: Publication | Recording
+        self.ledger = Ledger(target.place, retention) if retention and isinstance(target.place, Path) else None
         if isinstance(target.place, Address):
-            self._writer, self._retries = Publication(target.place, settings, timeout), True
+            self._writer, self._retries = Publication(target.place, settings, timeout, bit_rate), True
         else:
-            self._writer = Recording(target.place, target.muxer, settings, segment=segment, overwrite=overwrite)
+            self._writer = Recording(
+                target.place,
+                target.muxer,
+                settings,
+                segment=segment,
+                overwrite=overwrite,
+                bit_rate=bit_rate,
+                ledger=self.ledger,
+                announce=announce,
+            )
             self._retries = persistent or (target.place is not None and segment < math.inf)
         self._backoff = Backoff(steady=timeout + 2)  # Until then, writes may only have filled a buffer.
         self._resume = 0.0

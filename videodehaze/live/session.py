@@ -4,8 +4,9 @@ import logging
 import math
 import threading
 import time
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 from videodehaze.dehazer import Dehazer
@@ -51,9 +52,20 @@ class Status:
     reconnects: int
     haze_level: float | None
 
+    def totals(self) -> Counter[str]:
+        return Counter(frames=self.frames, dropped=self.dropped, reconnects=self.reconnects)
+
+    def plus(self, earlier: Counter[str]) -> "Status":
+        """Return it with the totals of earlier sessions added."""
+        totals: dict[str, Any] = {name: count + earlier[name] for name, count in self.totals().items()}
+        return replace(self, **totals)
+
 
 class Session:
-    """Runs on threads of its own between `start` and `stop`. With `wait`, a source that is down at first is awaited."""
+    """Runs on threads of its own between `start` and `stop`. With `wait`, a source that is down at first is awaited.
+
+    `glance` sees each shot on the thread that dehazes, so it must take no time.
+    """
 
     def __init__(
         self,
@@ -64,13 +76,14 @@ class Session:
         wait: bool = False,
         duration: float = math.inf,
         name: str | None = None,
+        glance: Callable[[Shot], None] = lambda _: None,
     ) -> None:
         check_available(settings.method)
         self.name = name or str(capture.address)
         self.began: float | None = None  # When the first frame came, on the monotonic clock.
         self._dehazer = Dehazer(settings=settings)
         self._first_method = settings.method
-        self._meter = Meter()
+        self._meter, self._glance = Meter(), glance
         self._latest: Shot | None = None
         self._changing = threading.Lock()
         self._feed = Feed(capture, self._prepare, wait=wait, duration=duration, name=self.name)
@@ -138,6 +151,7 @@ class Session:
         after = self._dehaze(before)
         assert self._dehazer.estimate
         self._latest = shot = Shot(self._meter.frames, before, after, self._dehazer.estimate, traits)
+        self._glance(shot)
         self._meter.note(before.arrived)
         return shot
 

@@ -1,18 +1,27 @@
-"""Who may ask: the token, the Host and the origin."""
+"""Who may ask: the tokens, the Host and the origin."""
 
 import base64
 import hmac
 import ipaddress
+import logging
 import os
 import re
 import socket
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Literal
 
 from videodehaze.errors import SettingsError
+from videodehaze.server.throttle import Throttle
+
+log = logging.getLogger("videodehaze")
+
+Right = Literal["view", "change"]
 
 TOKEN_VARIABLE = "VIDEODEHAZE_TOKEN"
+VIEW_TOKEN_VARIABLE = "VIDEODEHAZE_VIEW_TOKEN"
+_SHORTEST_SAFE_TOKEN = 16
 _LONGEST_TOKEN = 1024
 _HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([a-z0-9._-]+?)\.?)(?::\d{1,5})?")
 
@@ -21,10 +30,18 @@ _HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([a-z0-9._-]+?)\.?)(?::\d{1,5})?")
 class Access:
     token: bytes | None = field(repr=False)
     names: frozenset[str]  # The host names that this server answers to.
+    view_token: bytes | None = field(default=None, repr=False)
+    throttle: Throttle = field(default_factory=Throttle)
 
     @classmethod
-    def checked(cls, host: str, token_file: Path | None, allowed_hosts: Iterable[str]) -> "Access":
-        token = _read_token(token_file)
+    def checked(
+        cls, host: str, token_file: Path | None, allowed_hosts: Iterable[str], view_token_file: Path | None = None
+    ) -> "Access":
+        token, view_token = _read_token(token_file, TOKEN_VARIABLE), _read_token(view_token_file, VIEW_TOKEN_VARIABLE)
+        if view_token and token in (None, view_token):
+            raise SettingsError(
+                f"the view token needs a different main token beside it: set {TOKEN_VARIABLE} or give --token-file"
+            )
         if token is None and not is_loopback(host):
             raise SettingsError(
                 f"listening on {host or 'every address'} needs a token: set {TOKEN_VARIABLE} or give --token-file"
@@ -39,7 +56,11 @@ class Access:
         if token:
             machine = socket.gethostname().lower()
             names |= {host.lower(), machine, f"{machine}.local"}
-        return cls(token, frozenset(names - {""}))
+        return cls(token, frozenset(names - {""}), view_token)
+
+    def rights(self) -> dict[bytes, Right]:
+        tokens: dict[bytes | None, Right] = {self.token: "change", self.view_token: "view"}
+        return {token: right for token, right in tokens.items() if token}
 
     def accepts_host(self, header: str) -> bool:
         """A foreign name may be a web site that has pointed its own DNS here. A bare address cannot be."""
@@ -54,19 +75,21 @@ class Access:
         followed_link = is_page and headers.get("Sec-Fetch-Dest") == "document"
         return headers.get("Sec-Fetch-Site", "none") in ("none", "same-origin") or followed_link
 
-    def accepts_login(self, header: str) -> bool:
-        """Take the token as a bearer's, or as the password of any user."""
+    def right_of(self, header: str) -> Right | None:
+        """Take a token as a bearer's, or as the password of any user."""
         if self.token is None:
-            return True
+            return "change"
         scheme, _, value = header.partition(" ")
         offered = value.strip().encode(errors="surrogateescape")
         if scheme.lower() == "basic":
             try:
                 user, _, password = base64.b64decode(offered, validate=True).partition(b":")
             except ValueError:
-                return False
+                return None
             offered = password or user
-        return scheme.lower() in ("basic", "bearer") and hmac.compare_digest(offered, self.token)
+        elif scheme.lower() != "bearer":
+            return None
+        return next((right for token, right in self.rights().items() if hmac.compare_digest(offered, token)), None)
 
 
 def is_loopback(host: str) -> bool:
@@ -85,8 +108,8 @@ def _name_in(header: str) -> str:
     return found[1] or found[2] if found else ""
 
 
-def _read_token(path: Path | None) -> bytes | None:
-    text = os.environ.get(TOKEN_VARIABLE, "")
+def _read_token(path: Path | None, variable: str) -> bytes | None:
+    text = os.environ.get(variable, "")
     if path:
         try:
             with path.open("rb") as file:
@@ -96,5 +119,12 @@ def _read_token(path: Path | None) -> bytes | None:
         text = data.decode("utf-16" if data.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig", "replace")
     token = text.strip()
     if (token or path) and not (token.isascii() and token.isprintable() and 0 < len(token) <= _LONGEST_TOKEN):
-        raise SettingsError(f"{path or TOKEN_VARIABLE} must hold one line of 1 to {_LONGEST_TOKEN} ASCII characters")
+        raise SettingsError(f"{path or variable} must hold one line of 1 to {_LONGEST_TOKEN} ASCII characters")
+    if 0 < len(token) < _SHORTEST_SAFE_TOKEN:
+        log.warning(
+            "THE TOKEN IN %s IS SHORT ENOUGH TO GUESS, and whoever guesses it sees every camera. Use %d characters "
+            "or more, such as from: python3 -c 'import secrets; print(secrets.token_urlsafe())'",
+            path or variable,
+            _SHORTEST_SAFE_TOKEN,
+        )
     return token.encode() or None

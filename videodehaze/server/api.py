@@ -9,7 +9,9 @@ from prometheus_client import CollectorRegistry
 from prometheus_client.exposition import choose_encoder
 
 from videodehaze.errors import DehazeError, SettingsError
-from videodehaze.server.responses import CAMERAS, camera_of, refusal
+from videodehaze.server.responses import ROSTER, camera_of, refusal
+from videodehaze.server.state import CHANGEABLE
+from videodehaze.server.supervision import WorkerLostError
 
 MAX_BODY = 4096
 REGISTRY = web.AppKey("registry", CollectorRegistry)
@@ -26,29 +28,35 @@ async def health(_: web.Request) -> web.Response:
 
 @routes.get("/metrics")
 async def metrics(request: web.Request) -> web.Response:
+    await request.app[ROSTER].refresh()
     encode, content_type = choose_encoder(request.headers.get("Accept", ""))
     return web.Response(body=encode(request.app[REGISTRY]), headers={"Content-Type": content_type})
 
 
 @routes.get("/api/cameras")
 async def list_cameras(request: web.Request) -> web.Response:
-    return web.json_response({"cameras": [camera.describe() for camera in request.app[CAMERAS].values()]})
+    await request.app[ROSTER].refresh()
+    return web.json_response({"cameras": [camera.describe() for camera in request.app[ROSTER].cameras.values()]})
 
 
 @routes.get("/api/cameras/{name:[^/]+}")
 async def show_camera(request: web.Request) -> web.Response:
-    return web.json_response(camera_of(request).describe())
+    camera = camera_of(request)
+    await camera.worker.refresh()
+    return web.json_response(camera.describe())
 
 
 @routes.patch("/api/cameras/{name:[^/]+}")
 async def change_camera(request: web.Request) -> web.Response:
     camera, changes = camera_of(request), await _body_of(request)
-    if not isinstance(changes, dict) or not changes or not changes.keys() <= {"method", "strength"}:
+    if not isinstance(changes, dict) or not changes or not changes.keys() <= set(CHANGEABLE):
         raise refusal(web.HTTPBadRequest, "send a JSON object with `method`, `strength` or both, and nothing else")
     if "method" in changes and camera.is_changing_method:
         raise refusal(web.HTTPConflict, "another method is still being loaded")
     try:
-        await asyncio.shield(camera.change(changes))
+        await asyncio.shield(request.app[ROSTER].change(camera, changes))
+    except WorkerLostError as error:
+        raise refusal(web.HTTPServiceUnavailable, str(error), headers={"Retry-After": "2"}) from None
     except SettingsError as error:
         raise refusal(web.HTTPBadRequest, str(error)) from None
     except DehazeError as error:

@@ -1,27 +1,22 @@
-"""Put the routes together behind their guard, and run them with the cameras."""
+"""Put the routes together behind their guard."""
 
-import asyncio
 import logging
-import os
-from collections.abc import AsyncIterator, Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
-from aiohttp.typedefs import Handler, Middleware
+from aiohttp.typedefs import Handler
 
 from videodehaze.errors import DehazeError
-from videodehaze.live.run import wind_up
-from videodehaze.media.writing.codecs import encoder_threads
 from videodehaze.server import api, page, streams
 from videodehaze.server.access import Access
-from videodehaze.server.camera import Camera
-from videodehaze.server.config import CameraConfig
+from videodehaze.server.listening import cause_of, place_of
 from videodehaze.server.metrics import registry_for
-from videodehaze.server.responses import CAMERAS, refusal
-
-log = logging.getLogger("videodehaze")
+from videodehaze.server.responses import ACCESS, ROSTER, refusal
+from videodehaze.server.roster import Roster
+from videodehaze.server.rtsp.listener import RtspListener
+from videodehaze.server.throttle import TooManyTriesError
 
 _IDLE_SECONDS = 30
 _HEADERS = {
@@ -34,54 +29,38 @@ _HEADERS = {
 }
 
 
-async def serve_until(
-    should_stop: Callable[[], bool],
-    configs: Sequence[CameraConfig],
-    access: Access,
-    host: str,
-    port: int,
-    max_viewers: int,
-) -> None:
-    with ThreadPoolExecutor(encoder_threads(), "videodehaze-jpeg") as pool:
-        cameras = [Camera(config, pool) for config in configs]
-        async with _listening(_application(cameras, access, max_viewers), host, port):
-            try:
-                async with asyncio.TaskGroup() as group:
-                    tasks = [group.create_task(camera.run()) for camera in cameras]
-                    while not should_stop():
-                        await asyncio.sleep(0.05)
-                    for task in tasks:
-                        task.cancel()
-            finally:
-                outputs = [output for camera in cameras for output in camera.outputs]
-                wind_up([camera.session for camera in cameras], outputs, should_stop)
-
-
-def _application(cameras: Sequence[Camera], access: Access, max_viewers: int) -> web.Application:
-    app = web.Application(middlewares=[_guard(access)], client_max_size=api.MAX_BODY)
-    app[CAMERAS] = {camera.name: camera for camera in cameras}
-    app[api.REGISTRY] = registry_for(cameras)
-    app[streams.MAX_VIEWERS] = max_viewers
+def _application(roster: Roster, access: Access, rtsp: RtspListener) -> web.Application:
+    app = web.Application(middlewares=[_guard], client_max_size=api.MAX_BODY)
+    app[ROSTER], app[ACCESS], app[page.RTSP], app[api.REGISTRY] = roster, access, rtsp, registry_for(roster)
     app.add_routes([*api.routes, *streams.routes, *page.routes])
     app.on_response_prepare.append(_add_headers)
     return app
 
 
-def _guard(access: Access) -> Middleware:
-    @web.middleware
-    async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
-        # HTTP/1.0 has no Host. Old recorders speak it, and no browser does.
-        if not access.accepts_host(request.headers.get("Host", "localhost")):
-            raise refusal(web.HTTPForbidden, "this server does not answer to that host name; see --allow-host")
-        if not access.accepts_origin(request.headers, is_page=request.path == "/"):
-            raise refusal(web.HTTPForbidden, "requests from another origin are refused")
-        is_open = request.match_info.handler is api.health
-        if not is_open and not access.accepts_login(request.headers.get("Authorization", "")):
-            challenge = {"WWW-Authenticate": 'Basic realm="videodehaze"'}
-            raise refusal(web.HTTPUnauthorized, "give the token, as a password or as a bearer", headers=challenge)
-        return await handler(request)
+@web.middleware
+async def _guard(request: web.Request, handler: Handler) -> web.StreamResponse:
+    access = request.app[ACCESS]
+    # HTTP/1.0 has no Host. Old recorders speak it, and no browser does.
+    if not access.accepts_host(request.headers.get("Host", "localhost")):
+        raise refusal(web.HTTPForbidden, "this server does not answer to that host name; see --allow-host")
+    if not access.accepts_origin(request.headers, is_page=request.path == "/"):
+        raise refusal(web.HTTPForbidden, "requests from another origin are refused")
+    if access.token and request.match_info.handler is not api.health:
+        await _check_login(request, access)
+    return await handler(request)
 
-    return guard
+
+async def _check_login(request: web.Request, access: Access) -> None:
+    header = request.headers.get("Authorization", "")
+    try:  # A client first asks with no token, which is no guess.
+        right = header and await access.throttle.judged(request.remote or "", lambda: access.right_of(header))
+    except TooManyTriesError as error:
+        raise refusal(web.HTTPTooManyRequests, str(error), headers={"Retry-After": "10"}) from None
+    if not right:
+        challenge = {"WWW-Authenticate": 'Basic realm="videodehaze"'}
+        raise refusal(web.HTTPUnauthorized, "give the token, as a password or as a bearer", headers=challenge)
+    if right == "view" and request.method not in ("GET", "HEAD"):
+        raise refusal(web.HTTPForbidden, "this token may only view")
 
 
 async def _add_headers(_: web.Request, response: web.StreamResponse) -> None:
@@ -89,11 +68,12 @@ async def _add_headers(_: web.Request, response: web.StreamResponse) -> None:
 
 
 @asynccontextmanager
-async def _listening(app: web.Application, host: str, port: int) -> AsyncIterator[None]:
+async def listening(roster: Roster, access: Access, rtsp: RtspListener, host: str, port: int) -> AsyncIterator[str]:
+    """Answer HTTP, and yield the address and the port."""
     errors = logging.getLogger("videodehaze.http")
     errors.addFilter(_is_our_fault)
     runner = web.AppRunner(
-        app,
+        _application(roster, access, rtsp),
         access_log=None,
         logger=errors,
         handler_cancellation=True,
@@ -105,14 +85,8 @@ async def _listening(app: web.Application, host: str, port: int) -> AsyncIterato
         try:
             await web.TCPSite(runner, host, port).start()
         except (OSError, UnicodeError) as error:
-            number = getattr(error, "errno", None) or 0
-            cause = os.strerror(number) if number > 0 else "no such host"
-            raise DehazeError(f"cannot listen on {host} port {port}: {cause}") from None
-        address, port = runner.addresses[0][:2]
-        count = len(app[CAMERAS])
-        place = f"[{address}]" if ":" in address else address
-        log.info("serving %d camera%s at http://%s:%d/", count, "s" * (count > 1), place, port)
-        yield
+            raise DehazeError(f"cannot listen on {host} port {port}: {cause_of(error)}") from None
+        yield place_of(runner.addresses[0])
     finally:
         await runner.cleanup()
 

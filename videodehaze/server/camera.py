@@ -1,68 +1,60 @@
-"""One camera: a live session that is started again if it ever fails, and what viewers get from it."""
+"""One camera as the routes see it. It outlasts its worker and its settings, and so do its viewers."""
 
 import asyncio
-import logging
 import time
 from collections import Counter, deque
-from concurrent.futures import Executor
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
-from videodehaze.errors import DehazeError
-from videodehaze.live.backoff import Backoff
-from videodehaze.live.outputs import Output
-from videodehaze.live.session import Session, Shot, Status
-from videodehaze.pipeline import Sink
+from videodehaze.live.feed import State
+from videodehaze.live.session import Status
+from videodehaze.media.publishing.chunks import Chunk
 from videodehaze.server.broadcast import Broadcast
 from videodehaze.server.config import CameraConfig
-from videodehaze.server.stills import Stills
-from videodehaze.server.threads import in_thread
-
-log = logging.getLogger("videodehaze")
+from videodehaze.server.link import Report, Still
+from videodehaze.server.supervision import Worker, WorkerLostError
 
 HISTORY_STEP = 2.0
 HISTORY_LENGTH = 300
-_WATCH_INTERVAL = 0.25
+_CONNECTING_SECONDS = 10.0
+_STUCK_SECONDS = 120.0  # Frames have come for this long and none was dehazed. Compiling a method takes less.
 
 
 class Camera:
-    """Made and used on the event loop."""
-
-    def __init__(self, config: CameraConfig, pool: Executor) -> None:
-        self.name, self._config = config.name, config
-        self.encoded: Counter[str] = Counter(h264=0, jpeg=0, preview=0)
-        self.stills = Stills(config.settings.view, pool, self.encoded)
-        self.broadcast = Broadcast(config.settings, self.encoded)
-        self.outputs = [
-            Output(target, config.settings, timeout=config.capture.timeout, segment=config.segment, persistent=True)
-            for target in config.targets
-        ]
+    def __init__(self, number: int, config: CameraConfig, worker: Worker) -> None:
+        self.number, self.name, self.config, self.worker = number, config.name, config, worker
+        self.broadcast = Broadcast(partial(worker.tell, "stream", number))
         self.viewers = 0
-        self.is_changing_method = False
+        self.is_changing_method = self.is_removed = False
         self.history: deque[float | None] = deque(maxlen=HISTORY_LENGTH)  # Haze levels; None while offline.
-        self._earlier: Counter[str] = Counter()  # What sessions that failed had counted.
-        self._failure: str | None = None
-        self.session = self._new_session()
+        self._earlier: Counter[str] = Counter()  # What it had counted before it was last started.
+        self._earlier_encoded: Counter[str] = Counter(h264=0, jpeg=0, preview=0)
+        self._report = self._blank_report("connecting", None)
+        self._is_running = False
+        self._noted = self._stuck_for = self._heard = 0.0
+        worker.cameras[number] = self
+
+    @property
+    def is_stuck(self) -> bool:
+        return self._stuck_for > _STUCK_SECONDS
 
     def status(self) -> Status:
-        status = self.session.status()
-        totals = {name: getattr(status, name) + self._earlier[name] for name in ("frames", "dropped", "reconnects")}
-        status = replace(status, **totals)
-        if self._failure:
-            return replace(status, state="offline", problem=self._failure, fps=0.0, delay=None, haze_level=None)
-        if status.state == "online" and not self.stills.number:
-            return replace(status, state="connecting")
-        return status
+        return self._report.status.plus(self._earlier)
+
+    def encoded(self) -> dict[str, int]:
+        return {form: count + self._report.encoded.get(form, 0) for form, count in self._earlier_encoded.items()}
 
     def describe(self) -> dict[str, Any]:
         """Return what the API tells. It holds no address, not even a redacted one."""
-        status, settings = self.status(), self.session.settings
+        status = self.status()
         return {
             "name": self.name,
             "state": status.state,
             "problem": status.problem,
-            "method": settings.method,
-            "strength": settings.strength,
+            "method": self._report.method,
+            "strength": self._report.strength,
             "fps": round(status.fps, 2),
             "delay": None if status.delay is None else round(status.delay, 4),
             "frames": status.frames,
@@ -70,49 +62,89 @@ class Camera:
             "reconnects": status.reconnects,
             "haze_level": None if status.haze_level is None else round(status.haze_level, 4),
             "viewers": self.viewers,
-            "failing_outputs": sum(output.problem is not None for output in self.outputs),
+            "failing_outputs": self._report.failing_outputs,
         }
 
-    async def change(self, changes: dict[str, Any]) -> None:
-        session = self.session
-        if session.settings.updated(**changes).method == session.settings.method:
-            return session.change(**changes)
-        self.is_changing_method = True
+    async def settled_state(self) -> State:
+        """A recorder that starts along with the server need not be turned away while the camera is still connecting."""
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_CONNECTING_SECONDS):
+                await self.worker.refresh()
+                while self.status().state == "connecting" and not self.is_removed:
+                    await asyncio.sleep(0.05)
+                    await self.worker.refresh()
+        return "ended" if self.is_removed else self.status().state
+
+    async def still(self, *, width: int | None = None, other_than: int = 0) -> Still | None:
         try:
-            await in_thread(lambda: session.change(**changes))
+            still: Still | None = await self.worker.ask("still", self.number, width, other_than)
+        except WorkerLostError:
+            return None
+        return still
+
+    async def change(self, changes: dict[str, Any]) -> None:
+        wanted = self.config.settings.updated(**changes)
+        changes = {key: getattr(wanted, key) for key in changes}
+        is_new_method = wanted.method != self._report.method and "method" in changes
+        self.is_changing_method |= is_new_method
+        try:
+            await self.worker.ask("change", self.number, changes)
         finally:
-            self.is_changing_method = False
+            self.is_changing_method &= not is_new_method
+        self.config = replace(self.config, settings=self.config.settings.updated(**changes))
+        self._report = replace(self._report, **changes)
 
-    async def run(self) -> None:
-        """Keep the camera going until this is cancelled. The caller then stops `session`."""
-        backoff, noted, told = Backoff(steady=10), 0.0, False
-        self.session.start()
-        while True:
-            await asyncio.sleep(_WATCH_INTERVAL)
-            if time.monotonic() >= noted + HISTORY_STEP and (status := self.status()).state != "connecting":
-                noted = max(noted + HISTORY_STEP, time.monotonic() - _WATCH_INTERVAL)
-                self.history.append(None if status.haze_level is None else round(status.haze_level, 3))
-            if self.session.broke_off and not told:
-                told = True
-                log.error("%s", self.session.broke_off)
-            if (error := self.session.error) is None:
-                backoff.working()
-                continue
-            self._failure = str(error) if isinstance(error, DehazeError) else f"unexpected {type(error).__name__}"
-            trace = None if isinstance(error, DehazeError) else error
-            log.error("%s: %s; starting it again", self.name, self._failure, exc_info=trace)
-            await asyncio.sleep(backoff.failed())
-            while not self.session.has_ended:  # Its sinks pass to the next.
-                await asyncio.sleep(_WATCH_INTERVAL)
-            self._start_again()
+    def start(self, config: CameraConfig) -> None:
+        self.config, self._is_running = config, True
+        self._report = self._blank_report("connecting", None)
+        self.resume()
 
-    def _start_again(self) -> None:
-        status, settings = self.status(), self.session.settings
-        self._earlier = Counter(frames=status.frames, dropped=status.dropped, reconnects=status.reconnects + 1)
-        self.session, self._failure = self._new_session(), None
-        self.session.change(strength=settings.strength)
-        self.session.start()
+    async def stop(self) -> None:
+        """Return once its recordings are closed."""
+        self._is_running = False
+        self._carry_totals("connecting", None)
+        with suppress(WorkerLostError):
+            await self.worker.ask("stop", self.number)
 
-    def _new_session(self) -> Session:
-        sinks: list[Sink[Shot]] = [self.stills, self.broadcast, *self.outputs]
-        return Session(self._config.capture, self._config.settings, sinks, wait=True, name=self.name)
+    def remove(self) -> None:
+        self.is_removed = True
+        self.broadcast.end()
+        del self.worker.cameras[self.number]
+
+    def resume(self) -> None:
+        if self._is_running:
+            self.worker.tell("start", self.number, self.config)
+            self.worker.tell("stream", self.number, self.broadcast.is_watched, False)
+
+    def note(self, report: Report) -> None:
+        if not self._is_running:
+            return
+        now, before, status = time.monotonic(), self._report.status, report.status
+        if status.frames != before.frames:
+            self._stuck_for = 0.0
+        elif status.dropped > before.dropped:
+            self._stuck_for += min(1.0, now - self._heard)
+        self._report, self._heard = report, now
+        if now >= self._noted + HISTORY_STEP and status.state != "connecting":
+            self._noted = max(self._noted + HISTORY_STEP, now - HISTORY_STEP / 4)
+            self.history.append(None if status.haze_level is None else round(status.haze_level, 3))
+
+    def share(self, chunk: Chunk) -> None:
+        self.broadcast.share(chunk)
+
+    def mark_offline(self, problem: str, *, for_good: bool) -> None:
+        """`for_good` tells that the worker is gone, and that the next will count from 0."""
+        if for_good:
+            self._earlier["reconnects"] += bool(self._report.status.frames)
+            self._carry_totals("offline", problem)
+        else:
+            status = replace(self._report.status, state="offline", problem=problem, fps=0, delay=None, haze_level=None)
+            self._report = replace(self._report, status=status)
+
+    def _carry_totals(self, state: State, problem: str | None) -> None:
+        self._earlier, self._earlier_encoded = self.status().totals(), Counter(self.encoded())
+        self._report, self._stuck_for = self._blank_report(state, problem), 0.0
+
+    def _blank_report(self, state: State, problem: str | None) -> Report:
+        settings = self.config.settings
+        return Report(Status(state, problem, 0.0, None, 0, 0, 0, None), settings.method, settings.strength)

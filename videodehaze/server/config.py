@@ -12,11 +12,14 @@ from typing import Any
 from urllib.parse import quote
 
 from videodehaze.errors import DehazeError, SettingsError
+from videodehaze.live.budget import bit_rate_of, retention_of
 from videodehaze.live.outputs import Target, check_targets
 from videodehaze.live.warming import check_available
 from videodehaze.media.cameras.addresses import Address, Capture, seconds
 from videodehaze.media.cameras.passwords import is_url, redact
-from videodehaze.media.publishing.encoding import settings_for
+from videodehaze.media.publishing.live_encoder import settings_for
+from videodehaze.media.publishing.retention import Retention
+from videodehaze.server.broker import Broker
 from videodehaze.settings import Settings
 from videodehaze.settings.rules import refuse_unknown
 from videodehaze.settings.unused import unused_parameters
@@ -26,7 +29,9 @@ log = logging.getLogger("videodehaze")
 
 MAX_CAMERAS = 256
 _LONGEST_NAME = 64
-_CAPTURE_KEYS = ("size", "fps", "loop", "timeout", "transport")
+_CAPTURE_KEYS = ("size", "fps", "loop", "timeout", "transport", "sound")
+_RECORDING_KEYS = ("segment", "keep_for", "keep_size")
+_NAME_VARIABLE = "camera"
 _SETTING_KEYS = tuple(setting.name for setting in fields(Settings))
 _VARIABLE = re.compile(r"\$(\$?)\{([^}]*)(\}?)")
 
@@ -38,53 +43,99 @@ class CameraConfig:
     settings: Settings
     targets: tuple[Target, ...] = ()
     segment: float = math.inf
+    bit_rate: int | None = None
+    retention: Retention | None = None
 
 
-def load_cameras(path: Path) -> list[CameraConfig]:
+@dataclass(frozen=True)
+class CameraFile:
+    cameras: list[CameraConfig]
+    broker: Broker | None
+
+
+def load_camera_file(path: Path, data_folder: Path | None = None) -> CameraFile:
     """Read and check the whole file. Raises SettingsError with the camera and the key."""
     content = load_mapping(path)
     try:
         if content and content.keys() <= set(_SETTING_KEYS):
             raise SettingsError("holds settings for --config, not cameras; put them under 'cameras:' and a name")
-        _refuse_unknown_keys(content, ["cameras"])
+        _refuse_unknown_keys(content, ["cameras", "defaults", "mqtt"])
         entries = content.get("cameras")
         if not isinstance(entries, dict) or not 0 < len(entries) <= MAX_CAMERAS:
             raise SettingsError(f"'cameras' must hold from 1 to {MAX_CAMERAS} names, each with a 'source' under it")
-        cameras = [_camera(name, entry, path.parent) for name, entry in entries.items()]
+        with _about("defaults"):
+            defaults = _defaults(content.get("defaults"))
+        folders = path.parent, data_folder or path.parent
+        cameras = [_camera(name, entry, defaults, *folders) for name, entry in entries.items()]
         _refuse_shared_outputs(cameras)
+        with _about("mqtt"):
+            broker = _broker(content.get("mqtt"))
     except SettingsError as error:
         raise SettingsError(f"{path}: {error}") from None
     for camera in cameras:
         for name, reason in unused_parameters(camera.settings):
             log.warning("%s: %s %s", camera.name, name, reason)
-    return cameras
+    return CameraFile(cameras, broker)
 
 
-def _camera(name: str, entry: Any, folder: Path) -> CameraConfig:
+def _defaults(entry: Any) -> dict[str, Any]:
+    if not isinstance(entry, dict | None):
+        raise SettingsError("must hold the keys that cameras share, such as 'strength: 1.2'")
+    _check_keys(entry := entry or {})
+    Settings().updated(**_among(entry, _SETTING_KEYS))
+    return entry
+
+
+def _broker(entry: Any) -> Broker | None:
+    if entry is None:
+        return None
+    if isinstance(entry, dict):
+        _refuse_unknown_keys(entry, ["broker", "topic", "discovery"])
+    if not isinstance(entry, dict) or not isinstance(entry.get("broker"), str):
+        raise SettingsError("must hold a key such as 'broker: mqtt://broker.example'")
+    return Broker.checked(_expanded(entry["broker"]), **_among(entry, ("topic", "discovery")))
+
+
+def _check_keys(entry: dict[str, Any]) -> None:
+    _refuse_unknown_keys(entry, ["source", "outputs", "bitrate", *_RECORDING_KEYS, *_CAPTURE_KEYS, *_SETTING_KEYS])
+    for key, value in entry.items():
+        if key not in ("source", "outputs") and "://" in str(value):  # The usual message would quote it.
+            raise SettingsError(f"{key} cannot be a URL")
+
+
+def _among(entry: dict[str, Any], keys: tuple[str, ...]) -> dict[str, Any]:
+    return {key: entry[key] for key in keys if key in entry}
+
+
+def _camera(name: str, entry: Any, defaults: dict[str, Any], folder: Path, data_folder: Path) -> CameraConfig:
     try:
         if not (name.isprintable() and name.strip(". ") and len(name) <= _LONGEST_NAME) or set(name) & set("/\\"):
             raise SettingsError(f"a name has 1 to {_LONGEST_NAME} printable characters, no slash, and not only dots")
-        if not isinstance(entry, dict):
+        if not isinstance(own := {} if entry is None and defaults else entry, dict):
             raise SettingsError("must hold keys, such as 'source: rtsp://camera.example/stream'")
-        _refuse_unknown_keys(entry, ["source", "outputs", "segment", *_CAPTURE_KEYS, *_SETTING_KEYS])
-        for key, value in entry.items():
-            if key not in ("source", "outputs") and "://" in str(value):  # The usual message would quote it.
-                raise SettingsError(f"{key} cannot be a URL")
-        settings = Settings().updated(**{key: entry[key] for key in _SETTING_KEYS if key in entry})
-        options = {"loop": True} | {key: entry[key] for key in _CAPTURE_KEYS if key in entry}
+        _check_keys(own)
+        if own.keys() & {"crf", "bitrate"}:  # Either takes the place of both.
+            defaults = defaults | {"crf": None, "bitrate": None}
+        entry = defaults | own
+        settings = Settings().updated(**_among(entry, _SETTING_KEYS))
         with _about("method"):
             check_available(settings.method)
         with _about("source"):
-            source = _source(entry.get("source"), folder)
-        capture = Capture.checked(source, **options)
-        segment = seconds("segment", entry.get("segment"), 0.1)
+            source = _source(entry.get("source"), folder, name)
+        capture = Capture.checked(source, **{"loop": True} | _among(entry, _CAPTURE_KEYS))
         with _about("outputs"):
-            targets = _targets(entry.get("outputs"), folder)
+            targets = _targets(entry.get("outputs"), data_folder, name)
+        # What the cameras share about recordings is no fault in one that makes none.
+        recording = entry if any(isinstance(target.place, Path) for target in targets) else own
+        segment = seconds("segment", recording.get("segment"), 0.1)
+        retention = retention_of(recording.get("keep_for"), recording.get("keep_size"), segment)
+        bit_rate = bit_rate_of(entry.get("bitrate"), settings)
+        with _about("outputs"):
             check_targets(targets, capture, settings, segment=segment, may_exist=True)
         settings_for("mpegts", settings)  # Checks codec, crf and preset, even where there is no output.
     except DehazeError as error:
         raise SettingsError(f"camera {redact(name)[: 2 * _LONGEST_NAME]!r}: {error}") from None
-    return CameraConfig(name, capture, settings, targets, segment)
+    return CameraConfig(name, capture, settings, targets, segment, bit_rate, retention)
 
 
 @contextmanager
@@ -99,25 +150,25 @@ def _refuse_unknown_keys(mapping: dict[str, Any], known: list[str]) -> None:
     refuse_unknown(map(redact, map(str, mapping)), known, "key")
 
 
-def _source(value: Any, folder: Path) -> str | int | Path:
+def _source(value: Any, folder: Path, camera: str) -> str | int | Path:
     if value is None:
         raise SettingsError("is missing")
-    source = _expanded(value) if isinstance(value, str) else value
+    source = _expanded(value, camera) if isinstance(value, str) else value
     if Address.of(source).kind != "file":
         return source
     beside = folder / source
     return Path(source) if os.path.exists(source) and not os.path.exists(beside) else beside
 
 
-def _targets(value: Any, folder: Path) -> tuple[Target, ...]:
+def _targets(value: Any, folder: Path, camera: str) -> tuple[Target, ...]:
     names = [] if value is None else [value] if isinstance(value, str) else value
     if not isinstance(names, list) or not all(isinstance(name, str) for name in names):
         raise SettingsError("must be a list of files and URLs")
-    return tuple(Target.of(_expanded(name), folder) for name in names)
+    return tuple(Target.of(_expanded(name, camera), folder) for name in names)
 
 
-def _expanded(text: str) -> str:
-    """Replace ${NAME} from the environment. Before the @ of a URL, the value is percent-encoded."""
+def _expanded(text: str, camera: str | None = None) -> str:
+    """Replace ${NAME} from the environment, and ${camera}. Before the @ of a URL, the value is percent-encoded."""
 
     def value_of(found: re.Match[str]) -> str:
         escaped, name, closed = found.groups()
@@ -125,6 +176,8 @@ def _expanded(text: str) -> str:
             return found[0][1:]
         if not closed or not re.fullmatch(r"[A-Za-z_]\w*", name):
             raise SettingsError("a variable is written ${NAME}; write $${ for those characters themselves")
+        if name == _NAME_VARIABLE and name not in os.environ and camera:
+            return quote(camera, safe="") if is_url(text) else camera.replace("%", "_")  # It would begin a date.
         if name not in os.environ:
             raise SettingsError(f"the environment variable {name} is not set")
         in_login = is_url(text) and found.end() <= text.rfind("@")

@@ -1,12 +1,12 @@
 """The cameras' figures for Prometheus, read at the time of each scrape."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterable, Iterator
 
 from prometheus_client import CollectorRegistry, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from videodehaze.server.camera import Camera
+from videodehaze.server.roster import Roster
 
 # The key in a camera's description, the metric's kind and name, and its help.
 _FIGURES = (
@@ -14,7 +14,7 @@ _FIGURES = (
     ("haze_level", GaugeMetricFamily, "haze_level", "From 0, clear, to 1, hidden. Absent while the camera is down."),
     ("fps", GaugeMetricFamily, "frames_per_second", "Frames dehazed each second."),
     ("delay", GaugeMetricFamily, "delay_seconds", "Mean time from a decoded frame to the dehazed one."),
-    ("viewers", GaugeMetricFamily, "viewers", "Connections to stream.ts and stream.mjpg."),
+    ("viewers", GaugeMetricFamily, "viewers", "Open streams, over HTTP and RTSP."),
     ("failing_outputs", GaugeMetricFamily, "failing_outputs", "Outputs that cannot be written."),
     ("frames", CounterMetricFamily, "frames", "Frames dehazed."),
     ("dropped", CounterMetricFamily, "dropped_frames", "Frames dropped before dehazing, to keep up."),
@@ -22,19 +22,20 @@ _FIGURES = (
 )
 
 
-def registry_for(cameras: Collection[Camera]) -> CollectorRegistry:
+def registry_for(roster: Roster) -> CollectorRegistry:
     registry = CollectorRegistry()
-    registry.register(_Cameras(cameras))
+    registry.register(_Cameras(roster))
+    registry.register(_Workers(roster))
     ProcessCollector(registry=registry)
     return registry
 
 
 class _Cameras(Collector):
-    def __init__(self, cameras: Collection[Camera]) -> None:
-        self._cameras = cameras
+    def __init__(self, roster: Roster) -> None:
+        self._roster = roster
 
     def collect(self) -> Iterator[Metric]:
-        described = [camera.describe() for camera in self._cameras]
+        described = [camera.describe() for camera in self._roster.cameras.values()]
         described = [each | {"up": int(each["state"] == "online")} for each in described]
         for key, kind, name, text in _FIGURES:
             family = kind(f"videodehaze_{name}", text, labels=["camera"])
@@ -45,7 +46,27 @@ class _Cameras(Collector):
         encoded = CounterMetricFamily(
             "videodehaze_encoded_frames", "Frames encoded for viewers.", labels=["camera", "format"]
         )
-        for camera in self._cameras:
-            for form, count in camera.encoded.items():
+        for camera in self._roster.cameras.values():
+            for form, count in camera.encoded().items():
                 encoded.add_metric([camera.name, form], count)
         yield encoded
+
+
+class _Workers(Collector):
+    def __init__(self, roster: Roster) -> None:
+        self._roster = roster
+
+    def collect(self) -> Iterator[Metric]:
+        restarts = CounterMetricFamily("videodehaze_worker_restarts", "Times that it was replaced.", labels=["worker"])
+        families: dict[str, Metric] = {}
+        for number, worker in self._roster.workers.items():
+            restarts.add_metric([str(number)], worker.restarts)
+            for figure in _process_figures(worker.process.pid) if worker.process else ():
+                family = families.setdefault(figure.name, Metric(figure.name, figure.documentation, figure.type))
+                for sample in figure.samples:
+                    family.add_sample(sample.name, {"worker": str(number)}, sample.value)
+        yield from (restarts, *families.values())
+
+
+def _process_figures(pid: int) -> Iterable[Metric]:
+    return ProcessCollector("videodehaze_worker", lambda: pid, registry=None).collect()

@@ -14,10 +14,14 @@ from aiohttp import web
 
 from videodehaze.live.warming import is_available
 from videodehaze.methods import METHOD_NAMES, PUBLISHED
-from videodehaze.server.camera import HISTORY_LENGTH, HISTORY_STEP
-from videodehaze.server.responses import CAMERAS, refusal
-from videodehaze.server.stills import PREVIEW_WIDTHS
+from videodehaze.server.camera import HISTORY_LENGTH, HISTORY_STEP, Camera
+from videodehaze.server.link import Still
+from videodehaze.server.responses import ACCESS, ROSTER, refusal
+from videodehaze.server.rtsp.listener import RtspListener
 
+RTSP = web.AppKey("rtsp", RtspListener)
+PREVIEW_WIDTHS = (480, 800, 1280, 1920)
+_PREVIEW_SECONDS = 1.0
 _TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
 
 routes = web.RouteTableDef()
@@ -47,31 +51,60 @@ async def options(_: web.Request) -> web.Response:
     )
 
 
+@routes.get("/page/cameras")
+async def cameras(request: web.Request) -> web.Response:
+    """A camera's `id` is never given to another while the server runs."""
+    access = request.app[ACCESS]
+    return web.json_response(
+        {
+            "cameras": [camera.describe() | {"id": camera.number} for camera in request.app[ROSTER].cameras.values()],
+            "rtspPort": request.app[RTSP].port,
+            "needsToken": access.token is not None,
+            "mayChange": access.right_of(request.headers.get("Authorization", "")) == "change",
+        }
+    )
+
+
 @routes.get("/page/history")
 async def history(request: web.Request) -> web.Response:
-    return web.json_response([list(camera.history) for camera in request.app[CAMERAS].values()])
+    return web.json_response({camera.number: list(camera.history) for camera in request.app[ROSTER].cameras.values()})
 
 
 @routes.get("/page/previews")
 async def previews(request: web.Request) -> web.Response:
-    """`have` lists INDEX:NUMBER, the frame that the page has of each camera that it wants.
+    """`have` lists ID:NUMBER, the frame that the page has of each camera that it wants.
 
-    The answer is the length of a JSON list of [index, number, bytes], that list, and the JPEGs that it describes.
+    The answer is the length of a JSON list of [id, number, bytes], that list, and the JPEGs that it describes.
     """
-    cameras = dict(enumerate(request.app[CAMERAS].values()))
+    online = {each.number: each for each in request.app[ROSTER].cameras.values() if each.status().state == "online"}
     try:
         width = PREVIEW_WIDTHS[PREVIEW_WIDTHS.index(int(request.query["width"]))]
-        have = {
-            int(index): int(number) for index, number in (part.split(":") for part in request.query["have"].split(","))
-        }
-        wanted = [index for index in have if cameras[index].status().state == "online"]
+        have = dict(map(_id_and_number, request.query["have"].split(",")))
     except (KeyError, ValueError):
         raise refusal(web.HTTPBadRequest, "wrong `width` or `have`") from None
-    stills = await asyncio.gather(*(cameras[index].stills.preview(width) for index in wanted))
-    fresh = [(index, still) for index, still in zip(wanted, stills, strict=True) if still.number != have[index]]
+    wanted = [index for index in have if index in online]
+    stills = await asyncio.gather(*(_preview(online[index], width) for index in wanted))
+    fresh = [
+        (index, still) for index, still in zip(wanted, stills, strict=True) if still and still.number != have[index]
+    ]
     contents = json.dumps([[index, still.number, len(still.jpeg)] for index, still in fresh]).encode()
     body = b"".join([struct.pack(">I", len(contents)), contents, *(still.jpeg for _, still in fresh)])
     return web.Response(body=body, content_type="application/octet-stream")
+
+
+def _id_and_number(text: str) -> tuple[int, int]:
+    camera, number = map(int, text.split(":"))
+    if camera < 0:
+        raise ValueError
+    return camera, number
+
+
+async def _preview(camera: Camera, width: int) -> Still | None:
+    """A worker that hangs must not hold up the previews of the others."""
+    try:
+        return await asyncio.wait_for(camera.still(width=width), _PREVIEW_SECONDS)
+    except TimeoutError:
+        return None
 
 
 @cache

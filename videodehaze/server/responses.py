@@ -5,9 +5,12 @@ from typing import Any
 
 from aiohttp import web
 
+from videodehaze.server.access import Access
 from videodehaze.server.camera import Camera
+from videodehaze.server.roster import Roster
 
-CAMERAS = web.AppKey("cameras", dict[str, Camera])
+ROSTER = web.AppKey("roster", Roster)
+ACCESS = web.AppKey("access", Access)
 
 
 def refusal(kind: type[web.HTTPException], message: str, **details: Any) -> web.HTTPException:
@@ -15,7 +18,7 @@ def refusal(kind: type[web.HTTPException], message: str, **details: Any) -> web.
 
 
 def camera_of(request: web.Request) -> Camera:
-    camera = request.app[CAMERAS].get(request.match_info["name"])
+    camera = request.app[ROSTER].cameras.get(request.match_info["name"])
     if camera is None:
         raise refusal(web.HTTPNotFound, "no such camera")
     return camera

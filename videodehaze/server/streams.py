@@ -1,86 +1,98 @@
 """The routes that carry pictures."""
 
 import asyncio
-import socket
-from collections.abc import Awaitable, Callable
-from contextlib import suppress
+from collections.abc import AsyncGenerator
+from contextlib import aclosing, closing
 
 from aiohttp import web
 
+from videodehaze.media.publishing.wrapping import TransportStream
+from videodehaze.server import listening
 from videodehaze.server.camera import Camera
-from videodehaze.server.responses import CAMERAS, camera_of, refusal
+from videodehaze.server.responses import ROSTER, camera_of, refusal
+from videodehaze.server.roster import FullError
 
-MAX_VIEWERS = web.AppKey("max_viewers", int)
-STALL_SECONDS = 30.0  # A viewer that takes nothing for this long is cut off.
-_CONNECTING_SECONDS = 10.0
-_SEND_BUFFER = 256 * 1024  # Left to grow, the kernel's buffer would keep a slow viewer many seconds behind.
 _BOUNDARY = "frame"
+_PIECE = 1 << 18
 
 routes = web.RouteTableDef()
 
 
 @routes.get("/cameras/{name:[^/]+}/snapshot.jpg")
 async def snapshot(request: web.Request) -> web.Response:
-    camera = await _online_camera(request)
-    return web.Response(body=(await camera.stills.full()).jpeg, content_type="image/jpeg")
+    if still := await (await _online_camera(request)).still():
+        return web.Response(body=still.jpeg, content_type="image/jpeg")
+    raise _unavailable("offline")
 
 
 @routes.get("/cameras/{name:[^/]+}/stream.mjpg")
 async def motion_jpeg(request: web.Request) -> web.StreamResponse:
-    camera, sent = await _online_camera(request), 0
+    camera = await _online_camera(request)
 
-    async def next_part() -> bytes:
-        nonlocal sent
-        await camera.stills.newer_than(sent)
-        still = await camera.stills.full()
-        sent = still.number
-        head = f"--{_BOUNDARY}\r\nContent-Type: image/jpeg\r\nContent-Length: {len(still.jpeg)}\r\n\r\n"
-        return b"".join([head.encode(), still.jpeg, b"\r\n"])
+    async def parts() -> AsyncGenerator[bytes, None]:
+        sent = 0
+        while not camera.is_removed:
+            if still := await camera.still(other_than=sent):
+                sent = still.number
+                head = f"--{_BOUNDARY}\r\nContent-Type: image/jpeg\r\nContent-Length: {len(still.jpeg)}\r\n\r\n"
+                yield b"".join([head.encode(), still.jpeg, b"\r\n"])
+            else:
+                await asyncio.sleep(0.05)
 
-    return await _stream(request, camera, f"multipart/x-mixed-replace; boundary={_BOUNDARY}", next_part)
+    return await _stream(request, camera, f"multipart/x-mixed-replace; boundary={_BOUNDARY}", parts())
 
 
 @routes.get("/cameras/{name:[^/]+}/stream.ts")
 async def transport_stream(request: web.Request) -> web.StreamResponse:
     camera = await _online_camera(request)
-    with camera.broadcast.watching() as viewer:
-        return await _stream(request, camera, "video/mp2t", viewer.next_chunk)
+    is_ffmpeg = listening.is_ffmpeg(request.headers.get("User-Agent", ""))
+    padded = request.query.get("padding", "1" if is_ffmpeg else "0") == "1"
+
+    async def pieces() -> AsyncGenerator[bytes, None]:
+        with camera.broadcast.watching() as viewer, closing(TransportStream(await viewer.peek(), padded=padded)) as ts:
+            while True:
+                data = ts.wrap(await viewer.next_chunk())
+                for start in range(0, len(data), _PIECE):  # A slow link must not pass for a stalled one.
+                    yield data[start : start + _PIECE]
+
+    return await _stream(request, camera, "video/mp2t", pieces())
 
 
 async def _online_camera(request: web.Request) -> Camera:
-    """A recorder that starts along with the server need not be turned away while the camera is still connecting."""
     camera = camera_of(request)
-    with suppress(TimeoutError):
-        async with asyncio.timeout(_CONNECTING_SECONDS):
-            while camera.status().state == "connecting":
-                await asyncio.sleep(0.05)
-    if (state := camera.status().state) != "online":
-        raise refusal(web.HTTPServiceUnavailable, f"the camera is {state}", headers={"Retry-After": "2"})
+    if (state := await camera.settled_state()) != "online":
+        raise _unavailable(state)
     return camera
 
 
+def _unavailable(state: str) -> web.HTTPException:
+    return refusal(web.HTTPServiceUnavailable, f"the camera is {state}", headers={"Retry-After": "2"})
+
+
 async def _stream(
-    request: web.Request, camera: Camera, content_type: str, next_data: Callable[[], Awaitable[bytes]]
+    request: web.Request, camera: Camera, content_type: str, pieces: AsyncGenerator[bytes, None]
 ) -> web.StreamResponse:
-    limit = request.app[MAX_VIEWERS]
-    if sum(each.viewers for each in request.app[CAMERAS].values()) >= limit:
-        raise refusal(
-            web.HTTPServiceUnavailable, f"the limit of {limit} viewers is reached", headers={"Retry-After": "10"}
-        )
     response = web.StreamResponse(headers={"Content-Type": content_type})
-    transport = request.transport
-    if request.method == "HEAD" or transport is None:
-        return response
-    camera.viewers += 1
     try:
-        transport.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER)
+        with request.app[ROSTER].seat(camera):
+            if request.method != "HEAD" and request.transport:
+                await _send(pieces, request, response, request.transport)
+    except FullError as error:
+        raise refusal(web.HTTPServiceUnavailable, str(error), headers={"Retry-After": "10"}) from None
+    return response
+
+
+async def _send(
+    pieces: AsyncGenerator[bytes, None], request: web.Request, response: web.StreamResponse, link: asyncio.Transport
+) -> None:
+    try:
+        listening.limit_send_buffer(link)
         await response.prepare(request)
-        while True:
-            data = await next_data()
-            async with asyncio.timeout(STALL_SECONDS):
-                await response.write(data)
-    except OSError:  # The viewer has left or stalled.
-        return response
+        async with aclosing(pieces):
+            async for data in pieces:
+                async with asyncio.timeout(listening.STALL_SECONDS):
+                    await response.write(data)
+    except (OSError, EOFError):  # The viewer has left or stalled, or the camera was removed.
+        pass
     finally:
-        camera.viewers -= 1
-        transport.abort()  # Closing would wait for a stalled viewer to take the rest.
+        link.abort()  # Closing would wait for a stalled viewer to take the rest.

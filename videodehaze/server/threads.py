@@ -4,20 +4,21 @@ import asyncio
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
+from typing import TypeVar
+
+Result = TypeVar("Result")
 
 
-async def in_thread(job: Callable[[], None]) -> None:
+async def in_thread(job: Callable[[], Result]) -> Result:
     """Like asyncio.to_thread, whose threads are waited for at exit: compiling a method can take a minute."""
-    done: Future[None] = Future()
+    done: Future[Result] = Future()
     done.set_running_or_notify_cancel()
 
     def run() -> None:
         try:
-            job()
+            done.set_result(job())
         except Exception as error:
             done.set_exception(error)
-        else:
-            done.set_result(None)
 
-    threading.Thread(target=run, name="videodehaze-change", daemon=True).start()
-    await asyncio.wrap_future(done)
+    threading.Thread(target=run, name="videodehaze-job", daemon=True).start()
+    return await asyncio.wrap_future(done)

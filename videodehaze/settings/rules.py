@@ -1,7 +1,8 @@
 """What a setting may hold. Each rule returns the value in its proper type or raises ValueError."""
 
 import math
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
 from fractions import Fraction
@@ -86,6 +87,22 @@ class Choice:
         if not isinstance(value, str) or value.lower() not in self.names:
             raise ValueError
         return value.lower()
+
+
+@dataclass(frozen=True)
+class Amount:
+    """A number with a unit, such as 7d or 1.5 GB. `units` are in lower case."""
+
+    units: Mapping[str, float]
+    low: float
+    high: float
+    allowed: str
+
+    def check(self, value: Any) -> Any:
+        found = re.fullmatch(r"([\d.]+)\s*([a-z/]*)", str(value).strip().lower())
+        if not found or found[2] not in self.units:
+            raise ValueError
+        return Number(self.low, self.high).check(float(found[1]) * self.units[found[2]])
 
 
 class Switch:

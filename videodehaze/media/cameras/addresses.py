@@ -77,6 +77,7 @@ class Capture:
     loop: bool = False
     timeout: float = DEFAULT_TIMEOUT
     transport: str = "tcp"
+    sound: bool = True
 
     @classmethod
     def checked(
@@ -88,6 +89,7 @@ class Capture:
         loop: Any = False,
         timeout: Any = DEFAULT_TIMEOUT,
         transport: Any = "tcp",
+        sound: Any = True,
     ) -> "Capture":
         if transport not in ("tcp", "udp"):
             raise SettingsError("transport must be tcp or udp")
@@ -98,6 +100,7 @@ class Capture:
             loop=checked("loop", loop, Switch()),
             timeout=checked("timeout", timeout, Duration(0.1, 3600)),
             transport=transport,
+            sound=checked("sound", sound, Switch()),
         )
 
 

@@ -14,7 +14,9 @@ import av.logging
 from videodehaze.errors import DehazeError, MediaError
 from videodehaze.media.cameras.addresses import Capture
 from videodehaze.media.cameras.causes import cause_of, silence
+from videodehaze.media.cameras.live_traits import BitRate, LiveTraits
 from videodehaze.media.cameras.opening import open_source
+from videodehaze.media.cameras.soundtrack import SoundFormat, Soundtrack
 from videodehaze.media.cameras.timing import Backlog, Steps
 from videodehaze.media.orientation import Orientation, display_matrix
 from videodehaze.media.picture import Picture
@@ -29,6 +31,7 @@ _KEYFRAME_WAIT = 30.0
 class Connection:
     """`run` hands each picture to `deliver`, with the source's time since the one before, if that is known.
 
+    A picture's timestamp is on the source's clock, as is the sound in `traits`.
     `prepare` gets the first picture beforehand, and may take long. A recording is delivered at its own pace. FFmpeg
     cannot be interrupted, so whoever must not wait runs this on a thread, and gives up once `deadline` has passed.
     """
@@ -40,7 +43,8 @@ class Connection:
         self._stopped = threading.Event()
         self._patience = capture.timeout
         self.deadline = time.monotonic() + self._patience
-        self.traits = Traits()
+        self.traits = LiveTraits()
+        self._packet_steps = Steps()
         self.skipped = 0
         self.failure: str | None = None
         self.is_finite = False  # Its end is no failure.
@@ -73,6 +77,9 @@ class Connection:
         self._rate = video.rate or _USUAL_RATE
         self._patience += float(1 / self._rate) if video.is_polled else 0
         self._backlog = Backlog(recorded=self._recorded)
+        sound_format = SoundFormat.of(video.sound) if video.sound and self._capture.sound else None
+        soundtrack = Soundtrack(sound_format, recorded=self._recorded) if sound_format else None
+        self.traits = LiveTraits(soundtrack=soundtrack, bit_rate=BitRate(video.bit_rate))
         frames = self._frames()
         if first := self._settle(frames):
             self._play(first, frames)
@@ -94,7 +101,8 @@ class Connection:
             frame = self._measure_rate(frame, frames)
         aspect = None if self._capture.size else self._video.pixel_aspect
         rate = min(self._rate, self._capture.fps or self._rate)
-        self.traits = Traits(rate=rate, steady=False, pixel_aspect=aspect, display_matrix=matrix).upright()
+        aspect = Traits(pixel_aspect=aspect, display_matrix=matrix).upright().pixel_aspect
+        self.traits = replace(self.traits, rate=rate, steady=False, pixel_aspect=aspect)
         return frame
 
     def _skip_backlog(self, frame: av.VideoFrame, frames: Iterator[av.VideoFrame], most: float) -> av.VideoFrame:
@@ -146,7 +154,8 @@ class Connection:
 
     def _picture(self, frame: av.VideoFrame) -> Picture:
         frame.duration = 0  # Any frame may be the last before a gap.
-        picture = self._orientation.upright(Picture.from_frame(frame, 0.0))
+        timestamp = (frame.best_effort_timestamp or 0) * (self._video.tick or 0.0)
+        picture = self._orientation.upright(Picture.from_frame(frame, timestamp))
         size = self._capture.size
         if size and size != picture.size and not self._is_camera:
             picture = replace(picture.converted(picture.frame.format.name, size), field_order=None)
@@ -183,7 +192,10 @@ class Connection:
                 # Sound may go on without video. And when a read times out, FFmpeg hands over the frame it held back.
                 if now - asked >= self._patience:
                     raise MediaError(silence(self._capture.timeout))
-                if packet is not None:
+                if packet is not None and self._video.sound and packet.stream_index == self._video.sound.index:
+                    self._note_sound(packet, now)
+                elif packet is not None:
+                    self._note_video(packet, now)
                     self._idle += now - asked
                     self._backlog.waited(now - asked, now)
                     self._expect_more()
@@ -194,6 +206,19 @@ class Connection:
         except av.InvalidDataError:
             if not self.is_finite:
                 raise
+
+    def _note_sound(self, packet: av.Packet, now: float) -> None:
+        if soundtrack := self.traits.soundtrack:
+            tick = float(packet.time_base or 0)
+            began = None if packet.pts is None else packet.pts * tick
+            soundtrack.add(bytes(packet), began, (packet.duration or 0) * tick, now)
+
+    def _note_video(self, packet: av.Packet, now: float) -> None:
+        tick, stamp = self._video.tick, packet.pts if packet.dts is None else packet.dts
+        sent = None if stamp is None or tick is None else stamp * tick
+        self.traits.bit_rate.note(packet.size, self._packet_steps.to(sent) or float(1 / self._rate))
+        if self.traits.soundtrack and sent is not None:
+            self.traits.soundtrack.note_picture(sent, now)
 
     def _expect_more(self) -> None:
         self.deadline = time.monotonic() + self._patience

@@ -51,16 +51,20 @@ def _open(capture: Capture, name: str, options: dict[str, str], driver: str | No
 def _open_rtsp(capture: Capture) -> InputContainer:
     """FFmpeg could try both transports by itself, but only for a camera that refuses one with the proper status."""
 
-    def over(transport: str) -> InputContainer:
-        options = _STREAM | _TRANSPORTS[transport] | {"allowed_media_types": "video"}
+    def over(transport: str, tracks: str) -> InputContainer:
+        options = _STREAM | _TRANSPORTS[transport] | {"allowed_media_types": tracks}
         return _open(capture, capture.address.location, options)
 
-    try:
-        return over(capture.transport)
-    except av.FFmpegError as error:
-        if not may_be_the_transport(error):
-            raise
-    return over("udp" if capture.transport == "tcp" else "tcp")
+    transports = capture.transport, "udp" if capture.transport == "tcp" else "tcp"
+    choices = ["video+audio", "video"] if capture.sound else ["video"]  # A camera may list sound and refuse it.
+    *ways, last = [(transport, tracks) for tracks in choices for transport in transports]
+    for way in ways:
+        try:
+            return over(*way)
+        except av.FFmpegError as error:
+            if not may_be_the_transport(error):
+                raise
+    return over(*last)
 
 
 def _open_device(capture: Capture, closing: ExitStack) -> Video:

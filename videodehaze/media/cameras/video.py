@@ -11,7 +11,7 @@ from av.format import Flags as FormatFlags
 from av.stream import Discard, Disposition
 
 from videodehaze.errors import MediaError
-from videodehaze.media.demuxing import best_video, demux
+from videodehaze.media.demuxing import best_video, demux, other_variants
 from videodehaze.media.picture import MAX_SIDE, check_size
 
 PIXEL_LIMIT = {"max_pixels": str((MAX_SIDE + 64) ** 2)}
@@ -28,6 +28,8 @@ class Video:
     is_finite: bool = False  # Its end is no failure.
     is_recorded: bool = False  # It comes ahead of its time, as a whole or in pieces.
     is_polled: bool = False  # Each frame is asked for, at `rate`.
+    sound: av.AudioStream | None = None  # Its packets come among those of the video.
+    bit_rate: int | None = None  # As a file states it.
 
     def __post_init__(self) -> None:
         self.decoder.thread_type = "SLICE"  # Each frame thread would add a frame of delay.
@@ -50,22 +52,31 @@ class Video:
         is_recorded = is_finite or in_pieces
         is_timed = is_recorded or FormatFlags.no_timestamps not in FormatFlags(container.format.flags)
         rates = (Fraction(rate) for rate in (track.guessed_rate, track.average_rate) if rate and 0.1 <= rate <= 240)
+        repeats = {other.index for other in other_variants(container, track)}
+        sounds = (each for each in container.streams.audio if each.index not in repeats and _is_known(each))
+        sound = next(sounds, None) if is_timed else None
         return cls(
             decoder=track.codec_context,
-            packets=_packets(container, track.index),
+            packets=_packets(container, {track.index, (sound or track).index}),
             rate=next(rates, None) if is_timed else None,
             tick=float(track.time_base or 0) if is_timed else None,
             pixel_aspect=track.sample_aspect_ratio or None,
             is_finite=is_finite,
             is_recorded=is_recorded,
+            sound=sound,
+            bit_rate=track.bit_rate if is_finite else None,
         )
 
 
-def _packets(container: InputContainer, index: int) -> Iterator[av.Packet | None]:
+def _is_known(sound: av.AudioStream) -> bool:
+    return bool(sound.codec_context and sound.sample_rate and sound.channels)
+
+
+def _packets(container: InputContainer, indexes: set[int]) -> Iterator[av.Packet | None]:
     while True:
         try:
             for packet in demux(container):
-                yield packet if packet.stream_index == index and packet.size else None
+                yield packet if packet.stream_index in indexes and packet.size else None
             return
         except BlockingIOError:  # A camera's driver has no frame yet.
             time.sleep(0.002)

@@ -1,25 +1,23 @@
-"""Encode pictures as they come, into anything that takes bytes."""
+"""Encode pictures as they come, with their sound, into anything that takes bytes."""
 
 import gc
-import logging
 from contextlib import suppress
 from dataclasses import replace
-from functools import lru_cache
 from typing import Any
 
 import av
 
-from videodehaze.media.containers import container_of
+from videodehaze.media.cameras.live_traits import soundtrack_of
+from videodehaze.media.cameras.soundtrack import Listener
 from videodehaze.media.picture import Picture
+from videodehaze.media.publishing.live_encoder import LiveEncoder
+from videodehaze.media.publishing.sound import SoundWriter, format_in
 from videodehaze.media.traits import Traits
-from videodehaze.media.writing.codecs import encoder_options, find_encoder
-from videodehaze.media.writing.encoder import VideoEncoder
 from videodehaze.memory import return_free_memory
 from videodehaze.settings import Settings
 
-log = logging.getLogger("videodehaze")
-
-_LIVE_PRESET = "ultrafast"  # Even so, encoding costs about as much as decoding and dehazing together.
+# Neither track waits for the other.
+AT_ONCE = {"flush_packets": "1", "max_interleave_delta": "1"}
 
 # Whatever is on disk can be played. An MP4 is written in fragments, and becomes a plain one when it is closed.
 _FRAGMENTS = {"movflags": "hybrid_fragmented+frag_keyframe+empty_moov+default_base_moof", "frag_duration": "1000000"}
@@ -27,44 +25,41 @@ _CLUSTERS = {"cluster_time_limit": "1000"}
 _OPTIONS = {"mp4": _FRAGMENTS, "mov": _FRAGMENTS, "matroska": _CLUSTERS, "webm": _CLUSTERS}
 
 
-def settings_for(muxer: str, settings: Settings) -> Settings:
-    """Return the settings that a live output is encoded with. Raises SettingsError if the encoder cannot take them."""
-    if muxer == "yuv4mpegpipe":
-        return replace(settings, codec=None, crf=None, preset=None)
-    name = find_encoder(settings.codec or container_of(muxer).codec).name
-    if name in ("libx264", "libx265") and not settings.preset:
-        settings = replace(settings, preset=_LIVE_PRESET)
-    encoder_options(name, settings, low_latency=True)
-    return settings
-
-
 class Encoding:
-    """One container with one video stream, whose times start at 0. `file` has every packet when `write` returns."""
+    """One container, whose times start at 0. `bound_for` names the muxer that its packets end in, if another."""
 
-    def __init__(self, file: Any, muxer: str, first: Picture, traits: Traits, settings: Settings) -> None:
+    def __init__(
+        self,
+        file: Any,
+        muxer: str,
+        first: Picture,
+        traits: Traits,
+        settings: Settings,
+        *,
+        bit_rate: int | None = None,
+        bound_for: str | None = None,
+    ) -> None:
         self.began = first.timestamp
-        options = {"flush_packets": "1", **_OPTIONS.get(muxer, {})}
+        options = AT_ONCE | _OPTIONS.get(muxer, {})
         self._container = av.open(file, "w", muxer, container_options=options, buffer_size=1 << 18)
-        threads = 1 + first.size[0] * first.size[1] // 2_000_000
-        self._encoder = VideoEncoder(
-            self._container,
-            first,
-            settings_for(muxer, settings),
-            traits,
-            low_latency=True,
-            threads=threads,
-            warn=_warn_once,
-        )
+        self._encoder = LiveEncoder(self._container, first, traits, settings, bit_rate)
+        soundtrack = soundtrack_of(traits)
+        sound_format = format_in(bound_for or muxer, soundtrack.format if soundtrack else None)
+        self._sound = SoundWriter(self._container, sound_format, self.began) if sound_format else None
+        self._listener = Listener(self.began)
 
-    def write(self, picture: Picture) -> bool:
-        """Return whether a keyframe came out."""
-        packets = self._encoder.encode(replace(picture, timestamp=picture.timestamp - self.began))
-        self._container.mux(packets)
-        return any(packet.is_keyframe for packet in packets)
+    def write(self, picture: Picture, traits: Traits) -> None:
+        self.write_sound(picture.timestamp, traits)
+        self._encoder.follow(traits)
+        self._container.mux(self._encoder.encode(replace(picture, timestamp=picture.timestamp - self.began)))
+
+    def write_sound(self, until: float, traits: Traits) -> None:
+        if self._sound:
+            self._container.mux(self._sound.packets(self._listener.until(until, soundtrack_of(traits)), until))
 
     def close(self) -> None:
         try:
-            self._container.mux(self._encoder.flush())
+            self._container.mux(self._encoder.flush() + (self._sound.flush() if self._sound else []))
         finally:
             self._release()
 
@@ -76,12 +71,11 @@ class Encoding:
         try:
             self._container.close()
         finally:
-            # PyAV's filter graphs are cycles that hold frames, and a steady run hardly ever triggers the collector.
-            del self._encoder
-            gc.collect()
-            return_free_memory()
+            del self._encoder, self._sound
+            free_encoders()
 
 
-@lru_cache
-def _warn_once(text: str) -> None:
-    log.warning("%s", text)
+def free_encoders() -> None:
+    """PyAV's filter graphs are cycles that hold frames, and a steady run hardly ever triggers the collector."""
+    gc.collect()
+    return_free_memory()

@@ -24,8 +24,8 @@ _GOODBYE = 0.5
 class Publication:
     """Connects with the first picture, and again with the first after `close`."""
 
-    def __init__(self, address: Address, settings: Settings, timeout: float) -> None:
-        self._address, self._timeout = address, timeout
+    def __init__(self, address: Address, settings: Settings, timeout: float, bit_rate: int | None = None) -> None:
+        self._address, self._timeout, self._bit_rate = address, timeout, bit_rate
         self._settings = replace(settings, codec=settings.codec or "libx264")
         self._relay: _Relay | None = None
         self._encoding: Encoding | None = None
@@ -35,8 +35,10 @@ class Publication:
             muxer, options = MUXERS[self._address.scheme]
             order = {"url": self._address.location, "muxer": muxer, "options": options, "timeout": self._timeout}
             self._relay = _Relay(json.dumps(order))
-            self._encoding = Encoding(self._relay, "nut", picture, traits, self._settings)
-        self._encoding.write(picture)
+            self._encoding = Encoding(
+                self._relay, "nut", picture, traits, self._settings, bit_rate=self._bit_rate, bound_for=muxer
+            )
+        self._encoding.write(picture, traits)
         if self._relay.has_ended():
             cause = self._relay.last_words() or f"timed out: it took nothing for {self._timeout:g} s"
             raise MediaError(f"cannot send to {self._address}: {cause}")

@@ -1,7 +1,7 @@
 """The process that sends encoded video to a server.
 
 PyAV connects and says goodbye while it holds the GIL, so a server that does not answer would freeze every thread of
-the main process. Standard input brings one line of JSON, then video in NUT. Standard output tells why it failed.
+the main process. Standard input brings one line of JSON, then the tracks in NUT. Standard output tells why it failed.
 """
 
 import faulthandler
@@ -30,11 +30,13 @@ def main() -> None:
 def _relay(pipe: Any, url: str, muxer: str, options: dict[str, str], timeout: float) -> None:
     probe = {"probesize": "32", "analyzeduration": "1", "fpsprobesize": "0"}
     source = av.open(pipe, "r", "nut", probe)
-    target = av.open(url, "w", muxer, container_options=options | {"flush_packets": "1"})
-    stream = target.add_stream_from_template(source.streams.video[0], opaque=True)
+    target = av.open(
+        url, "w", muxer, container_options=options | {"flush_packets": "1", "max_interleave_delta": "100000"}
+    )
+    streams = [target.add_stream_from_template(track, opaque=True) for track in source.streams]
     for packet in source.demux():
         if packet.size:
-            packet.stream, packet.dts = stream, packet.pts  # Live video has no reordered frames.
+            packet.stream, packet.dts = streams[packet.stream_index], packet.pts  # Live video has no reordered frames.
             with _exiting_after(timeout):
                 target.mux(packet)
     with _exiting_after(timeout):

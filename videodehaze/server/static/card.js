@@ -3,6 +3,7 @@ import { request, urlOf } from "./request.js";
 
 const STATES = { online: "Live", connecting: "Connecting", offline: "Offline", ended: "Ended" };
 const KEY_STEPS = { ArrowLeft: -0.05, ArrowRight: 0.05, Home: -1, End: 1 };
+const CLICK_SLACK = 6; // Pixels that a pointer may move, and still click rather than drag.
 
 /** One camera. Whatever comes from the server is set as text, never as markup. */
 export class Card {
@@ -15,11 +16,12 @@ export class Card {
   #sending = false;
   #changedAt = 0;
 
-  constructor(name, methods) {
-    this.name = name;
+  constructor({ id, name }, methods) {
+    [this.id, this.name] = [id, name];
+    this.#part(".enlarge").href = `#${encodeURIComponent(name)}`;
     this.#part("h2").textContent = this.#part("h2").title = name;
     this.#part("canvas").setAttribute("aria-label", `${name}, before and after dehazing`);
-    for (const link of this.element.querySelectorAll("a")) {
+    for (const link of this.element.querySelectorAll("nav a")) {
       link.href = urlOf(`cameras/${encodeURIComponent(name)}/${link.dataset.file}`);
     }
     for (const { name, summary, available } of methods) {
@@ -38,6 +40,11 @@ export class Card {
     return this.#part(".picture").clientWidth;
   }
 
+  /** The page's address says which camera is open, so Back closes it and a link can lead to it. */
+  get isChosen() {
+    return location.hash === this.#part(".enlarge").hash;
+  }
+
   /** `askedAt` keeps an answer that crossed a change from moving the controls back. */
   update(camera, askedAt) {
     this.showState(camera.state, camera.problem);
@@ -49,6 +56,17 @@ export class Card {
     this.#part(".figures").textContent = figures.join(" · ");
     if (online) this.#part(".haze b").textContent = `${Math.round(100 * camera.haze_level)}%`;
     if (!this.#sending && askedAt > this.#changedAt) this.#showSettings(camera);
+  }
+
+  showAccess({ rtspPort, needsToken, mayChange }) {
+    const login = needsToken ? "viewer:TOKEN@" : "";
+    const address = `rtsp://${login}${location.hostname}:${rtspPort}/${encodeURIComponent(this.name)}`;
+    const field = this.#part(".address input");
+    if (field.value !== address) field.value = address;
+    field.title = needsToken ? "Put your token in place of TOKEN" : "";
+    this.#part(".address").hidden = rtspPort === null;
+    this.#part(".controls").disabled = !mayChange;
+    this.#part(".controls").title = mayChange ? "" : "This token may only view";
   }
 
   showState(state, problem) {
@@ -96,24 +114,49 @@ export class Card {
     this.#paint();
   }
 
-  #listen() {
+  /** A drag moves the divider. A click opens the camera, and once it is open, moves the divider too. */
+  #listenToPicture() {
     const picture = this.#part(".picture");
     const follow = (event) => this.#moveDivider((event.clientX - picture.getBoundingClientRect().left) / this.width);
+    let [pressedAt, isDragged] = [0, false];
     picture.onpointerdown = (event) => {
       picture.setPointerCapture(event.pointerId);
-      if (event.pointerType === "mouse") follow(event); // A finger may only be scrolling.
+      [pressedAt, isDragged] = [event.clientX, false];
     };
-    picture.onpointermove = (event) => picture.hasPointerCapture(event.pointerId) && follow(event);
+    picture.onpointermove = (event) => {
+      if (!picture.hasPointerCapture(event.pointerId)) return;
+      isDragged ||= Math.abs(event.clientX - pressedAt) > CLICK_SLACK;
+      if (isDragged) follow(event);
+    };
+    picture.onclick = (event) => {
+      if (this.isChosen) follow(event);
+      else if (!isDragged) this.#part(".enlarge").click();
+    };
+  }
+
+  async #copyAddress() {
+    const [field, button] = [this.#part(".address input"), this.#part(".address button")];
+    field.select();
+    try {
+      await navigator.clipboard.writeText(field.value);
+      button.textContent = "Copied";
+    } catch {
+      // Only pages on localhost or HTTPS have that clipboard.
+      button.textContent = document.execCommand("copy") ? "Copied" : "Selected";
+    }
+    setTimeout(() => (button.textContent = "Copy"), 2000);
+  }
+
+  #listen() {
+    this.#listenToPicture();
     this.#part(".divider").onkeydown = (event) => {
       if (!(event.key in KEY_STEPS)) return;
       event.preventDefault();
       this.#moveDivider(this.#split + KEY_STEPS[event.key]);
     };
-    this.#part(".enlarge").onclick = ({ currentTarget }) => {
-      currentTarget.setAttribute("aria-pressed", this.element.classList.toggle("large"));
-      this.element.scrollIntoView({ block: "nearest" });
-    };
-    this.#part("input").oninput = ({ target }) => {
+    this.#part(".address input").onfocus = ({ target }) => target.select();
+    this.#part(".address button").onclick = () => this.#copyAddress();
+    this.#part(".strength input").oninput = ({ target }) => {
       this.#part("output").value = target.valueAsNumber.toFixed(2);
       this.#change({ strength: target.valueAsNumber });
     };
@@ -126,7 +169,7 @@ export class Card {
   #showSettings({ method, strength }) {
     const select = this.#part("select");
     if (select.value !== method) select.value = method;
-    this.#part("input").value = strength;
+    this.#part(".strength input").value = strength;
     this.#part("output").value = strength.toFixed(2);
   }
 

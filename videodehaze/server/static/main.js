@@ -6,6 +6,7 @@ const SHORTEST_ROUND = 66; // Milliseconds.
 const ROUND_PER_PREVIEW = 14;
 
 const summary = document.querySelector("#summary");
+const grid = document.querySelector("#grid");
 let options = null;
 let cards = [];
 
@@ -22,7 +23,7 @@ async function refreshState() {
   const askedAt = performance.now();
   try {
     options ??= await getJson("page/options");
-    showCameras((await getJson("api/cameras")).cameras, askedAt);
+    showCameras(await getJson("page/cameras"), askedAt);
   } catch {
     Object.assign(summary, { textContent: "No connection to the server", className: "lost" });
     for (const card of cards) card.showState("offline", "The server cannot be reached");
@@ -30,12 +31,26 @@ async function refreshState() {
   return 1000;
 }
 
-function showCameras(cameras, askedAt) {
-  if (cameras.length !== cards.length || cameras.some(({ name }, index) => name !== cards[index].name)) {
-    cards = cameras.map(({ name }) => new Card(name, options.methods));
-    document.querySelector("#grid").replaceChildren(...cards.map((card) => card.element));
+/** Cards outlast a reload of the camera file. After a restart of the server, an id may be another camera's. */
+function cardFor(camera) {
+  return cards.find(({ id, name }) => id === camera.id && name === camera.name) ?? new Card(camera, options.methods);
+}
+
+function showChoice() {
+  for (const card of cards) card.element.classList.toggle("large", card.isChosen);
+  grid.classList.toggle("single", cards.some((card) => card.isChosen));
+}
+
+function showCameras({ cameras, ...access }, askedAt) {
+  const wanted = cameras.map(cardFor);
+  if (wanted.length !== cards.length || wanted.some((card, index) => card !== cards[index])) {
+    cards = wanted;
+    grid.replaceChildren(...cards.map((card) => card.element));
+    grid.style.setProperty("--columns", Math.ceil(Math.sqrt(cards.length)));
+    showChoice();
   }
   cameras.forEach((camera, index) => cards[index].update(camera, askedAt));
+  for (const card of cards) card.showAccess(access);
   const live = cards.filter((card) => card.isOnline).length;
   const text = `${live} of ${cards.length} camera${cards.length > 1 ? "s" : ""} live`;
   if (summary.textContent !== text) Object.assign(summary, { textContent: text, className: "" });
@@ -43,7 +58,8 @@ function showCameras(cameras, askedAt) {
 
 async function refreshHistory() {
   if (!cards.length) return 100;
-  (await getJson("page/history")).forEach((levels, index) => cards[index].showHistory(levels, options.step));
+  const history = await getJson("page/history");
+  for (const card of cards) card.showHistory(history[card.id] ?? [], options.step);
   return 1000 * options.step;
 }
 
@@ -60,18 +76,22 @@ async function refreshFrames() {
 }
 
 async function fetchFrames(group, width) {
-  const have = group.map((card) => `${cards.indexOf(card)}:${card.frameNumber}`).join(",");
+  const have = group.map((card) => `${card.id}:${card.frameNumber}`).join(",");
   const data = await (await request(`page/previews?width=${width}&have=${have}`)).arrayBuffer();
   let offset = 4 + new DataView(data).getUint32(0);
   const contents = JSON.parse(new TextDecoder().decode(data.slice(4, offset)));
   await Promise.all(
-    contents.map(async ([index, number, length]) => {
+    contents.map(async ([id, number, length]) => {
       const jpeg = new Blob([data.slice(offset, (offset += length))], { type: "image/jpeg" });
-      cards[index].showFrame(number, await createImageBitmap(jpeg));
+      group.find((card) => card.id === id).showFrame(number, await createImageBitmap(jpeg));
     }),
   );
 }
 
+onhashchange = showChoice;
+onkeydown = ({ key }) => {
+  if (key === "Escape" && location.hash) location.hash = "";
+};
 repeat(refreshState);
 repeat(refreshHistory);
 repeat(refreshFrames);

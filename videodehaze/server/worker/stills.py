@@ -5,27 +5,19 @@ import time
 from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import Executor
-from dataclasses import dataclass
 
 import numpy as np
 
 from videodehaze.live.session import Shot
 from videodehaze.opencv import cv2
+from videodehaze.server.link import Still
 
-PREVIEW_WIDTHS = (480, 800, 1280)
 _PREVIEW_INTERVAL = 1 / 16  # However many pages are open, previews are made no more often than this.
 _QUALITY, _PREVIEW_QUALITY = 85, 78
 
 
-@dataclass(frozen=True)
-class Still:
-    number: int
-    jpeg: bytes
-    made: float
-
-
 class Stills:
-    """A sink. Apart from `write` and `close`, it is used on the event loop."""
+    """Apart from `note`, it is used on the event loop."""
 
     def __init__(self, view: str, pool: Executor, encoded: Counter[str]) -> None:
         self._view, self._pool, self._encoded = view, pool, encoded
@@ -41,18 +33,16 @@ class Stills:
         """Of the newest frame; 0 before the first."""
         return self._latest[0] if self._latest else 0
 
-    def write(self, shot: Shot) -> None:
+    def note(self, shot: Shot) -> None:
         self._latest = self.number + 1, shot
         if self._waiting:
             self._loop.call_soon_threadsafe(self._announce)
 
-    def close(self) -> None:
-        pass
-
-    async def newer_than(self, number: int) -> None:
+    async def other_than(self, number: int) -> None:
+        """Wait for a frame but this one. The number may be higher, if it came from an earlier worker."""
         self._waiting += 1
         try:
-            while self.number <= number:
+            while self.number in (0, number):
                 await self._arrived.wait()
         finally:
             self._waiting -= 1

@@ -1,0 +1,112 @@
+"""Reloading the camera file, and keeping what was set while the server ran."""
+
+import asyncio
+import json
+import resource
+import signal
+
+import psutil
+import pytest
+
+from tests.live.helpers import probe, rises, until
+from tests.server.helpers import RtspClient
+from videodehaze.server.config import load_camera_file
+from videodehaze.server.state import State
+
+
+def test_a_reload_touches_only_what_changed_and_a_bad_file_nothing(serve, clip, tmp_path):
+    defaults = {"source": str(clip), "fps": 10}
+    cameras = {"same": {"outputs": "same.mkv"}, "tuned": {"outputs": "tuned.mkv"}, "resized": None, "old": None}
+    server = serve(cameras, "--watch", defaults=defaults)
+    for name in cameras:
+        server.await_state(name)
+    with RtspClient(server.rtsp_port) as leaving, RtspClient(server.rtsp_port) as staying:
+        leaving.play("old")
+        staying.play("resized")
+        del cameras["old"]
+        cameras |= {"tuned": cameras["tuned"] | {"strength": 0.5}, "resized": {"size": "80x48"}, "new": None}
+        server.describe(cameras, defaults=defaults)
+        until(lambda: "1 added, 2 changed, 1 removed" in server.log)
+        leaving.await_end()
+        server.await_frames("resized")
+        assert rises(staying.frames(server.encoded("resized") + 5))
+    server.await_state("new")
+    assert b"\xff\xc0\x00\x11\x08\x00\x30\x00\x50" in server.ask("/cameras/resized/snapshot.jpg")[1]  # Its size.
+    server.describe({"same": {"source": "rtsp://ann:hush@127.0.0.1/", "strenght": 1}})
+    until(lambda: "'strenght'; the nearest is 'strength'; the cameras run on as they were" in server.log)
+    strengths = {name: each["strength"] for name, each in server.cameras().items()}
+    assert strengths == {"same": 1, "tuned": 0.5, "resized": 1, "new": 1}
+    server.await_frames("same")
+    server.process.terminate()
+    assert server.process.wait(60) == 0
+    # A camera that had been stopped would have begun a second file.
+    assert sorted(path.name for path in tmp_path.glob("*.mkv")) == ["same.mkv", "tuned.mkv"]
+    assert rises(probe(tmp_path / "same.mkv")[1])
+    assert "hush" not in server.log
+    assert "Traceback" not in server.log
+
+
+def test_choices_outlast_sighup_a_full_disk_and_a_kill(serve, clip, tmp_path):
+    server = serve({"gate": {"source": str(clip), "fps": 10}})
+    text, state = server.path.read_text(), tmp_path / "cameras.state.json"
+    server.await_state("gate")
+    assert server.patch("gate", method="dcp", strength=1.5)[0] == 200
+    server.process.send_signal(signal.SIGHUP)
+    until(lambda: "0 added, 0 changed, 0 removed" in server.log)
+    saved = state.read_text()
+    psutil.Process(server.process.pid).rlimit(resource.RLIMIT_FSIZE, (10, 10))
+    assert server.patch("gate", strength=0.3)[1]["strength"] == 0.3
+    assert (state.read_text(), json.loads(saved)["version"]) == (saved, 1)
+    workers = server.workers()
+    server.kill()
+    until(lambda: not any(worker.is_running() and worker.status() != "zombie" for worker in workers))
+    gate = serve(server.path).cameras()["gate"]
+    assert (gate["method"], gate["strength"]) == ("dcp", 1.5)
+    assert server.path.read_text() == text
+
+
+@pytest.fixture
+def gate(tmp_path):
+    def load(strength=1):
+        (tmp_path / "c.yaml").write_text(f"cameras: {{gate: {{source: a.mp4, strength: {strength}}}}}")
+        return load_camera_file(tmp_path / "c.yaml").cameras[0]
+
+    return load
+
+
+def choose(path, config, **changes):
+    state = State(path)
+    state.note(config, changes)
+    asyncio.run(state.save())
+    return state
+
+
+def test_a_later_edit_of_the_file_wins(gate, tmp_path):
+    choose(tmp_path / "s.json", gate(), strength=1.5, method="gf")
+    settings = State(tmp_path / "s.json").applied_to(gate(0.7)).settings
+    assert (settings.strength, settings.method) == (0.7, "gf")
+
+
+@pytest.mark.parametrize(
+    "content",
+    [b"", b"\0" * 99, b"\xff\xfe\0", b"[]", b"{}", b"[" * 9999, b'{"version": 1, "cam', b'{"version": "1"}']
+    + [
+        b'{"version": 1, "cameras": {"gate": %b}}' % choices
+        for choices in (b"3", b'{"strength": {"value": 9, "instead_of": 1}}', b'{"crf": {"value": 9, "instead_of": 1}}')
+    ],
+    ids=lambda content: ascii(content[-30:]),
+)
+def test_a_damaged_state_file_is_reported_and_kept(gate, tmp_path, caplog, content):
+    (path := tmp_path / "s.json").write_bytes(content)
+    assert State(path).applied_to(gate()) == gate()
+    assert "s.json is damaged, and is kept as s.json.damaged-1" in caplog.text
+    choose(path, gate(), strength=2)
+    assert State(path).applied_to(gate()).settings.strength == 2
+    assert (tmp_path / "s.json.damaged-1").read_bytes() == content
+
+
+def test_the_state_of_a_later_release_is_not_written_over(gate, tmp_path, caplog):
+    (path := tmp_path / "s.json").write_text('{"version": 2}')
+    assert choose(path, gate(), strength=2).applied_to(gate()).settings.strength == 2
+    assert path.read_text() == '{"version": 2}'
+    assert "it has format 2, and this release knows only 1; changes last only until" in caplog.text

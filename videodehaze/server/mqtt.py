@@ -1,0 +1,167 @@
+"""Tell an MQTT broker about the cameras, take their strength from it, and announce both to Home Assistant."""
+
+import asyncio
+import hashlib
+import json
+import logging
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.enums import CallbackAPIVersion
+
+from videodehaze import __version__
+from videodehaze.errors import DehazeError
+from videodehaze.server.broker import Broker
+from videodehaze.server.camera import Camera
+from videodehaze.server.roster import Roster
+from videodehaze.server.threads import in_thread
+
+log = logging.getLogger("videodehaze")
+
+_INTERVAL = 1.0
+_LONGEST_COMMAND = 32
+_GOODBYE = 1.0
+
+
+class Bridge:
+    """The client's thread connects, and connects again. All else happens on the event loop."""
+
+    def __init__(self, broker: Broker, roster: Roster) -> None:
+        self.broker, self._roster = broker, roster
+        self._status = f"{broker.topic}/status"
+        self._sent: dict[str, str | None] = {}  # By topic. None is to be sent again.
+        self._commands: dict[str, str] = {}  # The newest strength for each topic.
+        self._problem: str | None = None
+        self._is_connected = False
+        self._stirred = asyncio.Event()
+        self._client = self._new_client()
+        self._running = asyncio.create_task(self._run())
+
+    async def close(self) -> None:
+        self._running.cancel()
+        self._client.on_disconnect = None
+
+        def leave() -> None:
+            self._client.publish(self._status, "offline", retain=True)
+            self._client.disconnect()
+            self._client.loop_stop()
+
+        with suppress(TimeoutError):
+            await asyncio.wait_for(in_thread(leave), _GOODBYE)
+
+    def _new_client(self) -> Client:
+        broker, client = self.broker, Client(CallbackAPIVersion.VERSION2)
+        soon: Callable[..., Any] = asyncio.get_running_loop().call_soon_threadsafe
+        if broker.user is not None:
+            client.username_pw_set(broker.user, broker.password)
+        if broker.is_secure:
+            client.tls_set()
+        client.will_set(self._status, "offline", retain=True)
+        client.reconnect_delay_set(1, 10)
+        client.suppress_exceptions = True  # The loop may close before the thread ends.
+        client.on_connect = lambda _, __, ___, reason, ____: soon(self._connected, reason)
+        client.on_connect_fail = lambda *_: soon(self._lost, "cannot connect")
+        client.on_disconnect = lambda *_: soon(self._lost, None)
+        client.on_message = lambda _, __, message: soon(self._received, message)
+        client.connect_async(broker.host, broker.port, keepalive=30)
+        client.loop_start()
+        return client
+
+    def _connected(self, reason: Any) -> None:
+        if reason.is_failure:
+            return self._lost(f"it refuses the connection ({str(reason).lower()})")
+        log.info("%s: connected", self.broker)
+        self._is_connected, self._problem = True, None
+        self._client.subscribe(f"{self.broker.topic}/+/strength/set")
+        self._client.subscribe(f"{self.broker.discovery}/status")
+        self._send_all_again()  # A broker that has started again may have kept nothing.
+
+    def _lost(self, problem: str | None) -> None:
+        problem = problem or self._problem or "the connection was lost"
+        if problem != self._problem:
+            log.warning("%s: %s; trying again", self.broker, problem)
+        self._is_connected, self._problem = False, problem
+
+    def _received(self, message: MQTTMessage) -> None:
+        if message.topic == f"{self.broker.discovery}/status":
+            if message.payload == b"online":
+                self._send_all_again()
+        elif not message.retain and message.topic in self._by_command_topic():  # An old one would undo later changes.
+            self._commands[message.topic] = message.payload[:_LONGEST_COMMAND].decode(errors="replace")
+            self._stirred.set()
+
+    def _send_all_again(self) -> None:
+        self._sent = dict.fromkeys(self._sent)
+        self._stirred.set()
+
+    async def _run(self) -> None:
+        while True:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(_INTERVAL):
+                    await self._stirred.wait()
+            self._stirred.clear()
+            await self._obey()
+            if self._is_connected:
+                self._publish()
+
+    async def _obey(self) -> None:
+        commands, self._commands = self._commands, {}
+        for topic, strength in commands.items():
+            if camera := self._by_command_topic().get(topic):
+                try:
+                    await self._roster.change(camera, {"strength": strength})
+                except DehazeError as error:
+                    log.warning("%s: from MQTT: %s", camera.name, error)
+
+    def _publish(self) -> None:
+        messages = {self._status: "online"}
+        for camera in self._roster.cameras.values():
+            messages |= self._announcements(camera) | self._readings(camera)
+        # An empty message takes back what the broker has kept of a camera that was removed.
+        for topic, payload in (dict.fromkeys(self._sent, "") | messages).items():
+            if self._sent.get(topic) != payload:
+                self._client.publish(topic, payload, retain=True)
+        self._sent = dict(messages)
+
+    def _topic_of(self, camera: Camera) -> str:
+        return f"{self.broker.topic}/{identifier(camera.name)}"
+
+    def _by_command_topic(self) -> dict[str, Camera]:
+        return {f"{self._topic_of(camera)}/strength/set": camera for camera in self._roster.cameras.values()}
+
+    def _readings(self, camera: Camera) -> dict[str, str]:
+        topic, facts = self._topic_of(camera), camera.describe()
+        haze = "None" if facts["haze_level"] is None else str(round(100 * facts["haze_level"]))  # None is "unknown".
+        return {f"{topic}/haze": haze, f"{topic}/state": facts["state"], f"{topic}/strength": f"{facts['strength']:g}"}
+
+    def _announcements(self, camera: Camera) -> dict[str, str]:
+        topic, node = self._topic_of(camera), f"{identifier(self.broker.topic)}_{identifier(camera.name)}"
+        device = {"identifiers": [node], "name": camera.name, "model": "videodehaze", "sw_version": __version__}
+        states = ["connecting", "online", "offline", "ended"]
+        entities: dict[tuple[str, str], dict[str, Any]] = {
+            ("sensor", "haze"): {"unit_of_measurement": "%", "state_class": "measurement", "icon": "mdi:weather-fog"},
+            ("sensor", "state"): {"device_class": "enum", "options": states, "icon": "mdi:cctv"},
+            ("number", "strength"): {"command_topic": f"{topic}/strength/set", "min": 0, "max": 2, "step": 0.05},
+        }
+        return {
+            f"{self.broker.discovery}/{component}/{node}/{key}/config": json.dumps(
+                {
+                    "name": key.capitalize(),
+                    "unique_id": f"{node}_{key}",
+                    "state_topic": f"{topic}/{key}",
+                    "availability_topic": self._status,
+                    "device": device,
+                    **details,
+                }
+            )
+            for (component, key), details in entities.items()
+        }
+
+
+def identifier(name: str) -> str:
+    """Return a name in the characters that discovery allows. A digest keeps apart those that had others."""
+    plain = re.sub(r"[^A-Za-z0-9_-]", "_", name)
+    return plain if plain == name else f"{plain}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"

@@ -1,0 +1,114 @@
+"""One client's session: a camera, the tracks that were set up, and the sending of their packets."""
+
+import asyncio
+import logging
+import secrets
+from contextlib import ExitStack, closing
+
+from videodehaze.media.publishing.chunks import Chunk
+from videodehaze.media.publishing.sound import format_in
+from videodehaze.media.publishing.wrapping import SOUND, RtpStreams, RtpTransportStream, media_descriptions
+from videodehaze.server import listening
+from videodehaze.server.broadcast import Viewer
+from videodehaze.server.camera import Camera
+from videodehaze.server.roster import FullError, Roster
+from videodehaze.server.rtsp.messages import RefusalError
+from videodehaze.server.rtsp.transports import Datagrams, Interleaved
+
+log = logging.getLogger("videodehaze")
+
+_FIRST_FRAME_SECONDS = 15.0
+_BURST = 16  # Datagrams between two pauses. A whole keyframe at once would overflow the client's socket.
+_CATCHING_UP = 0.01  # Seconds between two frames by UDP, for the same reason.
+
+
+class Playback:
+    def __init__(self, camera: Camera, viewer: Viewer, keyframe: Chunk, leaving: ExitStack) -> None:
+        self.camera, self._viewer, self._leaving = camera, viewer, leaving
+        self.id = secrets.token_hex(8)
+        self._sound_format = format_in("rtsp", keyframe.format.sound)
+        self._descriptions = media_descriptions(keyframe, self._sound_format)
+        self.transports: dict[int, Interleaved | Datagrams] = {}
+        self.is_transport_stream = False
+        self.sending: asyncio.Task[None] | None = None
+
+    @classmethod
+    async def of(cls, roster: Roster, name: str, user_agent: str) -> "Playback":
+        """Take a viewer's seat, and wait for a keyframe to describe the camera by."""
+        if (camera := roster.cameras.get(name)) is None:
+            raise RefusalError(404)
+        if await camera.settled_state() != "online":
+            raise RefusalError(503, {"Retry-After": "2"})
+        with ExitStack() as leaving:
+            try:
+                leaving.enter_context(roster.seat(camera))
+                watching = camera.broadcast.watching(needs_head_start=listening.is_ffmpeg(user_agent))
+                viewer = leaving.enter_context(watching)
+                async with asyncio.timeout(_FIRST_FRAME_SECONDS):
+                    keyframe = await viewer.peek()
+            except FullError:
+                raise RefusalError(453) from None
+            except (TimeoutError, EOFError):
+                raise RefusalError(503, {"Retry-After": "2"}) from None
+            return cls(camera, viewer, keyframe, leaving.pop_all())
+
+    @property
+    def track_count(self) -> int:
+        return len(self._descriptions)
+
+    @property
+    def is_interleaved(self) -> bool:
+        return self.sending is not None and any(isinstance(each, Interleaved) for each in self.transports.values())
+
+    def description(self) -> str:
+        lines = ["v=0", "o=- 0 0 IN IP4 0.0.0.0", f"s={self.camera.name}", "c=IN IP4 0.0.0.0", "t=0 0"]
+        lines += ["a=control:*", "a=range:npt=now-"]
+        for track, media in enumerate(self._descriptions):
+            lines += [*media, f"a=control:trackID={track}"]
+        return "".join(f"{line}\r\n" for line in lines)
+
+    def set_up(self, track: int, transport: Interleaved | Datagrams) -> None:
+        if earlier := self.transports.get(track):
+            earlier.close()
+        self.transports[track] = transport
+
+    def play(self, writer: asyncio.StreamWriter) -> None:
+        self.sending = self.sending or asyncio.create_task(self._send(writer))
+
+    def close(self) -> None:
+        if self.sending:
+            self.sending.cancel()
+        for transport in self.transports.values():
+            transport.close()
+        self._leaving.close()
+
+    async def _send(self, writer: asyncio.StreamWriter) -> None:
+        try:
+            first, sound_format = await self._viewer.peek(), self._sound_format if SOUND in self.transports else None
+            rtp = RtpTransportStream(first) if self.is_transport_stream else RtpStreams(first, sound_format)
+            with closing(rtp):
+                while True:
+                    chunk = await self._viewer.next_chunk()
+                    await self._deliver(rtp.wrap(chunk), writer)
+                    if not self.is_interleaved:
+                        await asyncio.sleep(min(_CATCHING_UP, float(0.25 / chunk.format.rate)))
+        except (OSError, EOFError):  # The client has left or stalled, or the camera was removed.
+            pass
+        except Exception:
+            log.exception("%s: cannot be sent over RTSP", self.camera.name)
+        writer.transport.abort()
+
+    async def _deliver(self, packets: list[tuple[int, bool, bytes]], writer: asyncio.StreamWriter) -> None:
+        framed = []
+        for count, (track, is_control, packet) in enumerate(packets, 1):
+            transport = self.transports.get(track)
+            if isinstance(transport, Interleaved):
+                framed.append(transport.framed(packet, is_control))
+            elif transport:
+                transport.send(packet, is_control)
+                if count % _BURST == 0:
+                    await asyncio.sleep(0.001)
+        if framed:
+            writer.write(b"".join(framed))
+            async with asyncio.timeout(listening.STALL_SECONDS):
+                await writer.drain()

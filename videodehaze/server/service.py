@@ -1,0 +1,126 @@
+"""A whole run of `videodehaze serve`: start everything, follow the camera file, and stop in good order."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable
+from contextlib import AsyncExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from videodehaze.errors import DehazeError
+from videodehaze.media.publishing.encoding import free_encoders
+from videodehaze.server.access import Access
+from videodehaze.server.app import listening
+from videodehaze.server.broker import Broker
+from videodehaze.server.config import CameraFile, load_camera_file
+from videodehaze.server.roster import Roster
+from videodehaze.server.rtsp.listener import RtspListener
+from videodehaze.server.state import State
+from videodehaze.server.threads import in_thread
+
+if TYPE_CHECKING:
+    from videodehaze.server.mqtt import Bridge
+
+log = logging.getLogger("videodehaze")
+
+_POLL = 0.05
+_WATCH_INTERVAL = 0.5
+_COLLECT_INTERVAL = 10.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    path: Path
+    data_folder: Path | None
+    host: str
+    port: int
+    rtsp_port: int | None
+    workers: int
+    max_viewers: int
+    watch: bool
+
+    @property
+    def state_path(self) -> Path:
+        return (self.data_folder or self.path.parent) / f"{self.path.stem}.state.json"
+
+
+class Service:
+    """`wants_reload` answers true once for each request."""
+
+    def __init__(self, options: Options, access: Access, wants_reload: Callable[[], bool]) -> None:
+        self._options, self._access, self._wants_reload = options, access, wants_reload
+        self._loaded = self._fingerprint()
+        self._first = load_camera_file(options.path, options.data_folder)
+        self._roster = Roster(State(options.state_path), options.workers, options.max_viewers)
+        self._rtsp = RtspListener(self._roster, access, options.host, options.rtsp_port)
+        self._bridge: Bridge | None = None
+
+    async def run_until(self, should_stop: Callable[[], bool]) -> None:
+        options, count = self._options, len(self._first.cameras)
+        async with AsyncExitStack() as ending:
+            ending.push_async_callback(self._use_broker, None)
+            ending.push_async_callback(self._roster.close)
+            ending.callback(self._rtsp.close)
+            web = listening(self._roster, self._access, self._rtsp, options.host, options.port)
+            place = await ending.enter_async_context(web)
+            await self._apply(self._first)
+            log.info("serving %d camera%s at http://%s/", count, "s" * (count > 1), place)
+            async with asyncio.TaskGroup() as group:
+                tasks = [group.create_task(self._follow_file()), group.create_task(_collect_garbage())]
+                while not should_stop():
+                    await asyncio.sleep(_POLL)
+                for task in tasks:
+                    task.cancel()
+
+    async def _apply(self, content: CameraFile) -> str:
+        done = await self._roster.apply(content.cameras)
+        await self._rtsp.adjust(content.cameras)
+        await self._use_broker(content.broker)
+        return done
+
+    async def _use_broker(self, broker: Broker | None) -> None:
+        if self._bridge and self._bridge.broker != broker:
+            bridge, self._bridge = self._bridge, None
+            await bridge.close()
+        if broker and not self._bridge:
+            from videodehaze.server.mqtt import Bridge  # Its library is optional.
+
+            self._bridge = Bridge(broker, self._roster)
+
+    async def _follow_file(self) -> None:
+        seen, looked = self._loaded, time.monotonic()
+        while True:
+            await asyncio.sleep(_POLL)
+            has_changed = False
+            if self._options.watch and time.monotonic() > looked + _WATCH_INTERVAL:
+                before, seen, looked = seen, self._fingerprint(), time.monotonic()
+                has_changed = before == seen != self._loaded  # Seen twice, so its writer has had time to finish.
+            if self._wants_reload() or has_changed:
+                await self._reload()
+
+    async def _reload(self) -> None:
+        path, self._loaded = self._options.path, self._fingerprint()
+        try:
+            content = await in_thread(lambda: load_camera_file(path, self._options.data_folder))
+        except DehazeError as error:
+            log.error("%s; the cameras run on as they were", error)
+        except Exception:
+            log.exception("%s cannot be loaded; the cameras run on as they were", path)
+        else:
+            log.info("reloaded %s: %s", path, await self._apply(content))
+
+    def _fingerprint(self) -> tuple[int, ...] | None:
+        try:
+            found = self._options.path.stat()
+        except OSError:
+            return None
+        return found.st_ino, found.st_size, found.st_mtime_ns
+
+
+async def _collect_garbage() -> None:
+    """The muxers of viewers who have left are cycles, and hold more than the collector can see."""
+    while True:
+        await asyncio.sleep(_COLLECT_INTERVAL)
+        free_encoders()

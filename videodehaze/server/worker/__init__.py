@@ -1,0 +1,1 @@
+"""The process that reads, dehazes, encodes and records some of the cameras."""

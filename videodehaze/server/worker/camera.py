@@ -1,0 +1,113 @@
+"""One camera in its worker: a live session that is started again if it ever fails."""
+
+import asyncio
+import logging
+import time
+from collections import Counter
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from videodehaze.errors import DehazeError
+from videodehaze.live.backoff import Backoff
+from videodehaze.live.outputs import Output
+from videodehaze.live.session import Session, Shot, Status
+from videodehaze.pipeline import Sink
+from videodehaze.server.config import CameraConfig
+from videodehaze.server.link import Report
+from videodehaze.server.threads import in_thread
+from videodehaze.server.worker.stills import Stills
+from videodehaze.server.worker.streamer import Streamer
+
+log = logging.getLogger("videodehaze")
+
+_WATCH_INTERVAL = 0.25
+_TIDY_INTERVAL = 60.0
+
+
+class RunningCamera:
+    """Made and used on the event loop. To end it, cancel `watching` and stop `session`."""
+
+    def __init__(
+        self, config: CameraConfig, pool: Executor, streamer: Streamer, announce: Callable[[Path], object]
+    ) -> None:
+        self._config, self.streamer = config, streamer
+        self._encoded: Counter[str] = Counter()
+        self.stills = Stills(config.settings.view, pool, self._encoded)
+        self.outputs = [
+            Output(
+                target,
+                config.settings,
+                timeout=config.capture.timeout,
+                segment=config.segment,
+                persistent=True,
+                bit_rate=config.bit_rate,
+                retention=config.retention,
+                announce=announce,
+            )
+            for target in config.targets
+        ]
+        self._earlier: Counter[str] = Counter()  # What sessions that failed had counted.
+        self._failure: str | None = None
+        self.session = self._new_session()
+        self.session.start()
+        self.watching = asyncio.create_task(self._watch())
+
+    def report(self) -> Report:
+        settings, failing = self.session.settings, sum(output.problem is not None for output in self.outputs)
+        encoded = {**self._encoded, "h264": self.streamer.frames}
+        return Report(self._status(), settings.method, settings.strength, failing, encoded)
+
+    async def change(self, changes: dict[str, Any]) -> None:
+        session = self.session
+        if session.settings.updated(**changes).method == session.settings.method:
+            session.change(**changes)
+        else:
+            await in_thread(lambda: session.change(**changes))
+
+    def _status(self) -> Status:
+        status = self.session.status().plus(self._earlier)
+        if self._failure:
+            return replace(status, state="offline", problem=self._failure, fps=0.0, delay=None, haze_level=None)
+        if status.state == "online" and not self.stills.number:
+            return replace(status, state="connecting")
+        return status
+
+    async def _watch(self) -> None:
+        backoff, told, tidied = Backoff(steady=10), False, -_TIDY_INTERVAL
+        while True:
+            await asyncio.sleep(_WATCH_INTERVAL)
+            if self._config.retention and time.monotonic() > tidied + _TIDY_INTERVAL:
+                tidied = time.monotonic()
+                await in_thread(self._tidy)  # Recordings age while the camera is down, too.
+            if self.session.broke_off and not told:
+                told = True
+                log.error("%s", self.session.broke_off)
+            if (error := self.session.error) is None:
+                backoff.working()
+                continue
+            self._failure = str(error) if isinstance(error, DehazeError) else f"unexpected {type(error).__name__}"
+            trace = None if isinstance(error, DehazeError) else error
+            log.error("%s: %s; starting it again", self._config.name, self._failure, exc_info=trace)
+            await asyncio.sleep(backoff.failed())
+            while not self.session.has_ended:  # Its sinks pass to the next.
+                await asyncio.sleep(_WATCH_INTERVAL)
+            self._start_again()
+
+    def _tidy(self) -> None:
+        for output in self.outputs:
+            if output.ledger:
+                output.ledger.tidy_when_due()
+
+    def _start_again(self) -> None:
+        self._earlier, settings = self._status().totals() + Counter(reconnects=1), self.session.settings
+        self.session, self._failure = self._new_session(), None
+        self.session.change(strength=settings.strength)
+        self.session.start()
+
+    def _new_session(self) -> Session:
+        config = self._config
+        sinks: list[Sink[Shot]] = [self.streamer, *self.outputs]
+        return Session(config.capture, config.settings, sinks, wait=True, name=config.name, glance=self.stills.note)

@@ -1,0 +1,70 @@
+"""Encode a camera once for all its viewers, and only while it has any."""
+
+import asyncio
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from videodehaze.live.session import Shot
+from videodehaze.media.publishing.chunks import Chunk, ChunkEncoder
+from videodehaze.media.publishing.encoding import free_encoders
+from videodehaze.server.config import CameraConfig
+from videodehaze.server.link import Encoded, Link
+
+
+@dataclass(eq=False)
+class _Audience:
+    """Each gets a new encoder, since it must begin with a keyframe."""
+
+    needs_head_start: bool
+
+
+class Streamer:
+    """A sink. It is made on the event loop."""
+
+    def __init__(self, number: int, config: CameraConfig, link: Link) -> None:
+        self.frames = 0
+        self._number, self._config, self._link = number, config, link
+        self._loop = asyncio.get_running_loop()
+        self._encoder: ChunkEncoder | None = None
+        self._wanted: _Audience | None = None
+        self._served: _Audience | None = None
+
+    @property
+    def is_idle(self) -> bool:
+        return self._wanted is None and self._served is None
+
+    def want(self, wanted: bool, head_start: bool = False) -> None:
+        self._wanted = _Audience(head_start) if wanted else None
+
+    def write(self, shot: Shot) -> None:
+        wanted, settings = self._wanted, self._config.settings
+        if wanted is not self._served:
+            self.close()
+            self._served = wanted
+        if wanted is None:
+            return
+        picture = shot.view(settings.view)
+        if self._encoder is None:
+            self._encoder = ChunkEncoder(picture, shot.traits, settings, self._config.bit_rate)
+            if wanted.needs_head_start:
+                wanted.needs_head_start = False  # Not again, if the camera is started anew under them.
+                self._share(self._encoder.lead_in(picture, shot.traits))
+        self._share(self._encoder.encode(picture, shot.traits))
+        self.frames += 1
+
+    def close(self) -> None:
+        if self._encoder:
+            self._encoder.close()
+            self._encoder = None
+            free_encoders()
+        self._served = None
+
+    def _share(self, chunks: Iterable[Chunk]) -> None:
+        for chunk in chunks:
+            self._loop.call_soon_threadsafe(self._send, Encoded(self._number, chunk))
+
+    def _send(self, message: Encoded) -> None:
+        if not self._link.is_congested:
+            self._link.send(message)
+        elif self._wanted:  # What follows a lost frame cannot be decoded.
+            self.want(True)
