@@ -103,7 +103,7 @@ def exit_time(clip, recording):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--video", type=Path, default=SAMPLE, help="hazy footage; the sample by default")
-    parser.add_argument("--seconds", type=float, default=60, help="the length of each run")
+    parser.add_argument("--seconds", type=float, default=30, help="the length of each run")
     parser.add_argument("--reconnects", type=int, default=100)
     options = parser.parse_args()
     print(machine())

@@ -1,11 +1,15 @@
-"""Measure `serve` with cameras of 720p and 15 frames a second: how many it holds, viewers, and memory over time.
+"""Measure `serve` with cameras of 720p and 15 frames a second: how many it holds, and its delay.
 
 The cameras and the viewers run on the same cores as the server.
 """
 
 import argparse
 import json
+import math
+import re
+import signal
 import socket
+import struct
 import subprocess
 import sys
 import tempfile
@@ -19,18 +23,22 @@ import av
 import numpy as np
 import psutil
 import yaml
-from cameras import SAMPLE, camera, encode, machine
+from cameras import SAMPLE, age_of, camera, encode, machine
 
 SIZE, RATE = (1280, 720), 15
 MOST_DROPS = 0.01
-SETTLING = 3
+SETTLING = 2
+RTSP_GOAL = 14
+TRIALS = 4
 
 
 class Server:
-    def __init__(self, process):
+    def __init__(self, process, path):
+        self._path = path
         self.process = psutil.Process(process.pid)
-        self.port = int(next(line for line in process.stderr if "serving" in line).rstrip("/\n").rpartition(":")[2])
-        threading.Thread(target=process.stderr.read, daemon=True).start()
+        self.rtsp_port, self.port = (_port_in(process.stderr, scheme) for scheme in ("rtsp", "http"))
+        self.log = []
+        threading.Thread(target=self.log.extend, args=[process.stderr], daemon=True).start()
 
     def get(self, path):
         with build_opener(ProxyHandler({})).open(f"http://127.0.0.1:{self.port}{path}") as response:
@@ -39,9 +47,28 @@ class Server:
     def cameras(self):
         return json.loads(self.get("/api/cameras"))["cameras"]
 
-    def encoded(self):
-        lines = self.get("/metrics").decode().splitlines()
-        return np.array([float(line.split()[-1]) for line in lines if 'format="h264"' in line])
+    def await_cameras(self, count=None):
+        while any(each["state"] == "connecting" for each in self.cameras()) or count not in (None, len(self.cameras())):
+            time.sleep(0.2)
+
+    def reload(self, urls):
+        write_cameras(self._path, urls)
+        self.process.send_signal(signal.SIGHUP)
+        self.await_cameras(len(urls))
+
+    def processor_seconds(self):
+        return sum(sum(each.cpu_times()[:2]) for each in [self.process, *self.process.children()])
+
+    @contextmanager
+    def recorders(self, names):
+        """Read cameras over RTSP without decoding, as a recorder does. Yield each one's count of frames."""
+        counts = np.zeros(len(names))
+        with ExitStack() as links:
+            for index, name in enumerate(names):
+                link = links.enter_context(socket.create_connection(("127.0.0.1", self.rtsp_port)))
+                links.callback(_hang_up, link)
+                threading.Thread(target=_record, args=[link, name, counts[index:]], daemon=True).start()
+            yield counts
 
     @contextmanager
     def viewer(self, name, stream, stalled=False):
@@ -50,19 +77,22 @@ class Server:
             if not stalled:
                 threading.Thread(target=_drain, args=[link], daemon=True).start()
             yield
-            with suppress(OSError):
-                link.shutdown(socket.SHUT_RDWR)
+            _hang_up(link)
 
     def measure(self, seconds, count=None):
         """Return the share of frames that were lost, the cameras' mean delay, and the cores in use."""
         count = count or (lambda: np.array([each["frames"] for each in self.cameras()]))
         time.sleep(SETTLING)
-        before, began = count(), time.monotonic()
-        self.process.cpu_percent()
+        before, began, spent = count(), time.monotonic(), self.processor_seconds()
         time.sleep(seconds)
         after, elapsed = count(), time.monotonic() - began
         delay = np.mean([each["delay"] or np.nan for each in self.cameras()])
-        return max(0, 1 - (after - before).mean() / (RATE * elapsed)), delay, self.process.cpu_percent() / 100
+        cores = (self.processor_seconds() - spent) / elapsed
+        return max(0, 1 - (after - before).mean() / (RATE * elapsed)), delay, cores
+
+
+def _port_in(lines, scheme):
+    return next(int(found[1]) for line in lines if (found := re.search(rf"{scheme}://127.0.0.1:(\d+)/", line)))
 
 
 def _drain(link):
@@ -71,16 +101,42 @@ def _drain(link):
             pass
 
 
+def _hang_up(link):
+    with suppress(OSError):
+        link.shutdown(socket.SHUT_RDWR)
+
+
+def _record(link, name, count):
+    def ask(method, path, header):
+        link.sendall(f"{method} rtsp://127.0.0.1/{path} RTSP/1.0\r\nCSeq: 1\r\n{header}\r\n\r\n".encode())
+        return b"".join(iter(replies.readline, b"\r\n")).decode()
+
+    with suppress(OSError, struct.error, IndexError), link.makefile("rb", 1 << 16) as replies:
+        answer = ask("SETUP", f"{name}/trackID=0", "Transport: RTP/AVP/TCP;interleaved=0-1")
+        ask("PLAY", name, re.search(r"Session: \w+", answer)[0])
+        while True:
+            _, channel, length = struct.unpack(">cBH", replies.read(4))
+            ends_a_frame = replies.read(length)[1] & 0x80
+            if ends_a_frame and channel == 0:
+                count[0] += 1
+
+
+def write_cameras(path, urls):
+    path.write_text(yaml.safe_dump({"cameras": {str(number): {"source": url} for number, url in enumerate(urls)}}))
+
+
+def serving(urls, folder):
+    write_cameras(path := Path(folder, "cameras.yaml"), urls)
+    return running(path)
+
+
 @contextmanager
-def serving(url, count, folder):
-    path = Path(folder, "cameras.yaml")
-    path.write_text(yaml.safe_dump({"cameras": {str(number): {"source": url} for number in range(count)}}))
-    command = [sys.executable, "-m", "videodehaze", "serve", path, "--port", "0"]
+def running(path, *flags):
+    command = [sys.executable, "-m", "videodehaze", "serve", path, "--port", "0", "--rtsp-port", "0", *flags]
     process = subprocess.Popen(command, stderr=subprocess.PIPE, text=True)
     try:
-        server = Server(process)
-        while any(each["state"] == "connecting" for each in server.cameras()):
-            time.sleep(0.2)
+        server = Server(process, path)
+        server.await_cameras()
         yield server
     finally:
         began = time.monotonic()
@@ -107,18 +163,47 @@ def decodable(clip, seconds):
     return sum(counts) / (time.monotonic() - began) / RATE
 
 
-def capacity(url, folder, options, *, recorded):
-    held = 0
-    for count in options.cameras:
-        with serving(url, count, folder) as server, ExitStack() as viewers:
-            for name in range(count * recorded):
-                viewers.enter_context(server.viewer(name, "stream.ts"))
-            lost, delay, cores = server.measure(options.seconds, server.encoded if recorded else None)
-        print(f"  {count} cameras: {lost:.1%} lost, delay {1000 * delay:.0f} ms, {cores:.2f} cores")
-        if lost >= MOST_DROPS:
-            break
-        held = count
+def capacity(url, folder, count, seconds, *, recorded):
+    """Return the most cameras that were held, in a short search that begins at `count`."""
+    held, failed = 0, None
+    with serving([url] * count, folder) as server:
+        for _ in range(TRIALS):
+            server.reload([url] * count)
+            with server.recorders(range(count * recorded)) as received:
+                lost, delay, cores = server.measure(seconds, received.copy if recorded else None)
+            print(f"  {count} cameras: {lost:.1%} lost, dehazed in {1000 * delay:.0f} ms, {cores:.2f} cores")
+            held, failed = (count, failed) if lost < MOST_DROPS else (held, count)
+            count = held + max(1, held // 5) if failed is None else max((held + failed) // 2, failed * 4 // 5)
+            if count == held:
+                break
     return held
+
+
+def picture_delay(url, began, seconds):
+    """Return how old each frame is when FFmpeg has decoded it, after the head start."""
+    ages, start = [], time.monotonic() + SETTLING
+    with av.open(url, options={"rtsp_transport": "tcp"}, timeout=30) as reader:
+        reader.streams.video[0].thread_type = "SLICE"
+        for frame in reader.decode(video=0):
+            if time.monotonic() > start:
+                ages.append(age_of(frame, began, RATE))
+                if time.monotonic() > start + seconds:
+                    return ages
+
+
+def delays(url, folder, options):
+    clip, beginnings = encode(options.video, Path(folder, "numbered.mp4"), SIZE, RATE, numbered=True), []
+    with camera(clip, beginnings=beginnings) as timed, serving([timed], folder) as server:
+        rtsp = f"rtsp://127.0.0.1:{server.rtsp_port}/0"
+        for label, source in ("RTSP", rtsp), ("stream.ts", f"http://127.0.0.1:{server.port}/cameras/0/stream.ts"):
+            began = time.monotonic()
+            subprocess.run(["ffmpeg", "-v", "error", "-i", source, "-frames:v", "1", "-f", "null", "-"], check=True)
+            print(f"ffmpeg's first frame from {label}: {time.monotonic() - began:.1f} s")
+        for count in 1, options.cameras or RTSP_GOAL:
+            server.reload([timed] + [url] * (count - 1))
+            with server.recorders(range(1, count)):
+                median, high = 1000 * np.percentile(picture_delay(rtsp, beginnings[-1], options.seconds), [50, 95])
+            print(f"camera to RTSP client, {count} cameras: median {median:.0f} ms, 95th percentile {high:.0f} ms")
 
 
 def twenty_viewers(url, folder, seconds):
@@ -126,7 +211,7 @@ def twenty_viewers(url, folder, seconds):
         lost, delay, cores = server.measure(seconds)
         print(f"4 cameras, {label}: {lost:.1%} lost, delay {1000 * delay:.0f} ms, {cores:.2f} cores")
 
-    with serving(url, 4, folder) as server, ExitStack() as viewers:
+    with serving([url] * 4, folder) as server, ExitStack() as viewers:
         report("no viewer")
         for number in range(20):
             stream = ("stream.mjpg", "stream.ts")[number // 4 % 2]
@@ -134,48 +219,33 @@ def twenty_viewers(url, folder, seconds):
         report("20 viewers of both streams, one stalled")
 
 
-def memory(url, folder, seconds):
-    with serving(url, 4, folder) as server:
-        samples, end = [], time.monotonic() + seconds
-        while time.monotonic() < end:
-            with server.viewer(len(samples) % 4, "stream.ts"), server.viewer(len(samples) % 4, "stream.mjpg"):
-                time.sleep(1.5)
-                samples.append(
-                    (server.process.memory_info().rss / 1e6, server.process.num_threads(), server.process.num_fds())
-                )
-            time.sleep(0.5)
-        restarts = sum(each["reconnects"] for each in server.cameras())
-    print(f"4 cameras for {seconds:g} s, {restarts} restarts, viewers coming and going:")
-    for number, part in enumerate(np.array_split(samples, min(5, len(samples))), 1):
-        print("  part {}, median: {:.0f} MB, {:.0f} threads, {:.0f} handles".format(number, *np.median(part, 0)))
-
-
 def main():
+    known = ["unwatched", "rtsp", "delay", "viewers"]
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help="capacity, viewers or memory; all by default")
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(known)}; all by default")
     parser.add_argument("--video", type=Path, default=SAMPLE, help="hazy footage; the sample by default")
-    parser.add_argument("--seconds", type=float, default=20, help="the length of each measurement")
-    parser.add_argument("--cameras", type=int, nargs="+", default=[4, 6, 8, 10, 12, 16, 20, 24, 28, 32, 40, 48, 64])
-    parser.add_argument("--memory-seconds", type=float, default=600)
+    parser.add_argument("--seconds", type=float, default=8, help="the length of each measurement")
+    parser.add_argument("--cameras", type=int, help="how many cameras each search begins with")
     options = parser.parse_args()
-    parts = options.parts or ["capacity", "viewers", "memory"]
-    if not set(parts) <= {"capacity", "viewers", "memory"}:
-        parser.error("the parts are capacity, viewers and memory")
+    parts = options.parts or known
+    if not set(parts) <= set(known):
+        parser.error(f"the parts are {', '.join(known)}")
     print(machine())
     with tempfile.TemporaryDirectory() as folder:
         clip = encode(options.video, Path(folder, "camera.mp4"), SIZE, RATE)
         with camera(clip) as url:
-            if "capacity" in parts:
-                limit = decodable(clip, options.seconds / 4)
+            if "unwatched" in parts:
+                limit = decodable(clip, options.seconds / 2)
                 print(f"decoded only: {limit:.0f} cameras")
-                for label, recorded in (("dehazed", False), ("dehazed and each read as H.264", True)):
-                    held = capacity(url, folder, options, recorded=recorded)
-                    print(f"{label}: {held} cameras = {held / limit:.2f} of those decoded")
+                held = capacity(url, folder, options.cameras or math.ceil(limit / 2), options.seconds, recorded=False)
+                print(f"dehazed, with no viewers: {held} cameras = {held / limit:.2f} of those decoded")
+            if "rtsp" in parts:
+                held = capacity(url, folder, options.cameras or RTSP_GOAL, options.seconds, recorded=True)
+                print(f"dehazed, and each read over RTSP: {held} cameras")
+            if "delay" in parts:
+                delays(url, folder, options)
             if "viewers" in parts:
                 twenty_viewers(url, folder, options.seconds)
-        if "memory" in parts:
-            with camera(clip, lifetime=10) as url:
-                memory(url, folder, options.memory_seconds)
 
 
 if __name__ == "__main__":
