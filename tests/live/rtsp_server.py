@@ -15,7 +15,8 @@ from gi.repository import GLib, Gst, GstRtsp, GstRtspServer  # noqa: E402
 
 port, width, height, fps, transport, file, *login = sys.argv[1:]
 Gst.init(None)
-assert all(map(Gst.ElementFactory.find, ["videotestsrc", "x264enc", "rtph264pay"]))
+# Load the plug-ins now, and not while the first client's timeout runs.
+assert all(map(Gst.ElementFactory.make, ["videotestsrc", "x264enc", "rtph264pay", "rtpbin", "appsink", "udpsink"]))
 server = GstRtspServer.RTSPServer(address="127.0.0.1", service=port)
 factory = GstRtspServer.RTSPMediaFactory()
 factory.set_launch(

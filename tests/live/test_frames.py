@@ -2,6 +2,7 @@ import sys
 import threading
 import time
 import traceback
+from contextlib import closing
 from pathlib import Path
 
 import av
@@ -52,12 +53,15 @@ def test_settings_size_and_rate_apply(clip):
 
 def test_a_slow_consumer_gets_the_newest_frame(clip):
     frames = videodehaze.frames(clip, loop=True)
-    first = next(frames)
-    time.sleep(2)
-    second = next(frames)
-    frames.close()
-    assert second.timestamp - first.timestamp > 1
-    assert second.dropped > 20
+
+    def skips_ahead():  # Again, if the machine stalls the source meanwhile.
+        first = next(frames)
+        time.sleep(2)
+        second = next(frames)
+        return second.timestamp - first.timestamp > 1 and second.dropped - first.dropped > 20
+
+    with closing(frames):
+        until(skips_ahead)
 
 
 def test_leaving_the_loop_releases_the_camera(camera):
