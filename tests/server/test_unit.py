@@ -35,7 +35,8 @@ def test_its_command_records_and_remembers_with_a_read_only_etc(serve, clip, tmp
     path, data = Path(path), tmp_path / "var" / "lib" / service["StateDirectory"]
     data.mkdir(parents=True)
     path.parent.mkdir(parents=True)
-    content = yaml.safe_load(re.search(r"```yaml\n(.*?)```", (ROOT / "docs" / "serve.md").read_text(), re.S)[1])
+    manual = (ROOT / "docs" / "serve.md").read_text()
+    content = yaml.safe_load(re.search(r"```yaml\n(defaults:.*?)```", manual, re.S)[1])
     for camera in content["cameras"].values():
         camera["source"] = str(clip)
     path.write_text(yaml.safe_dump(content))
