@@ -1,6 +1,8 @@
 """The same colours, and the codecs that carry them."""
 
+import os
 import struct
+import sys
 from types import SimpleNamespace
 
 import av
@@ -123,6 +125,16 @@ def test_every_container_is_written(tmp_path, foggy, extension):
 def test_other_codecs(tmp_path, foggy, codec):
     convert(foggy, tmp_path / "out.mkv", strength=0, codec=codec)
     assert difference(foggy, tmp_path / "out.mkv") < 4
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
+def test_av1_leaves_the_priority_of_the_program_as_it_was(tmp_path, foggy):
+    with open_input(foggy) as reader, av.open(tmp_path / "out.mkv", "w") as container:
+        first = next(reader.pictures())
+        encoder = VideoEncoder(container, first, Settings(codec="av1"))
+        policies = {os.sched_getscheduler(0), os.sched_getscheduler(max(map(int, os.listdir("/proc/self/task"))))}
+        container.mux(encoder.encode(first) + encoder.flush())
+    assert os.SCHED_FIFO not in policies
 
 
 def test_crf_and_preset_reach_the_encoder(tmp_path, foggy):

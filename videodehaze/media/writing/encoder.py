@@ -15,6 +15,7 @@ from videodehaze.media.traits import Traits
 from videodehaze.media.writing.codecs import encoder_options, encoder_threads, is_hardware
 from videodehaze.media.writing.conformer import Conformer
 from videodehaze.media.writing.palette import with_palette
+from videodehaze.media.writing.priority import priority_kept
 from videodehaze.media.writing.shape import INTERLACING, Target, choose_encoder, choose_shape
 from videodehaze.settings import Settings
 
@@ -147,7 +148,8 @@ class VideoEncoder:
         if is_hardware(name) and not context.options.keys() & {"rc", "global_quality"}:
             context.bit_rate = round(context.width * context.height * self._traits.rate / 6)
         try:
-            context.open()
+            with priority_kept():
+                context.open()
         except av.FFmpegError as error:
             if is_hardware(name):
                 raise MediaError(
