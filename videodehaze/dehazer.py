@@ -87,6 +87,7 @@ class Dehazer:
         self._cuts = Cuts()
         self._estimate: Estimate | None = None
         self._timestamp: float | None = None
+        self._time = 0.0
 
     def process(
         self, frame: np.ndarray, timestamp: float | None = None, *, out: np.ndarray | None = None
@@ -177,7 +178,9 @@ class Dehazer:
         if timestamp is not None and not math.isfinite(timestamp):
             raise FrameError(f"timestamp must be a number of seconds, not {timestamp}")
         last, self._timestamp = self._timestamp, timestamp
-        return _USUAL_INTERVAL if timestamp is None or last is None or timestamp <= last else float(timestamp - last)
+        elapsed = _USUAL_INTERVAL if timestamp is None or last is None or timestamp <= last else float(timestamp - last)
+        self._time = self._time + elapsed if timestamp is None else float(timestamp)
+        return elapsed
 
     def _look(self, frame: Frame, elapsed: float, settings: Settings) -> tuple[Box, Frame, Scene]:
         """Return where the picture lies between any black bars, the picture, and its thumbnail."""
@@ -195,7 +198,8 @@ class Dehazer:
             self._cuts = Cuts()
             self._cuts.is_cut(small[:3])
         scale = max(small.shape[1:]) / max(picture.size)
-        return box, picture, Scene(small[:3], small[3], scale, None if cut else elapsed, measure_noise(picture))
+        scene = Scene(small[:3], small[3], scale, None if cut else elapsed, measure_noise(picture), self._time)
+        return box, picture, scene
 
 
 def _method_for(settings: Settings) -> Method:

@@ -7,6 +7,8 @@ import pytest
 from videodehaze import Dehazer, dehaze
 from videodehaze.color import Color
 from videodehaze.haze import hdr
+from videodehaze.haze.auto.cells import measure_cells
+from videodehaze.haze.auto.masks import NO_MASK, find_masks
 
 from .scenes import grey, resized, still, to_planes, veiled
 
@@ -72,7 +74,9 @@ def test_thin_haze_behind_a_crisp_foreground_is_cleared():
     hazy = veiled(field(), np.linspace(0.45, 1, 540)[:, None, None], (200, 195, 190))
     result = dehaze(hazy)
     assert contrast(result[:200]) > 1.3 * contrast(hazy[:200])
-    assert contrast(result[480:]) == pytest.approx(contrast(hazy[480:]), rel=0.15)
+    exposure = grey(result[480:]).mean() / grey(hazy[480:]).mean()
+    assert 0.9 < exposure < 1.4
+    assert contrast(result[480:]) / exposure == pytest.approx(contrast(hazy[480:]), rel=0.15)
 
 
 def test_shading_is_not_taken_for_distance():
@@ -153,3 +157,108 @@ def test_hdr_looks_like_the_same_scene_in_ordinary_gamma(transfer, name):
     shown = 255 * hdr.to_gamma((luma - 64.0) / 876, transfer)
     expected = (Dehazer().process_yuv(*to_planes(image))[0] - 16.0) * 255 / 219
     assert np.abs(shown - expected).mean() < 3
+
+
+def fisheye(mask):
+    mask[:] = 1
+    cv2.circle(mask, (480, 270), 300, 0, -1)
+
+
+def privacy_mask(mask):
+    mask[100:330, 120:400] = 1
+
+
+def slanted_mask(mask):
+    cv2.fillPoly(mask, [np.array([[600, 200], [900, 150], [930, 480], [650, 430]])], 1)
+
+
+@pytest.mark.parametrize(("draw", "level"), [(fisheye, 3), (privacy_mask, 0), (privacy_mask, 128), (slanted_mask, 90)])
+def test_fog_beside_a_mask_is_cleared_as_without_it_and_the_mask_stays(draw, level):
+    foggy = still("foggy")
+    draw(mask := np.zeros(foggy.shape[:2], np.uint8))
+    masked = np.where(mask[..., None], np.uint8(level), foggy)
+    plain, result, margin = dehaze(foggy), dehaze(masked), np.ones((31, 31))
+    outside, inside = cv2.dilate(mask, margin) == 0, cv2.erode(mask, margin) == 1
+    assert cv2.absdiff(result, plain)[outside].mean() < 0.3 * cv2.absdiff(plain, foggy)[outside].mean()
+    assert cv2.absdiff(result, masked)[inside].max() <= 2
+
+
+@pytest.mark.parametrize(("colour", "slope"), [((110, 150, 170), 0), ((130, 130, 130), 12), ((195, 195, 195), 0)])
+def test_a_tinted_wall_a_smooth_road_and_a_patch_of_sky_are_no_masks(colour, slope):
+    def masked_cells(colour, slope):
+        image = veiled(still("clear"), 0.3, (160, 160, 160)).astype(np.float32)
+        image[100:230, 120:300] = np.add(colour, np.linspace(0, slope, 180)[:, None])
+        planes = cv2.resize(image / 255, (192, 128), interpolation=cv2.INTER_AREA).transpose(2, 0, 1).copy()
+        return (find_masks(measure_cells(planes)) != NO_MASK).sum()
+
+    assert masked_cells((130, 130, 130), 0) > 20
+    assert masked_cells(colour, slope) == 0
+
+
+def test_a_clock_does_not_sway_the_estimate():
+    foggy, plain, dehazer = still("foggy"), Dehazer(), Dehazer()
+    clocked = cv2.putText(foggy.copy(), "2026-01-31 06:59:59", (20, 40), 0, 1, (0, 0, 0), 5)
+    cv2.putText(clocked, "2026-01-31 06:59:59", (20, 40), 0, 1, (255, 255, 255), 2)
+    assert cv2.absdiff(dehazer.process(clocked), plain.process(foggy))[100:].mean() < 3
+    assert dehazer.estimate.haze_level == pytest.approx(plain.estimate.haze_level, abs=0.05)
+
+
+def infrared_night():
+    beam = 1 / (1 + (np.hypot(np.arange(960) - 480, np.arange(540)[:, None] - 400) / 350) ** 2)
+    return noisy(np.dstack([25 + grey(still("clear")) * beam] * 3), 4)
+
+
+@pytest.mark.parametrize(
+    "make", [infrared_night, lambda: noisy(np.full((540, 960, 3), 20), 4), lambda: noisy(np.full((540, 960, 3), 50), 8)]
+)
+def test_infrared_and_dark_noise_are_left_alone(make):
+    image, dehazer = make(), Dehazer()
+    np.testing.assert_array_equal(dehazer.process(image), image)
+    assert dehazer.estimate.haze_level < 0.1
+
+
+def white_room():
+    """Walls, a door, a window and a table, lit from one side."""
+    room = np.full((540, 960, 3), (222, 228, 232), np.uint8)
+    cv2.fillPoly(room, [np.array([[0, 0], [200, 60], [200, 400], [0, 520]])], (192, 200, 206))
+    cv2.fillPoly(room, [np.array([[0, 520], [200, 400], [960, 400], [960, 540], [0, 540]])], (105, 140, 175))
+    for corners, colour in [
+        (((300, 130), (430, 400)), (238, 240, 242)),
+        (((600, 110), (820, 270)), (252, 250, 245)),
+        (((520, 350), (800, 372)), (45, 70, 105)),
+        (((535, 372), (550, 480)), (30, 45, 70)),
+        (((770, 372), (785, 480)), (30, 45, 70)),
+        (((410, 265), (422, 275)), (60, 60, 60)),
+    ]:
+        cv2.rectangle(room, *corners, colour, -1)
+        cv2.rectangle(room, *corners, [0.7 * level for level in colour], 2)
+    return noisy(room * np.linspace(0.85, 1, 960)[:, None], 1.5)
+
+
+def test_smoke_in_a_room_is_cleared_and_its_white_walls_are_not():
+    room = white_room()
+    np.testing.assert_array_equal(dehaze(room), room)
+    smoke = resized(np.random.default_rng(0).uniform(0.15, 0.5, (4, 6)), 960, 540)[..., None]
+    smoky = noisy(veiled(room * 0.6, smoke, (160, 160, 160)), 1.5)
+    assert contrast(dehaze(smoky)[330:]) > 1.3 * contrast(smoky[330:])
+
+
+def test_colour_bars_are_left_alone_and_a_veil_over_them_is_cleared():
+    colours = [(b, g, r) for g in (255, 0) for r in (255, 0) for b in (255, 0)]
+    bars = np.array([colours, colours[::-1]], np.uint8).repeat(270, 0).repeat(120, 1)
+    np.testing.assert_array_equal(dehaze(bars), bars)
+    hazy = veiled(bars, 0.4)
+    assert cv2.PSNR(dehaze(hazy), bars) > cv2.PSNR(hazy, bars) + 1
+
+
+def test_grey_fog_is_cleared():
+    foggy = grey(still("foggy")).astype(np.uint8)
+    assert contrast(np.dstack([dehaze(foggy)] * 3)) > 1.5 * contrast(np.dstack([foggy] * 3))
+
+
+def test_the_reported_transmission_falls_with_distance():
+    dehazer = Dehazer()
+    dehazer.process(still("foggy"))
+    transmission = dehazer.estimate.transmission
+    assert transmission.shape == (135, 240)
+    assert transmission[:15].mean() + 0.1 < transmission[50:70].mean() < transmission[-20:].mean() - 0.1

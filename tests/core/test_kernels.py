@@ -1,6 +1,5 @@
 """Each kernel against a slow, plain reference."""
 
-import cv2
 import numpy as np
 import pytest
 from hypothesis import given
@@ -8,7 +7,7 @@ from hypothesis import strategies as st
 
 from videodehaze import Settings
 from videodehaze.color import Color, bgr_to_ycc
-from videodehaze.haze.auto import blocks, distance, smallmaps
+from videodehaze.haze.auto import smallmaps
 from videodehaze.haze.frame import Frame
 from videodehaze.haze.kernels import levels
 from videodehaze.haze.model import Grade, Haze
@@ -58,7 +57,7 @@ def random_grade(rng):
     lines[0] += 1
     lines[1] -= 0.8
     colors[0] += 1.5
-    return Grade(lines, colors, (0.05, -0.02), 0.75, None)
+    return Grade(lines, colors, 0.75, None)
 
 
 def inverted(haze, values, luma, light):
@@ -76,7 +75,7 @@ def graded_luma(grade, luma):
 
 def graded_difference(grade, which, difference, before, after, scale=1):
     gain, tint = (stretched(grade.colors[index], before.shape) for index in (0, 1 + which))
-    full = gain * (difference - tint * before) + (tint - grade.cast[which]) * after
+    full = gain * (difference - tint * before) + tint * after
     room = np.maximum(grade.light + 0.15 - before, 0) * scale
     return difference + np.clip(full - difference, -room, room)
 
@@ -176,56 +175,6 @@ def test_small_map_filters(rows, columns, radius, seed):
     blurred = image[None].copy()
     smallmaps.blur(blurred, radius)
     np.testing.assert_allclose(blurred[0], windows.mean(axis=(2, 3)), atol=1e-5)
-
-
-@given(st.floats(0.02, 0.98), seeds)
-def test_quantile(share, seed):
-    image = np.random.default_rng(seed).random((60, 60), np.float32) ** 2
-    assert smallmaps.quantile(image, share, 1.0) == pytest.approx(np.quantile(image, share), abs=0.005)
-
-
-def test_block_measures():
-    bgr = np.random.default_rng(0).random((3, 64, 240), np.float32)
-    luma = np.tensordot(LUMA, bgr, 1)
-    found = blocks.measure_blocks(bgr, luma)
-
-    def per_block(image, reduce):
-        return reduce(image.reshape(8, 8, 30, 8), axis=(1, 3))
-
-    cross = np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0]]) / 4
-    grain = per_block(np.abs(luma - cv2.filter2D(luma, -1, cross, borderType=cv2.BORDER_REPLICATE)), np.mean)
-    np.testing.assert_allclose(found[blocks.GRAIN, :, 1:-1], grain[:, 1:-1], atol=1e-5)
-    for measure, image, reduce in [
-        (blocks.LOW, luma, np.min),
-        (blocks.HIGH, luma, np.max),
-        (blocks.MEAN, luma, np.mean),
-        (blocks.DARK, bgr.min(axis=0), np.min),
-        (blocks.BLUE, bgr[0] - luma, np.mean),
-        (blocks.RED, bgr[2] - luma, np.mean),
-    ]:
-        np.testing.assert_allclose(found[measure], per_block(image, reduce), atol=1e-5)
-
-
-@given(st.integers(1, 30), st.integers(1, 30), seeds)
-def test_climb(rows, columns, seed):
-    def ramp(value, start, end):
-        x = np.clip((value - start) / (end - start), 0, 1)
-        return x * x * (3 - 2 * x)
-
-    measures = np.random.default_rng(seed).random((blocks.MEASURES, rows, columns), np.float32)
-    low, high = measures[blocks.LOW], measures[blocks.HIGH]
-    high[...] = low + 0.2 * high
-    floor, span = np.minimum(cv2.erode(low, np.ones((3, 3))) / 0.8, 1), (high - low) / 0.8
-    maps = np.stack([floor, span, cv2.blur(span, (3, 3), borderType=cv2.BORDER_REPLICATE)])
-    expected = np.zeros(2)
-    for floor, span, around in maps, maps.transpose(0, 2, 1):
-        steps = np.stack([floor[2:-2] - floor[:-4], floor[4:] - floor[2:-2]])
-        least = np.where(steps.prod(axis=0) > 0, np.abs(steps).min(axis=0), 0)
-        steady = least * ramp(least / (np.abs(steps).max(axis=0) + 1e-3), 0.2, 0.5)
-        weight = ramp(steady, 0.01, 0.05) * ramp(span[2:-2], 0.02, 0.08)
-        fade = np.clip(np.sign(steps[0]) * (around[:-4] - around[4:]) / 0.06, -1, 1)
-        expected += np.array([weight.sum(), (weight * fade).sum()]) / max(weight.size, 1)
-    assert distance.measure_climb(measures, np.float32(0.8)) == pytest.approx(expected, abs=1e-4)
 
 
 @pytest.mark.parametrize("deviation", [2, 8])

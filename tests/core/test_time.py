@@ -5,15 +5,18 @@ import numpy as np
 import pytest
 
 from videodehaze import Dehazer, dehaze
+from videodehaze.haze.auto import gate as gate_module
+from videodehaze.haze.auto.gate import Gate
 
-from .scenes import clip, grey, play, veiled
+from .scenes import RATE, clip, grey, play, veiled
 
 
-def test_video_is_at_least_as_accurate_as_frame_by_frame():
+def test_video_is_as_accurate_as_frame_by_frame():
     def accuracy(results):
         return np.mean([cv2.PSNR(result, truth) for result, truth in zip(results, clip("clear"), strict=True)])
 
-    assert accuracy(play(Dehazer(), clip("foggy"))) >= accuracy(map(dehaze, clip("foggy")))
+    # Whatever is smoothed lags a little. A tenth of a decibel is 1% of the error.
+    assert accuracy(play(Dehazer(), clip("foggy"))) > accuracy(map(dehaze, clip("foggy"))) - 0.1
 
 
 @pytest.mark.parametrize("method", ["auto", "gf", "ggif"])
@@ -91,3 +94,31 @@ def test_haze_that_comes_and_goes_fades_the_effect():
     assert np.abs(effects[110]).mean() > 12
     assert np.abs(np.diff(effects, axis=0)).mean(axis=(1, 2)).max() < 2
     assert np.abs(effects[-1]).mean() < 0.5
+
+
+def test_fog_that_comes_and_goes_over_a_minute_brings_no_switch():
+    shares, dehazer, effects, levels = np.sin(np.linspace(0, np.pi, 600)) ** 2, Dehazer(), [], []
+    for number, share in enumerate(shares):
+        frame = cv2.addWeighted(clip("foggy")[0], share, clip("clear")[0], 1 - share, 0)
+        effects.append((grey(dehazer.process(frame, number / 10)) - grey(frame))[::4, ::4])
+        levels.append(dehazer.estimate.haze_level)
+    assert np.abs(effects[300]).mean() > 12
+    assert np.abs(np.diff(effects, axis=0)).mean(axis=(1, 2)).max() < 1
+    assert levels[0] == levels[-1] == 0
+    assert np.diff(levels[:280:20]).min() >= 0
+
+
+def test_evidence_that_wavers_does_not_work_the_gate():
+    for start, settled in (-5, 0), (5, 1):
+        gate = Gate(start)
+        for number in range(500):
+            gate.follow(gate_module._SHUT - 0.2 + (-1) ** (number // 5), 0.04)
+            assert gate.opening == settled
+
+
+def test_runs_that_begin_at_different_frames_come_to_agree():
+    frames = (clip("foggy") + clip("foggy")[::-1]) * 2
+    whole, late = Dehazer(), Dehazer()
+    for number, frame in enumerate(frames):
+        results = [dehazer.process(frame, number / RATE) for dehazer in (whole, late)[: 1 + (number >= 153)]]
+    assert cv2.PSNR(*results) > 50

@@ -43,7 +43,6 @@ def to_signal(found: Haze | Grade, luma: np.ndarray, transfer: str) -> Haze | Gr
         found,
         lines=np.stack([gain, _look_up(inverse, cleared) - gain * signal]),
         colors=found.colors * np.array([1, tint, tint], np.float32)[:, None, None],
-        cast=(found.cast[0] * tint, found.cast[1] * tint),
         light=float(inverse[round(found.light * _STEPS)]),
     )
 

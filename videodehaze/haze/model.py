@@ -17,6 +17,7 @@ class Scene:
     scale: float  # Thumbnail pixels for each pixel of the frame: 1 at full size.
     elapsed: float | None  # Seconds since the frame before; None at the start and after a cut.
     noise: float = 0.0  # The deviation of the sensor's noise in the full frame.
+    time: float = 0.0  # The frame's timestamp, in seconds.
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,6 @@ class Grade:
 
     lines: np.ndarray | None  # (2, height, width): gain and offset of luma from 0 to 1. None leaves the frame alone.
     colors: np.ndarray  # (3, any, any): the gain of colour; then the haze's (B - Y) / Y and (R - Y) / Y.
-    cast: tuple[float, float]  # How much of those two is taken out.
     light: float  # The airlight's luma. What is brighter is a lamp or a caption, and keeps its colour.
     estimate: Estimate
 

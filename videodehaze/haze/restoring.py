@@ -31,7 +31,7 @@ def restore(source: Frame, target: Frame, found: Haze | Grade, settings: Setting
         kernels, recipe = _INVERSION, _inversion_recipe(found, source, settings.strength)
     else:
         numbers = coding(source.color, source.is_bgr), one_for(source.planes[0].dtype)
-        kernels, recipe = _GRADING, (found.lines, found.colors, found.cast, found.light, *numbers)
+        kernels, recipe = _GRADING, (found.lines, found.colors, found.light, *numbers)
     sources, targets, pixels = source.views, target.views, source.size[0] * source.size[1]
     if source.is_bgr:
         workers.share(kernels.bgr, pixels, sources[0], targets[0], recipe, settings.luma_only)

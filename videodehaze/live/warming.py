@@ -28,7 +28,7 @@ def check_available(method: str) -> None:
 def warm_up(settings: Settings, like: Picture | None = None) -> None:
     """Dehaze made-up frames of the same kind as `like`, or of the usual kind. Each kind is done once in a process."""
     check_available(settings.method)
-    settings = replace(settings, strength=1.0, threads=1)
+    settings = replace(settings, strength=2.0, threads=1)  # So strong that `auto` acts on any picture.
     pixel_format = like.frame.format.name if like else "yuv420p"
     order = like.field_order if like else None
     kind = settings, pixel_format, like.color.transfer if like else "sdr", order
@@ -37,7 +37,7 @@ def warm_up(settings: Settings, like: Picture | None = None) -> None:
     dehazer = Dehazer(settings=settings)
     # The real picture may well be clear, and then most kernels would not run until the fog comes.
     for number, haze in enumerate((0.9, 0.9, 0.4, 0.0)):
-        picture = Picture.from_array(_scene(haze), number / 25).converted(pixel_format)
+        picture = Picture.from_array(_scene(haze), number / 5).converted(pixel_format)
         color = like.color if like else picture.color
         dehaze_picture(dehazer, replace(picture, color=color, field_order=order))
     _done.add(kind)

@@ -2,22 +2,26 @@
 
 import numpy as np
 
-from videodehaze.haze.auto import regions as region
-from videodehaze.haze.auto.clearing import CLEARED, COLOR_GAIN, GAIN, TINY, lift_shape, limited
-from videodehaze.haze.auto.smallmaps import ONE, ZERO, blur, f32
-from videodehaze.haze.kernels.grid import open_grid, sample, seek
+from videodehaze.haze.auto import outputs as out
+from videodehaze.haze.auto.cells import CELLS
+from videodehaze.haze.auto.clearing import CLEARED, GAIN, TINY
+from videodehaze.haze.auto.masks import BLACK
+from videodehaze.haze.auto.smallmaps import ONE, ZERO, f32, ramp
+from videodehaze.haze.auto.watching import MASKED
 from videodehaze.haze.kernels.levels import GAINS
 from videodehaze.jit import inline, kernel
 
 _FINE_DETAIL = f32(0.002)  # Below this variance, 3 x 3 pixels say too little about the slope of their line.
-_COUNTER_TINT = f32(0.2)
+_FLAT, _TEXTURED = 0.4 / 255, 1.4 / 255  # Between these deviations, above the noise, detail comes to get its gain.
 
 
 @kernel
-def fit_lines(luma: np.ndarray, maps: np.ndarray, lift: f32, most_gain: f32, amount: f32) -> np.ndarray:
-    """Return the gain and offset that turn each 3 x 3 pixels' luma into its cleared and lifted self, smoothed again.
+def fit_lines(luma: np.ndarray, maps: np.ndarray, noise: f32, most_gain: f32, amount: f32) -> np.ndarray:
+    """Return the gain and offset that turn each 3 x 3 pixels' luma into its cleared self, smoothed again.
 
-    Across an outline the line joins the two sides, so there is no halo. Elsewhere its slope is the gain for detail.
+    Across an outline the line joins the two sides, so there is no halo. Elsewhere its slope is the gain for detail,
+    or 1 where there is none, which keeps a sky smooth.
+
     Bright pixels count most: one that is half sky and half object was cleared as if it were grey, and an error shows
     on the sky's side alone.
     """
@@ -30,7 +34,7 @@ def fit_lines(luma: np.ndarray, maps: np.ndarray, lift: f32, most_gain: f32, amo
         if row < height:
             slot = np.uint64(row % 3)
             for x in range(width):
-                level, cleared = luma[row, x], maps[CLEARED, row, x] + lift * lift_shape(maps[CLEARED, row, x])
+                level, cleared = luma[row, x], maps[CLEARED, row, x]
                 weight = level * level * level + TINY
                 moments[0, slot, x], moments[1, slot, x] = weight, weight * level
                 moments[2, slot, x] = weight * level * level
@@ -43,7 +47,9 @@ def fit_lines(luma: np.ndarray, maps: np.ndarray, lift: f32, most_gain: f32, amo
                 each = ONE / sums[0, x]
                 level, cleared = sums[1, x] * each, sums[3, x] * each
                 covariance, variance = sums[4, x] * each - level * cleared, sums[2, x] * each - level * level
-                gain = (covariance + _FINE_DETAIL * min(maps[GAIN, y, x], most_gain)) / (variance + _FINE_DETAIL)
+                detail = ramp(np.sqrt(max(variance - noise * noise, ZERO)), _FLAT, _TEXTURED)
+                usual = ONE + detail * (min(maps[GAIN, y, x], most_gain) - ONE)
+                gain = (covariance + _FINE_DETAIL * usual) / (variance + _FINE_DETAIL)
                 gain = min(max(ONE + amount * (gain - ONE), f32(GAINS[0])), f32(GAINS[1]))
                 rough[0, slot, x], rough[1, slot, x] = gain, level + amount * (cleared - level) - gain * level
         if row >= 2:
@@ -53,35 +59,23 @@ def fit_lines(luma: np.ndarray, maps: np.ndarray, lift: f32, most_gain: f32, amo
 
 
 @inline
-def _mean_around(kept: np.ndarray, index: int, y: int, height: int, scratch: np.ndarray, out: np.ndarray) -> None:
+def _mean_around(kept: np.ndarray, index: int, y: int, height: int, scratch: np.ndarray, means: np.ndarray) -> None:
     """Average 3 x 3 values along row `y` of a map whose last three rows are kept."""
     above, here, below = np.uint64(max(y - 1, 0) % 3), np.uint64(y % 3), np.uint64(min(y + 1, height - 1) % 3)
-    for x in range(len(out)):
+    for x in range(len(means)):
         scratch[x + 1] = kept[index, above, x] + kept[index, here, x] + kept[index, below, x]
-    scratch[0], scratch[len(out) + 1] = scratch[1], scratch[len(out)]
-    for x in range(len(out)):
-        out[x] = (scratch[x] + scratch[x + 1] + scratch[x + 2]) * f32(1 / 9)
+    scratch[0], scratch[len(means) + 1] = scratch[1], scratch[len(means)]
+    for x in range(len(means)):
+        means[x] = (scratch[x] + scratch[x + 1] + scratch[x + 2]) * f32(1 / 9)
 
 
 @kernel
-def fit_colors(maps: np.ndarray, surroundings: np.ndarray, tinted: f32, lift: f32, amount: f32) -> np.ndarray:
-    """Return the gain for colour and the haze's tint, on a grid twice as fine as the blocks."""
-    _, height, width = maps.shape
-    rows, columns = 2 * surroundings.shape[1], 2 * surroundings.shape[2]
-    colors = np.empty((3, rows, columns), np.float32)
-    tints = open_grid(surroundings[region.TINT_BLUE :], columns, ZERO)
-    for row in range(rows):
-        between, y = seek(tints, row, rows, columns), (2 * row + 1) * height // (2 * rows)
-        for column in range(columns):
-            x = np.uint32((2 * column + 1) * width) // np.uint32(2 * columns)
-            # Lifted shadows would look pale without a share of the lift.
-            shade = ONE - min(max(maps[CLEARED, y, x], ZERO), ONE)
-            colors[0, row, column] = maps[COLOR_GAIN, y, x] * (ONE + f32(0.4) * lift * shade * shade)
-        for column in range(columns):
-            blue, red = tinted * sample(tints, between, 0, column), tinted * sample(tints, between, 1, column)
-            # Under a strong tint, a gain pushes white things towards its opposite: blue, in dust.
-            most = _COUNTER_TINT / (np.sqrt(blue * blue + red * red) + TINY)
-            colors[0, row, column] = ONE + amount * limited(colors[0, row, column] - ONE, most)
-            colors[1, row, column], colors[2, row, column] = min(amount, ONE) * blue, min(amount, ONE) * red
-    blur(colors[:1], 1)
+def fit_colors(maps: np.ndarray, mask_levels: np.ndarray, amount: f32) -> np.ndarray:
+    """Return the gain for colour and the haze's tint."""
+    colors = maps[out.COLOR_GAIN : out.CLARITY].copy()
+    for row in range(CELLS):
+        for column in range(CELLS):
+            # Black has no colour to change, so the cells at the edge of a black mask can keep their gain.
+            spared = maps[MASKED, row, column] if mask_levels[row, column] > BLACK else ZERO
+            colors[0, row, column] = ONE + amount * (ONE - spared) * (colors[0, row, column] - ONE)
     return colors

@@ -1,118 +1,61 @@
-"""Carry what `auto` has found from frame to frame. A step is the time since the last frame, over `smoothing`."""
+"""What `auto` believes about one scene, and how that follows the network's readings in time."""
 
 import math
 
 import numpy as np
 
-from videodehaze.haze.auto import regions as region
-from videodehaze.haze.auto.blocks import MEAN, MEASURES
-from videodehaze.haze.auto.smallmaps import f32, ramp, spread
-from videodehaze.haze.auto.verdict import Verdict
-from videodehaze.jit import inline, kernel
+from videodehaze.haze.auto import outputs as out
+from videodehaze.haze.auto.cells import CELLS
+from videodehaze.haze.auto.gate import Gate
+from videodehaze.haze.auto.masks import NO_MASK
+from videodehaze.haze.auto.smallmaps import f32
+from videodehaze.haze.auto.watching import Watcher
+from videodehaze.jit import kernel
 
-AFRESH = 100.0  # A step that leaves nothing of the past.
-
-# Paces, as multiples of the one that the `smoothing` setting gives.
-_REGION_PACE = 0.7
-_QUICK = 5.0
-_AMONG_INTRUDERS = 1 / 30
-
-# The background holds the measures of the blocks, then each one's recent level and for how long it has had a visitor.
-_LEVEL, _VISIT = MEASURES, MEASURES + 1
-_INTRUSION = 0.08  # A block whose mean leaves its recent level by this much has something passing through it...
-_LARGEST_INTRUDER = 0.45  # ...unless more than this share of the blocks do: then the view itself is changing.
-_SMALLEST_INTRUDER = 0.008  # Fewer blocks than this sway nothing.
-_STILL = 0.01
-_LONGEST_VISIT = 2.5
-
-_VEIL, _EVEN, _DENSE = map(Verdict._fields.index, ("veil", "even", "dense"))
+# Multiples of the pace that the `smoothing` setting gives.
+_STILL_PACE, _MOVING_PACE = 0.5, 3.0
 
 
-@inline
-def share_of(step: float) -> float:
+class Belief:
+    """Starts from one thumbnail alone."""
+
+    def __init__(self, bgr: np.ndarray) -> None:
+        self._watcher = Watcher(bgr)
+        self.numbers = self._watcher.latest.numbers.copy()
+        self.gate = Gate(float(self.numbers[out.EVIDENCE]))
+        self.mask_levels = np.full((CELLS, CELLS), NO_MASK)  # Of the last mask in each cell.
+        self._maps: np.ndarray | None = None
+        self._unfollowed = 0.0
+
+    def follow(self, bgr: np.ndarray, step: float, time: float) -> None:
+        """Move on to the next thumbnail. `step` is the time gone by and `time` its timestamp, both over `smoothing`."""
+        self._watcher.watch(bgr, step, time)
+        numbers = self._watcher.latest.numbers
+        self.gate.follow(float(numbers[out.EVIDENCE]), step)
+        self.numbers += (numbers - self.numbers) * _share(step * _STILL_PACE)
+        self._unfollowed += step
+
+    def maps(self) -> np.ndarray:
+        """Return the maps, which nothing changes later. They cost nothing for as long as nobody asks."""
+        seen, step, self._unfollowed = self._watcher.latest, self._unfollowed, 0.0
+        np.copyto(self.mask_levels, seen.masks, where=seen.masks != NO_MASK)
+        kept = seen.maps if self._maps is None else self._maps
+        self._maps = _approach(kept, seen.maps, seen.moved, _share(step * _STILL_PACE), _share(step * _MOVING_PACE))
+        return self._maps
+
+
+def _share(step: float) -> f32:
     """Return how far a value moves towards the new one."""
-    return 1 - math.exp(-step)
-
-
-@inline
-def _pace(change: float, rising: float, small: float, dipping: float) -> float:
-    """Return one pace for a rise, another for a small fall, and the usual one for a large fall."""
-    return rising if change > 0 else dipping if change > -small else 1.0
+    return f32(-math.expm1(-step))
 
 
 @kernel
-def follow_background(kept: np.ndarray, blocks: np.ndarray, step: float) -> tuple[np.ndarray, float]:
-    """Keep what passes through a steady view, such as a lorry or a headlight, out of the judgement of the scene.
-
-    Return the background, and the share of it that intruders cover while the rest of the view is still.
-    """
-    _, rows, columns = blocks.shape
-    if step >= AFRESH or kept.shape[1:] != (rows, columns):
-        kept, step = np.zeros((MEASURES + 2, rows, columns), np.float32), AFRESH
-    changes, changed, still = np.empty((rows, columns), np.float32), 0, 0
-    for row in range(rows):
-        for column in range(columns):
-            changes[row, column] = abs(blocks[MEAN, row, column] - kept[_LEVEL, row, column]) if step < AFRESH else 0
-            changed += changes[row, column] > _INTRUSION
-            still += changes[row, column] < _STILL
-    passing = _SMALLEST_INTRUDER < changed / changes.size <= _LARGEST_INTRUDER
-    # The blocks that an intruder only touches have already lost their darkest or brightest pixel.
-    nearby, held = spread(changes, 1, 1), 0
-    for row in range(rows):
-        for column in range(columns):
-            intruded = nearby[row, column] > _INTRUSION
-            kept[_VISIT, row, column] = kept[_VISIT, row, column] + step if intruded else 0
-            if intruded and passing and kept[_VISIT, row, column] < _LONGEST_VISIT:
-                held += 1
-                continue
-            share = 1.0 if intruded else min(1.0, 2 * step)
-            kept[_LEVEL, row, column] += share * (blocks[MEAN, row, column] - kept[_LEVEL, row, column])
-            for measure in range(MEASURES):
-                kept[measure, row, column] = blocks[measure, row, column]
-    return kept, held / changes.size * float(ramp(still / max(changes.size - changed, 1), 0.6, 0.85))
-
-
-@inline
-def follow_verdict(kept: np.ndarray, now: Verdict, step: float) -> None:
-    for index in range(len(now)):
-        change, pace = now[index] - kept[index], 1.0
-        # Anything dark that comes near makes haze look thinner, and nothing but haze makes it look thicker.
-        if index in (_VEIL, _DENSE):
-            pace = _pace(change, _QUICK if index == _VEIL else 2 * _QUICK, 0.04, 0.12)
-        elif index == _EVEN:
-            pace = _pace(change, 1.0, 0.3, 0.4)
-        kept[index] = now[index] if step >= AFRESH else kept[index] + change * share_of(step * pace)
-
-
-@inline
-def follow_lift(kept: float, wanted: float, hidden: float, step: float) -> float:
-    # Lift gives back some of the veil, so it is quicker to go than to come. It is measured with intruders in view, so
-    # it all but stops while they are.
-    pace = _AMONG_INTRUDERS + _pace(kept - wanted, _QUICK, 0.15, 0.25) * math.exp(-100 * hidden)
-    return wanted if step >= AFRESH else kept + (wanted - kept) * share_of(step * pace)
-
-
-@kernel
-def follow_surroundings(kept: np.ndarray, found: np.ndarray, step: float) -> None:
-    """Hold this frame's maps back, in place."""
-    if step < AFRESH and kept.shape == found.shape:
-        old, new, share = kept.reshape(-1), found.reshape(-1), f32(share_of(step * _REGION_PACE))
-        for i in range(len(new)):
-            new[i] = old[i] + share * (new[i] - old[i])
-
-
-@kernel
-def follow_regions(kept: np.ndarray, found: np.ndarray, step: float) -> None:
-    """The same, but only where the picture is still."""
-    if step >= AFRESH or kept.shape != found.shape:
-        return
-    old, new = kept.reshape(len(kept), -1), found.reshape(len(found), -1)
-    shares, least = np.empty(new.shape[1], np.float32), f32(share_of(step * _REGION_PACE))
-    for i in range(len(shares)):
-        # The slope tells of an outline that has come or gone nearby.
-        moved = ramp(abs(new[region.BASE_SLOPE, i] - old[region.BASE_SLOPE, i]), 0.024, 0.144)
-        # A region that lagged would catch up after it has come to rest, which shows as flicker.
-        shares[i] = max(least, moved, ramp(abs(new[region.LEVEL, i] - old[region.LEVEL, i]), 0.0025, 0.0125))
-    for index in range(len(new)):
-        for i in range(len(shares)):
-            new[index, i] = old[index, i] + shares[i] * (new[index, i] - old[index, i])
+def _approach(maps: np.ndarray, goal: np.ndarray, moved: np.ndarray, slow: f32, quick: f32) -> np.ndarray:
+    """A cell that has moved follows quickly, or it would leave a trail. A still one does not, or it would flicker."""
+    result = np.empty(maps.shape, np.float32)
+    for index in range(len(maps)):
+        for row in range(CELLS):
+            for column in range(CELLS):
+                old, share = maps[index, row, column], slow + (quick - slow) * moved[row, column]
+                result[index, row, column] = old + share * (goal[index, row, column] - old)
+    return result

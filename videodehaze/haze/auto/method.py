@@ -2,58 +2,84 @@
 
 import numpy as np
 
-from videodehaze.haze.auto.analysis import Wishes, analyse, blank_memory
-from videodehaze.haze.auto.clearing import TRANSMISSION
-from videodehaze.haze.auto.following import AFRESH
-from videodehaze.haze.auto.light import from_rgb, to_rgb
-from videodehaze.haze.auto.regions import patch_radius
+from videodehaze.haze.auto.cells import CELLS
+from videodehaze.haze.auto.clearing import clear, spare_masks
+from videodehaze.haze.auto.fitting import fit_colors, fit_lines
+from videodehaze.haze.auto.following import Belief
+from videodehaze.haze.auto.light import Light, from_rgb, to_rgb
+from videodehaze.haze.auto.outputs import CLARITY
 from videodehaze.haze.auto.smallmaps import f32, spread
-from videodehaze.haze.auto.tuning import TUNING
-from videodehaze.haze.auto.verdict import Verdict
-from videodehaze.haze.estimate import Estimate
+from videodehaze.haze.auto.watching import MASKED
+from videodehaze.haze.estimate import Estimate, Maps
 from videodehaze.haze.model import Grade, Scene, amount_for
 from videodehaze.settings import Settings
+
+_NOISE_ALLOWED = 0.035  # Detail is not amplified beyond the point where the sensor's noise has this deviation...
+_GAIN_ALWAYS_ALLOWED = 1.3  # ...unless that leaves less than this.
+_PATCHES_ALONG = 60  # For the dark channel, which is only reported.
+_NO_COLORS = np.empty((3, 0, 0), np.float32)
 
 
 class AutoMethod:
     def __init__(self, settings: Settings) -> None:
-        self._memory = blank_memory()
-        self._has_begun = False
+        self._belief: Belief | None = None
+        self._noise = 0.0
         self.adopt(settings)
 
     def adopt(self, settings: Settings) -> None:
         """Take new settings and keep what is known of the scene, so that a slider moves the picture smoothly."""
-        self._smoothing, self._tuning = settings.smoothing, TUNING
-        light = from_rgb(settings.airlight or (0, 0, 0))
-        if settings.airlight:
-            self._tuning = TUNING._replace(veil_light=light.luma, dense_light=f32(0), local_light=f32(0))
-        doubt = max(settings.strength - 1, 0) * 0.6  # Whoever asks for more sees haze, even where it was not found.
-        self._wishes = Wishes(f32(amount_for(settings.strength)), f32(doubt), bool(settings.airlight), light)
+        self._smoothing, self._amount = settings.smoothing, amount_for(settings.strength)
+        self._fixed_light = from_rgb(settings.airlight) if settings.airlight else None
+        # Whoever asks for more sees haze, even where it was not found.
+        self._doubt = max(settings.strength - 1, 0) * 0.6
 
     def analyse(self, scene: Scene) -> Grade:
         """Return what to do to this frame, at the strength that is set."""
-        step = AFRESH
-        if scene.elapsed is not None and self._smoothing and self._has_begun:
-            step = min(scene.elapsed / self._smoothing, AFRESH)
-        self._memory, maps, lines, colors, cast = analyse(
-            scene.bgr, scene.luma, scene.noise, step, self._memory, self._wishes, self._tuning
-        )
-        self._has_begun = True
-        verdict = Verdict._make(self._memory[-1].tolist()[: len(Verdict._fields)])
-        casts = float(cast * verdict.tint_blue), float(cast * verdict.tint_red)
-        return Grade(
-            lines if len(lines) else None, colors, casts, float(verdict.light), _describe(scene, verdict, maps)
-        )
+        belief = self._follow(scene)
+        _, exposure, level, luma, blue, red = belief.numbers.tolist()
+        light, opening = self._fixed_light or (luma, blue, red), belief.gate.opening
+        share = opening + (1 - opening) * self._doubt
+        if not share:
+            return Grade(None, _NO_COLORS, light[0], _describe(scene, 0, light, lambda: np.ones_like(scene.luma)))
+
+        maps, amount = belief.maps(), f32(share * self._amount)
+        cleared = clear(scene.luma, maps, f32(exposure), f32(light[0] - luma))
+        spare_masks(scene.luma, maps[MASKED], belief.mask_levels, cleared)
+        most_gain = max(_GAIN_ALWAYS_ALLOWED, _NOISE_ALLOWED / max(self._noise, 1e-3))
+        lines = fit_lines(scene.luma, cleared, f32(self._noise * scene.scale), f32(most_gain), amount)
+        colors = fit_colors(maps, belief.mask_levels, amount)
+        if self._fixed_light:
+            colors[1], colors[2] = light[1:]
+        estimate = _describe(scene, opening * level, light, lambda: _refined(1 - share * (1 - maps[CLARITY]), scene))
+        return Grade(lines, colors, light[0], estimate)
+
+    def _follow(self, scene: Scene) -> Belief:
+        if self._belief is None or scene.elapsed is None or not self._smoothing:
+            self._belief, self._noise = Belief(scene.bgr), scene.noise
+        else:
+            step = scene.elapsed / self._smoothing
+            self._belief.follow(scene.bgr, step, scene.time / self._smoothing)
+            self._noise += (scene.noise - self._noise) * min(step, 1)
+        return self._belief
 
 
-def _describe(scene: Scene, verdict: Verdict, maps: np.ndarray) -> Estimate:
+def _describe(scene: Scene, haze_level: float, light: Light, transmission: Maps) -> Estimate:
     def dark_channel() -> np.ndarray:
-        return spread(scene.bgr.min(axis=0), patch_radius(scene.luma), -1)
+        return spread(scene.bgr.min(axis=0), round(max(scene.luma.shape) / _PATCHES_ALONG), -1)
 
     return Estimate(
-        min(float(verdict.level), 1.0),
-        to_rgb(float(verdict.light), float(verdict.tint_blue), float(verdict.tint_red)),
-        transmission=lambda: np.minimum(maps[TRANSMISSION], 1) if len(maps) else np.ones_like(scene.luma),
-        coarse_transmission=lambda: np.clip(1 - dark_channel() / verdict.light, 0, 1),
+        float(haze_level),
+        to_rgb(light),
+        transmission=transmission,
+        coarse_transmission=lambda: np.clip(1 - dark_channel() / max(light[0], 1e-3), 0, 1),
         dark_channel=dark_channel,
     )
+
+
+def _refined(transmission: np.ndarray, scene: Scene) -> np.ndarray:
+    """Enlarge a map of cells to the thumbnail, along its outlines."""
+    from videodehaze.filters.guided import guided_filter  # Here, so that `auto` runs without OpenCV.
+    from videodehaze.opencv import cv2
+
+    radius = max(scene.luma.shape) // CELLS + 1
+    return guided_filter(cv2.resize(transmission, scene.luma.shape[::-1]), scene.luma, radius, 1e-3).clip(0.01, 1)

@@ -6,32 +6,14 @@ from videodehaze.jit import inline, kernel
 
 f32 = np.float32
 ZERO, ONE = f32(0), f32(1)
-_BINS = 256
 _unsigned = np.uint64  # numba checks a signed index for being negative, which stops a loop from vectorising.
 
 
 @inline
 def ramp(value: float | f32, start: float | f32, end: float | f32) -> f32:
-    """Go smoothly from 0 at `start` to 1 at `end`. Every decision is one of these, so that nothing switches."""
+    """Go smoothly from 0 at `start` to 1 at `end`."""
     x = min(max((f32(value) - f32(start)) * (ONE / (f32(end) - f32(start))), ZERO), ONE)
     return x * x * (f32(3) - f32(2) * x)
-
-
-@kernel
-def quantile(image: np.ndarray, share: float, top: float) -> f32:
-    """Return a quantile of values from 0 to `top`. It is read between bins, and so never jumps by one."""
-    counts = np.zeros(_BINS + 1, np.float32)
-    for value in image.reshape(-1):
-        place = min(max(value * f32(_BINS / top), ZERO), f32(_BINS - 0.001))
-        below = np.uint32(place)
-        counts[below] += f32(below + 1) - place
-        counts[below + 1] += place - f32(below)
-    left = share * image.size
-    for index in range(_BINS + 1):
-        if counts[index] >= left:
-            return f32(max(index - 0.5 + left / counts[index], 0.0) * top / _BINS)
-        left -= counts[index]
-    return f32(top)
 
 
 @kernel

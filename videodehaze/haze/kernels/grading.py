@@ -2,8 +2,8 @@
 
 `fine` holds a line for luma, as its gain and its value at MIDDLE; the result is rolled off before black and white.
 `coarse` holds the gain for colour, less 1, and the haze's chroma for each unit of luma (its tint). Chroma that the tint
-does not explain belongs to the scene and gets the gain; the rest follows the new luma, less the cast that is to be
-taken out. So no colour offset is interpolated, and none can bleed across an edge.
+does not explain belongs to the scene and gets the gain; the rest follows the new luma. So no colour offset is
+interpolated, and none can bleed across an edge.
 """
 
 import numpy as np
@@ -31,10 +31,8 @@ def _new_luma(fine: Grid, rows: Rows, x: int, luma: Number, how: Grading) -> Num
 
 
 @inline
-def _chroma_change(
-    chroma: Number, before: Number, after: Number, gain: Number, tint: Number, cast: Number, room: Number
-) -> Number:
-    old_tinge, new_tinge = high(times(before, 4), tint), high(times(after, 4), minus(tint, cast))
+def _chroma_change(chroma: Number, before: Number, after: Number, gain: Number, tint: Number, room: Number) -> Number:
+    old_tinge, new_tinge = high(times(before, 4), tint), high(times(after, 4), tint)
     # The limit is far above any room. It keeps LLVM from merging the doubling into a product of 32 bits.
     gained = times(least(high(times(minus(chroma, old_tinge), 4), gain), 8191), 2)
     return least(most(plus(gained, minus(new_tinge, old_tinge)), times(room, -1)), room)
@@ -89,8 +87,8 @@ def grade_yuv(bands: Bands, sources: Planes, targets: Planes, recipe: Recipe) ->
             after = minus(to_level(new_luma[x], how.unit), how.black)
             gain, room = sample(grid, rows, 0, x), most(minus(how.lamp, before), 0)
             u, v = to_level(old_u[x], how.unit), to_level(old_v[x], how.unit)
-            du = _chroma_change(minus(u, how.neutral), before, after, gain, sample(grid, rows, 1, x), how.cast_u, room)
-            dv = _chroma_change(minus(v, how.neutral), before, after, gain, sample(grid, rows, 2, x), how.cast_v, room)
+            du = _chroma_change(minus(u, how.neutral), before, after, gain, sample(grid, rows, 1, x), room)
+            dv = _chroma_change(minus(v, how.neutral), before, after, gain, sample(grid, rows, 2, x), room)
             new_u[x], new_v[x] = _clipped_code(plus(u, du), how), _clipped_code(plus(v, dv), how)
         y = next_row(bands, height, y)
 
@@ -114,8 +112,8 @@ def grade_bgr(bands: Bands, source: Plane, target: Plane, recipe: Recipe, luma_o
             before = plus(plus(high(times(b, 8), _BLUE), high(times(g, 8), _GREEN)), high(times(r, 8), _RED))
             after = _new_luma(fine_grid, fine_rows, x, before, how)
             gain, room, dy = sample(grid, rows, 0, x), most(minus(lamp, before), 0), minus(after, before)
-            du = _chroma_change(minus(b, before), before, after, gain, sample(grid, rows, 1, x), how.cast_u, room)
-            dv = _chroma_change(minus(r, before), before, after, gain, sample(grid, rows, 2, x), how.cast_v, room)
+            du = _chroma_change(minus(b, before), before, after, gain, sample(grid, rows, 1, x), room)
+            dv = _chroma_change(minus(r, before), before, after, gain, sample(grid, rows, 2, x), room)
             g = minus(g, plus(high(times(du, 2), _BLUE_IN_GREEN), high(times(dv, 2), _RED_IN_GREEN)))
             new[3 * x] = _clipped_code(plus(plus(b, du), dy), how)
             new[3 * x + 1] = _clipped_code(plus(g, dy), how)

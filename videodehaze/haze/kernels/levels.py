@@ -18,15 +18,14 @@ COLOR_ONE, COLOR_GAINS = 1 << 13, (-0.4, 3.5)
 TINT_ONE, TINTS = 1 << 14, (-0.99, 0.99)
 MIDDLE, MIDDLES = 128 << LEVEL_BITS, (-14_000, 18_000)
 
-_CASTS = -0.9, 0.9
 _LAMP_ABOVE_LIGHT, _DIMMEST_LAMP = 0.15, 0.8
 
-# The lines, colours, cast and light of a Grade; the frame's `coding`; and 1 as the kind of number to count in.
-Recipe = tuple[np.ndarray, np.ndarray, tuple[float, float], float, tuple[float, ...], Number]
+# The lines, colours and light of a Grade; the frame's `coding`; and 1 as the kind of number to count in.
+Recipe = tuple[np.ndarray, np.ndarray, float, tuple[float, ...], Number]
 
 
 class Grading(NamedTuple):
-    """All are levels, but for `unit` and the casts, which are tints."""
+    """All are levels, but for `unit`."""
 
     toe: Number  # Where the two rolled-off lines cross zero.
     shoulder: Number
@@ -37,8 +36,6 @@ class Grading(NamedTuple):
     black: Number
     neutral: Number
     peak: Number
-    cast_u: Number
-    cast_v: Number
     unit: Number  # The levels in a code.
 
 
@@ -55,7 +52,7 @@ def coding(color: Color, is_bgr: bool) -> tuple[float, ...]:
 @kernel
 def to_levels(recipe: Recipe) -> tuple[np.ndarray, np.ndarray, Grading]:
     """Return the fine and the coarse maps, held to what 16 bits can carry, and the rest."""
-    lines, colors, cast, light, (unit, black, span, neutral, peak, u, v), one = recipe
+    lines, colors, light, (unit, black, span, neutral, peak, u, v), one = recipe
     fine, coarse = np.empty(lines.shape, np.float32), np.empty(colors.shape, np.float32)
     old, new = lines.reshape(2, -1), fine.reshape(2, -1)
     for i in range(old.shape[1]):
@@ -76,8 +73,6 @@ def to_levels(recipe: Recipe) -> tuple[np.ndarray, np.ndarray, Grading]:
         times(one, black),
         times(one, neutral),
         times(one, peak),
-        times(one, _within(np.float32(cast[0] * u), _CASTS, TINT_ONE)),
-        times(one, _within(np.float32(cast[1] * v), _CASTS, TINT_ONE)),
         times(one, unit),
     )
     return fine, coarse, how

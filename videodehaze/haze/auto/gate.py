@@ -1,0 +1,31 @@
+"""From the network's evidence of haze to how much of its correction is made."""
+
+import math
+
+# In logs of the odds. training/threshold.py prints what other places cost in false alarms and in misses.
+_SHUT, _OPEN = 0.0, 1.0
+_HYSTERESIS = 1.5  # An open gate needs this much less to stay open.
+_SUREST = 5.0  # More would keep the gate open long after the fog has gone.
+_FADE = 3.0  # The gate takes this many times `smoothing` to open or shut.
+
+
+class Gate:
+    """`opening` goes from 0, which leaves the frame alone, to 1."""
+
+    def __init__(self, evidence: float) -> None:
+        self._evidence = _bounded(evidence)
+        self.opening = _opening_for(evidence)
+
+    def follow(self, evidence: float, step: float) -> None:
+        """`step` is the time gone by, over `smoothing`."""
+        self._evidence += (_bounded(evidence) - self._evidence) * -math.expm1(-step)
+        wanted = _opening_for(self._evidence + _HYSTERESIS * self.opening)
+        self.opening = min(max(wanted, self.opening - step / _FADE), self.opening + step / _FADE)
+
+
+def _bounded(evidence: float) -> float:
+    return min(max(evidence, -_SUREST), _SUREST)
+
+
+def _opening_for(evidence: float) -> float:
+    return min(max((evidence - _SHUT) / (_OPEN - _SHUT), 0.0), 1.0)

@@ -1,0 +1,92 @@
+"""Find what a camera has blanked out: privacy masks, and the corners around a fisheye's circle."""
+
+import numpy as np
+
+from videodehaze.haze.auto.cells import BLUE, CELLS, HIGH, LOW, MEAN, RED
+from videodehaze.haze.auto.smallmaps import ZERO, f32
+from videodehaze.jit import inline, kernel
+
+NO_MASK = f32(-1)
+SAME = f32(2 / 255)  # What an encoder leaves of one flat level.
+_EVEN = f32(0.4 / 255)  # Away from its edge, a painted level is exact. A smooth road or wall is not.
+_STEP = f32(5 / 255)  # Fog is flat too, but it fades into what lies around it, and a mask ends in a step.
+_STEPPED_BORDER = 0.7
+_FEWEST_CELLS = 4
+BLACK, _PALEST = f32(0.08), f32(0.78)
+_TINTED = f32(0.03)  # A flat patch with more colour than this is a piece of sky or of a wall.
+_DIMMEST_SKY = f32(0.55)
+_LARGEST_GREY = CELLS * CELLS // 2
+
+
+@kernel
+def find_masks(cells: np.ndarray) -> np.ndarray:
+    """Return the level of the mask in each cell that one covers or reaches into, and NO_MASK elsewhere."""
+    levels = np.full((CELLS, CELLS), NO_MASK)
+    patches = np.zeros((CELLS, CELLS), np.int64)  # The number of the last patch that held the cell or bordered on it.
+    taken = np.zeros((CELLS, CELLS), np.bool_)
+    found = np.empty((CELLS * CELLS, 2), np.int64)
+    palest = cells[MEAN].max()
+    for seed in range(CELLS * CELLS):
+        row, column = seed // CELLS, seed % CELLS
+        level = cells[MEAN, row, column]
+        if taken[row, column] or level > _PALEST or _departure(cells, row, column, level) > SAME / 2:
+            continue
+        if level > BLACK and max(abs(cells[BLUE, row, column]), abs(cells[RED, row, column])) > _TINTED:
+            continue
+        found[0, 0], found[0, 1], patches[row, column] = row, column, seed + 1
+        count, done, inside, even, stepped, sides = 1, 0, 0, 0, 0, 0
+        while done < count:
+            row, column = found[done, 0], found[done, 1]
+            done += 1
+            departure = _departure(cells, row, column, level)
+            if departure > SAME:
+                stepped += int(departure > _STEP)
+                continue
+            taken[row, column] = True
+            inside += 1
+            even += int(departure < _EVEN)
+            sides |= (row == 0) + 2 * (column == 0) + 4 * (column == CELLS - 1)
+            for y in range(max(row - 1, 0), min(row + 2, CELLS)):
+                for x in range(max(column - 1, 0), min(column + 2, CELLS)):
+                    if patches[y, x] != seed + 1:
+                        found[count, 0], found[count, 1], patches[y, x] = y, x, seed + 1
+                        count += 1
+        is_sky = level > BLACK and (sides == 7 or inside > _LARGEST_GREY or level > max(palest - _STEP, _DIMMEST_SKY))
+        is_flat = inside >= _FEWEST_CELLS and (level <= BLACK or even >= max(_FEWEST_CELLS, inside // 2))
+        if is_flat and stepped > _STEPPED_BORDER * (count - inside) and not is_sky:
+            for index in range(count):
+                levels[found[index, 0], found[index, 1]] = level
+    return levels
+
+
+@inline
+def _departure(cells: np.ndarray, row: int, column: int, level: f32) -> f32:
+    return max(cells[HIGH, row, column] - level, level - cells[LOW, row, column])
+
+
+@kernel
+def fill_masks(cells: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """Return the measures with the masked cells filled in from their surroundings, ring by ring."""
+    filled, rings = cells.copy(), np.empty((CELLS, CELLS), np.int64)
+    left = 0
+    for row in range(CELLS):
+        for column in range(CELLS):
+            rings[row, column] = CELLS if levels[row, column] != NO_MASK else 0
+            left += levels[row, column] != NO_MASK
+    sums = np.empty(len(cells), np.float32)
+    for ring in range(1, CELLS):
+        for index in range(CELLS * CELLS if left else 0):
+            row, column, count = index // CELLS, index % CELLS, 0
+            if rings[row, column] < ring:
+                continue
+            for y in range(max(row - 1, 0), min(row + 2, CELLS)):
+                for x in range(max(column - 1, 0), min(column + 2, CELLS)):
+                    if rings[y, x] < ring:
+                        for measure in range(len(sums)):
+                            sums[measure] = filled[measure, y, x] + (sums[measure] if count else ZERO)
+                        count += 1
+            if count:
+                for measure in range(len(sums)):
+                    filled[measure, row, column] = sums[measure] / f32(count)
+                rings[row, column], left = ring, left - 1
+    return filled
