@@ -4,12 +4,13 @@ VENV := .venv
 RUN := $(VENV)/bin/python
 export PIP_DISABLE_PIP_VERSION_CHECK := 1
 
-.PHONY: help demo test lint bench clean
+.PHONY: help demo test test-training lint bench clean
 .NOTPARALLEL:
 
 help:
 	@echo "make demo    dehaze the sample clip into demo/"
 	@echo "make test    run the tests in parallel; ARGS='-k NAME' or ARGS=-n0 goes to pytest"
+	@echo "make test-training   install PyTorch, and train for a few steps on pictures made from the sample"
 	@echo "make lint    run ruff and mypy"
 	@echo "make bench   time the dehazer; ARGS goes to benchmarks/speed.py"
 	@echo "make clean   remove .venv, demo/ and the caches"
@@ -22,6 +23,9 @@ demo: $(VENV)/.installed
 
 test: $(VENV)/.installed-dev
 	$(RUN) -m pytest --numprocesses auto --dist worksteal $(ARGS)
+
+test-training: $(VENV)/.installed-training
+	$(RUN) -m pytest training $(ARGS)
 
 lint: $(VENV)/.installed-dev
 	$(RUN) -m ruff check
@@ -61,3 +65,6 @@ $(VENV)/.installed: pyproject.toml $(VENV)/.created
 $(VENV)/.installed-dev: pyproject.toml $(VENV)/.created
 	$(call install,.[dev])
 	@touch $(VENV)/.installed
+
+$(VENV)/.installed-training: $(VENV)/.installed-dev
+	$(call install,.[training])

@@ -1,0 +1,1 @@
+"""Rebuilds the weights of `auto`. docs/training.md says how."""
