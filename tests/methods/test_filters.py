@@ -6,9 +6,10 @@ from scipy import sparse
 
 from tests.methods import references as plain
 from videodehaze.filters.box import box_mean, box_variance
-from videodehaze.filters.global_smoother import smooth_globally
+from videodehaze.filters.global_smoother import smooth_evenly, smooth_globally
 from videodehaze.filters.globally_guided import smooth_within_edges, transfer_structure
-from videodehaze.filters.guided import color_guided_filter, guided_filter
+from videodehaze.filters.guided import color_guided_filter, guided_coefficients, guided_filter
+from videodehaze.filters.local_slope import local_slope
 from videodehaze.filters.minimum import minimum_filter
 from videodehaze.filters.weighted_guided import weighted_guided_coefficients
 
@@ -78,6 +79,20 @@ def test_the_smoother_is_three_rounds_of_exact_row_and_column_solves(seed, heigh
             term = d.T @ d.multiply(ties.reshape(-1, 1).astype(float))
             expected = plain.solve(sparse.eye(image.size) + 1.5 * 4 ** (3 - k) / 63 * term, expected, image.shape)
     assert smooth_globally(image, across, down) == pytest.approx(expected, abs=1e-5)
+
+
+@given(st.integers(0, 99), st.integers(1, 40), st.integers(1, 40), st.sampled_from([0.1, 30, 1e5]))
+def test_the_even_smoother_equals_the_general_one(seed, height, width, weight):
+    image = np.random.default_rng(seed).random((height, width), np.float32)
+    weights = np.full_like(image, weight)
+    np.testing.assert_allclose(smooth_evenly(image, weight), smooth_globally(image, weights, weights), atol=1e-4)
+
+
+@given(st.integers(0, 99), st.integers(1, 40), st.integers(1, 40))
+def test_the_local_slope_is_the_guided_filters(seed, height, width):
+    image, guide = np.random.default_rng(seed).random((2, height, width), np.float32)
+    expected, _ = guided_coefficients(image.astype(float), guide.astype(float), 1, 1e-3)
+    np.testing.assert_allclose(local_slope(image, guide, np.float32(1e-3)), expected, atol=1e-3)
 
 
 def test_the_fast_globally_guided_filter_is_near_the_exact_solves():

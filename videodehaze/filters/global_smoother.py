@@ -27,6 +27,35 @@ def smooth_globally(image: np.ndarray, across: np.ndarray, down: np.ndarray) -> 
     return result
 
 
+def smooth_evenly(image: np.ndarray, weight: float) -> np.ndarray:
+    """Do the same with one weight everywhere. Solves along rows and columns then commute, which saves transposes."""
+    for _ in range(2):
+        image = cv2.transpose(image)
+        for share in _SHARES:
+            _solve_alike(image, weight * float(share))
+    return image
+
+
+@kernel
+def _solve_alike(image: np.ndarray, tie: float) -> None:
+    """`_solve_columns` for columns that all have the same system, and so the same pivots."""
+    height, width = image.shape
+    ratios, inverses, excess = np.empty(height, np.float32), np.empty(height, np.float32), 1.0
+    for y in range(height - 1):
+        inverses[y], ratios[y] = 1 / (excess + tie), tie / (excess + tie)
+        excess = 1 + excess * tie / (excess + tie)
+        row, below, ratio = image[y], image[y + 1], ratios[y]
+        for x in range(width):
+            below[x] += ratio * row[x]
+    row = image[height - 1]
+    for x in range(width):
+        row[x] /= np.float32(excess)
+    for y in range(height - 2, -1, -1):
+        row, below, ratio, inverse = image[y], image[y + 1], ratios[y], inverses[y]
+        for x in range(width):
+            row[x] = inverse * row[x] + ratio * below[x]
+
+
 @kernel
 def _solve_columns(image: np.ndarray, weights: np.ndarray, share: np.float32, ratios: np.ndarray) -> None:
     """Solve every column's tridiagonal system in place.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from videodehaze.filters.global_smoother import smooth_globally
+from videodehaze.filters.global_smoother import smooth_evenly, smooth_globally
 
 # The published constants assume differences of 8-bit codes: on 0 to 1 data they would flatten the whole map.
 _CODES = 255
@@ -12,8 +12,7 @@ def transfer_structure(image: np.ndarray, guide: np.ndarray, fidelity: float) ->
     """Return an image with the gradients of `guide` and the broad levels of `image`."""
     # With L = Dx'Dx + Dy'Dy, (fidelity + L) O = fidelity image + L guide is (1 + L / fidelity)(O - guide) = image -
     # guide: a plain smoothing of the difference.
-    weights = np.full_like(image, 1 / fidelity)
-    return guide + smooth_globally(image - guide, weights, weights)
+    return guide + smooth_evenly(image - guide, 1 / fidelity)
 
 
 def smooth_within_edges(
@@ -25,6 +24,11 @@ def smooth_within_edges(
     np.subtract(guide.ravel()[1:], guide.ravel()[:-1], out=steps[0].ravel()[:-1])
     np.subtract(guide[1:], guide[:-1], out=steps[1, :-1])
     # NumPy vectorises exp and log on every processor, and the power function on few.
-    powers = np.exp(exponent * np.log(_CODES * np.abs(steps) + 1e-6))
-    across, down = smoothness / (powers + epsilon)
+    np.abs(steps, out=steps)
+    steps += 1e-6 / _CODES
+    np.log(steps, out=steps)
+    steps *= exponent
+    np.exp(steps, out=steps)
+    steps += epsilon / _CODES**exponent
+    across, down = np.divide(smoothness / _CODES**exponent, steps, out=steps)
     return smooth_globally(image, across, down)

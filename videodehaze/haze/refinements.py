@@ -5,14 +5,14 @@ import numpy as np
 from videodehaze.filters.box import box_mean, box_variance
 from videodehaze.filters.globally_guided import smooth_within_edges, transfer_structure
 from videodehaze.filters.guided import color_guided_filter, guided_coefficients
+from videodehaze.filters.local_slope import local_slope
 from videodehaze.filters.matting import soft_matting
 from videodehaze.filters.weighted_guided import weighted_guided_coefficients
 from videodehaze.haze.model import Scene
 from videodehaze.haze.stages import Prior, Transmission, Tuning
 from videodehaze.opencv import cv2
 
-_FIT_RADIUS = 1
-_FIT_EPSILON = 1e-3
+_FIT_EPSILON = np.float32(1e-3)
 _MATTING_REDUCTION = 4
 
 # Sky is flat (a local deviation of two grey levels at most) and nearly as bright as the airlight.
@@ -94,8 +94,5 @@ def _fitted(transmission: np.ndarray, scene: Scene) -> Transmission:
 
 def _fit(transmission: np.ndarray, luma: np.ndarray) -> Transmission:
     """Regress the map on luma nearby, so that its edges turn sharp at full size. At this size it stays as it is."""
-    mean = box_mean(luma, _FIT_RADIUS)
-    covariance = box_mean(luma * transmission, _FIT_RADIUS) - mean * box_mean(transmission, _FIT_RADIUS)
-    variance = box_mean(luma * luma, _FIT_RADIUS) - mean * mean
-    slope = box_mean(covariance / (variance + _FIT_EPSILON), _FIT_RADIUS)
+    slope = local_slope(np.ascontiguousarray(transmission, np.float32), luma, _FIT_EPSILON)
     return Transmission(slope, transmission - slope * luma)
