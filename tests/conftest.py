@@ -8,6 +8,9 @@ import av  # noqa: F401  Before any test loads cv2, or x11grab is refused.
 import pytest
 from hypothesis import HealthCheck, settings
 
+# No result may depend on when a kernel is ready.
+os.environ["VIDEODEHAZE_WAIT_FOR_KERNELS"] = "1"
+
 # Seeded and quick. No deadline, because a first call compiles its kernel.
 settings.register_profile(
     "project", derandomize=True, deadline=None, max_examples=40, database=None, suppress_health_check=list(HealthCheck)

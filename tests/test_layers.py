@@ -17,6 +17,7 @@ LAYERS = [
     "server batch window",
     "__init__ cluster",
     "conversion live comparison",
+    "rehearsal compiling",
     "rendering",
     "pipeline",
     "media",

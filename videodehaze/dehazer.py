@@ -2,8 +2,8 @@
 
 import math
 import threading
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,12 +15,15 @@ from videodehaze.haze.bars import Bars
 from videodehaze.haze.cuts import Cuts
 from videodehaze.haze.estimate import Estimate
 from videodehaze.haze.frame import Box, Frame
-from videodehaze.haze.model import Grade, Method, Scene
-from videodehaze.haze.noise import measure_noise
+from videodehaze.haze.glimpse import glimpse
+from videodehaze.haze.model import Grade
 from videodehaze.haze.restoring import restore
-from videodehaze.haze.thumbnail import thumbnail
+from videodehaze.haze.sight import Interest, Sight
 from videodehaze.haze.workers import Workers
 from videodehaze.settings import Settings
+
+if TYPE_CHECKING:
+    from videodehaze.haze.published import PublishedMethod
 
 _USUAL_INTERVAL = 1 / 30
 
@@ -58,6 +61,7 @@ class Dehazer:
         self._settings = (settings or Settings()).updated(**changes)
         self._updating = threading.Lock()
         self._workers = Workers(self._settings.threads)
+        self._interest = Interest()
         self.reset()
 
     @property
@@ -143,24 +147,32 @@ class Dehazer:
 
     def _dehaze(self, frame: Frame, timestamp: float | None, out: Sequence[np.ndarray] | None) -> Sequence[np.ndarray]:
         target = frame.target(out)
-        settings = self._adopt_settings()
-        box, picture, scene = self._look(frame, self._advance_clock(timestamp), settings)
-        found = self._method.analyse(scene)
-        self._estimate = found.estimate
-        if frame.color.transfer != "sdr":
-            found = hdr.to_signal(found, scene.luma, frame.color.transfer)
-        if settings.strength == 0 or (isinstance(found, Grade) and found.lines is None):
+        if not self._restore(frame, timestamp, lambda: target):
             _copy(frame.planes, target.planes)
-        elif picture is frame:
-            restore(frame, target, found, settings, self._workers)
-        else:
-            _copy_bars(frame, target, box)
-            restore(picture, target.crop(box), found, settings, self._workers)
         if out is None:
             return target.planes
         if out[0] is not target.planes[0]:
             _copy(target.planes, out)
         return out
+
+    def _restore(self, frame: Frame, timestamp: float | None, make_target: Callable[[], Frame]) -> bool:
+        """Dehaze into a frame that is made on demand. Return False, and make none, if the frame is to be left alone."""
+        settings = self._adopt_settings()
+        box, picture, sight = self._look(frame, self._advance_clock(timestamp), settings)
+        method = self._method
+        found = method.analyse(sight) if isinstance(method, AutoMethod) else method.analyse(sight.scene())
+        sight.let_go(self._interest)
+        self._estimate = found.estimate
+        if settings.strength == 0 or (isinstance(found, Grade) and found.lines is None):
+            return False
+        if frame.color.transfer != "sdr":
+            found = hdr.to_signal(found, sight.luma, frame.color.transfer)
+        target = make_target()
+        if picture is not frame:
+            _copy_bars(frame, target, box)
+            target = target.crop(box)
+        restore(picture, target, found, settings, self._workers)
+        return True
 
     def _adopt_settings(self) -> Settings:
         settings = self._settings
@@ -182,27 +194,19 @@ class Dehazer:
         self._time = self._time + elapsed if timestamp is None else float(timestamp)
         return elapsed
 
-    def _look(self, frame: Frame, elapsed: float, settings: Settings) -> tuple[Box, Frame, Scene]:
-        """Return where the picture lies between any black bars, the picture, and its thumbnail."""
-
-        def reduce(box: Box) -> tuple[Frame, np.ndarray]:
-            picture = frame if box == (0, frame.size[0], 0, frame.size[1]) else frame.crop(box)
-            small, transfer = thumbnail(picture, settings.analysis_size, self._workers), frame.color.transfer
-            return picture, small if transfer == "sdr" else hdr.to_gamma(small, transfer)
-
+    def _look(self, frame: Frame, elapsed: float, settings: Settings) -> tuple[Box, Frame, Sight]:
+        """Return where the picture lies between any black bars, the picture, and what a method sees of it."""
         box = self._bars.follow(frame, elapsed if settings.smoothing else None)
-        picture, small = reduce(box)
-        cut = self._cuts.is_cut(small[:3])
+        picture = frame.crop(box)
+        cut = self._cuts.is_cut(picture, rows := glimpse(picture))
         if cut and (fresh := self._bars.follow(frame, None)) != box:
-            box, (picture, small) = fresh, reduce(fresh)
-            self._cuts = Cuts()
-            self._cuts.is_cut(small[:3])
-        scale = max(small.shape[1:]) / max(picture.size)
-        scene = Scene(small[:3], small[3], scale, None if cut else elapsed, measure_noise(picture), self._time)
-        return box, picture, scene
+            box, picture, self._cuts = fresh, frame.crop(fresh), Cuts()
+            self._cuts.is_cut(picture, rows := glimpse(picture))
+        sight = Sight(picture, rows, settings.analysis_size, None if cut else elapsed, self._time, self._workers)
+        return box, picture, sight
 
 
-def _method_for(settings: Settings) -> Method:
+def _method_for(settings: Settings) -> "AutoMethod | PublishedMethod":
     if settings.method == "auto":
         return AutoMethod(settings)
     from videodehaze.haze.published import PublishedMethod  # Here, so that `auto` starts without OpenCV.

@@ -4,13 +4,20 @@ import ctypes
 import platform
 from functools import cache
 
-_M_ARENA_MAX = -8
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 
 
 def share_arenas() -> None:
     """Let all threads reuse one another's freed memory. This changes the whole process, so only commands call it."""
     if libc := _glibc():
         libc.mallopt(_M_ARENA_MAX, 1)
+
+
+def keep_frames_off_the_heap() -> None:
+    """Frames of several sizes would leave holes in it that add up. This too changes the whole process."""
+    if libc := _glibc():
+        libc.mallopt(_M_MMAP_THRESHOLD, 2 << 20)
+        libc.mallopt(_M_TRIM_THRESHOLD, 4 << 20)  # It no longer follows the other by itself.
 
 
 def return_free_memory() -> None:

@@ -8,6 +8,7 @@ import numpy as np
 from videodehaze.color import bgr_to_ycc
 from videodehaze.dehazer import Dehazer
 from videodehaze.haze.estimate import Estimate
+from videodehaze.haze.frame import Frame
 from videodehaze.media.picture import MATRIX_TAGS, Picture
 from videodehaze.media.pixel_formats import layout_of
 
@@ -20,15 +21,29 @@ _FIELD_SECONDS = 1 / 60
 def render(dehazer: Dehazer, picture: Picture, view: str) -> Picture:
     """Dehaze a picture and return the view of it that is named, one of `settings.VIEWS`."""
     after = dehaze_picture(dehazer, picture)
+    if after is picture:  # A decoder's frame carries side data, which an encoder would write for these frames alone.
+        after = picture.blank()
+        for old, new in zip(picture.planes, after.planes, strict=True):
+            new[...] = old
     return after if view == "result" else lay_out(view, picture, after, dehazer.estimate)
 
 
 def dehaze_picture(dehazer: Dehazer, picture: Picture) -> Picture:
-    """Return the dehazed picture, written straight into a frame that an encoder can take."""
-    result = picture.blank()
+    """Return the dehazed picture, written straight into a frame that an encoder can take.
+
+    A picture that is left alone is returned itself.
+    """
     if picture.field_order is None or len(picture.planes[-1]) < 2:
-        _dehaze(dehazer, picture, picture.planes, result.planes, picture.timestamp)
-        return result
+        made: list[Picture] = []
+
+        def make_target() -> Frame:
+            made.append(picture.blank())
+            return Frame(made[0].planes, source.color, writable=True)
+
+        given = picture.planes
+        source = Frame.from_image(given[0]) if len(given) == 1 else Frame.from_yuv(given, picture.color)
+        return made[0] if dehazer._restore(source, picture.timestamp, make_target) else picture
+    result = picture.blank()
     # Fields are separate moments. One dehazer takes them in turn, so that both get the same airlight and exposure.
     for turn, row in enumerate((0, 1) if picture.field_order == "tff" else (1, 0)):
         planes, out = ([plane[row::2] for plane in whole.planes] for whole in (picture, result))

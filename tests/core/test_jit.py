@@ -10,13 +10,23 @@ import numpy as np
 import pytest
 from numba.core.caching import NullCache
 
+from videodehaze import color
 from videodehaze.haze.auto.smallmaps import spread
-from videodehaze.jit import kernel
+from videodehaze.haze.kernels import levels
+from videodehaze.jit import kernel, sources
 
 ROOT = Path(__file__).parents[2]
 HELPER = "from videodehaze.jit import inline\n\n@inline\ndef step():\n    return {}\n"
 PROGRAM = """
 import logging
+import sys
+
+import numba
+
+if "--unknown" in sys.argv:
+    numba.version_info = numba.version_info._replace(short=(0, 99))
+    sys.modules["videodehaze.jit.cache"] = sys.modules["videodehaze.jit.linking"] = None  # Importing them fails.
+
 from helper import step
 from videodehaze.jit import kernel
 
@@ -35,8 +45,8 @@ def run(tmp_path):
     (tmp_path / "program.py").write_text(PROGRAM)
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
 
-    def run():
-        command = [sys.executable, "-B", tmp_path / "program.py"]
+    def run(*flags):
+        command = [sys.executable, "-B", tmp_path / "program.py", *flags]
         done = subprocess.run(command, env=environment, capture_output=True, text=True, check=True)
         return int(done.stdout), "compiling" in done.stderr
 
@@ -48,6 +58,28 @@ def test_a_kernel_is_cached_until_a_helper_in_another_file_changes(run, tmp_path
     assert run() == (2, False)
     (tmp_path / "helper.py").write_text(HELPER.format(5))
     assert run() == (6, True)
+
+
+def test_a_kernel_is_stale_once_a_constant_that_it_imports_by_name_changes(monkeypatch):
+    read = sources._read
+
+    def stamp_with_an_edit_to(module):
+        monkeypatch.setattr(sources, "_read", lambda path: (b"", []) if path == module.__file__ else read(path))
+        return sources.stamp(levels.to_levels.py_func)
+
+    before = sources.stamp(levels.to_levels.py_func)
+    assert stamp_with_an_edit_to(color) != before
+    assert stamp_with_an_edit_to(sources) == before
+
+
+def test_an_unknown_numba_is_used_through_its_public_interface(run, tmp_path):
+    assert run("--unknown")[0] == 2
+    (cached,) = (tmp_path / "cache").rglob("*.nbc")
+    written = cached.stat().st_mtime_ns
+    assert run("--unknown")[0] == 2
+    assert cached.stat().st_mtime_ns == written
+    (tmp_path / "helper.py").write_text(HELPER.format(5))
+    assert run("--unknown")[0] == 6
 
 
 def test_a_damaged_cache_is_compiled_again(run, tmp_path):

@@ -1,4 +1,4 @@
-"""Each kernel against a slow, plain reference."""
+"""Each kernel, and its stand-in, against a slow, plain reference."""
 
 import numpy as np
 import pytest
@@ -16,6 +16,7 @@ from videodehaze.haze.restoring import restore
 from videodehaze.haze.thumbnail import thumbnail
 from videodehaze.haze.workers import Workers
 
+pytestmark = pytest.mark.usefixtures("either_path")
 sides = st.integers(1, 150)
 seeds = st.integers(0, 2**16)
 LUMA = bgr_to_ycc("bt601")[0]

@@ -14,6 +14,7 @@ from videodehaze.haze.auto.features import FEATURES, describe
 
 from .scenes import still
 
+pytestmark = pytest.mark.usefixtures("either_path")
 WEIGHTS = files("videodehaze.haze.auto") / "weights.npz"
 seeds = st.integers(0, 2**16)
 
@@ -94,10 +95,10 @@ def test_the_weights_are_small_plain_numbers_with_a_version():
 @given(st.integers(1, 9), st.integers(1, 20), st.sampled_from([1, 9]), st.integers(1, 2), st.booleans(), seeds)
 def test_convolution(side, channels, taps, stride, adds, seed):
     random = np.random.default_rng(seed)
-    x, rows = (random.normal(size=shape).astype("f4") for shape in ((side, side, channels), (8, taps * channels + 1)))
+    x, rows = (random.normal(size=shape).astype("f4") for shape in ((side, side, channels), (20, taps * channels + 1)))
     expected = plain_convolution(x, rows, stride)
     plus = random.normal(size=expected.shape if adds else (0, 0, 0)).astype("f4")
-    found = layers.convolve(x, rows[:, :-1].copy(), rows[:, -1].copy(), stride, plus, -0.5)
+    found = layers.convolve(x, *layers.pack_layer(rows), stride, plus, -0.5)
     np.testing.assert_allclose(found, np.maximum(expected + (plus if adds else 0), -0.5), atol=1e-4)
 
 

@@ -149,10 +149,10 @@ def test_a_seam_that_would_show_is_mended(open_gop, both_ways, monkeypatch):
     """No warming makes up for a state that is never forgotten, such as a verdict with hysteresis."""
 
     class Unforgetting(making.Dehazer):
-        def process_yuv(self, y, u, v, timestamp, **options):
+        def _restore(self, frame, timestamp, make_target):
             if timestamp == 0:
                 self.update(strength=0.3)
-            return super().process_yuv(y, u, v, timestamp, **options)
+            return super()._restore(frame, timestamp, make_target)
 
     monkeypatch.setattr(making, "Dehazer", Unforgetting)
     monkeypatch.setattr("videodehaze.conversion.run.Dehazer", Unforgetting)

@@ -5,17 +5,21 @@ import os
 import signal
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from importlib import import_module
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from videodehaze.cli.options import with_settings
 from videodehaze.errors import SettingsError
+from videodehaze.memory import keep_frames_off_the_heap
 from videodehaze.settings import Settings
 from videodehaze.settings.model import OUTPUT
+
+if TYPE_CHECKING:
+    from videodehaze.conversion.job import Job
 
 _MANY = "Many files"
 
@@ -96,6 +100,8 @@ def convert(
     if cluster and "-" in (*inputs, output):
         raise SettingsError("a cluster cannot reach a pipe; name files on shared storage")
     _stop_gently_once()
+    if settings.analysis_size != "full":  # Those maps are as large as frames, and there are dozens for each.
+        keep_frames_off_the_heap()
     if not cluster:
         with _loading():
             import_module("videodehaze.conversion.run")
@@ -103,9 +109,19 @@ def convert(
     if len(sources) > 1 or any(map(os.path.isdir, [sources[0], target])) or output.endswith(("/", os.sep)):
         succeeded = run_many(sources, target, options, at_once=jobs, cluster=cluster, as_json=json)
     else:
-        succeeded = run_one(Job(sources[0], target, options), cluster=cluster, as_json=json)
+        job = Job(sources[0], target, options)
+        with nullcontext() if cluster else _unless_worth_compiling(job):
+            succeeded = run_one(job, cluster=cluster, as_json=json)
     if not succeeded:
         raise typer.Exit(1)
+
+
+def _unless_worth_compiling(job: "Job") -> AbstractContextManager[object]:
+    """Stand-ins finish one photo long before the kernels could be compiled."""
+    from videodehaze.conversion.checks import makes_one_image
+    from videodehaze.jit import standing_in
+
+    return standing_in() if makes_one_image(job) else nullcontext()
 
 
 @contextmanager

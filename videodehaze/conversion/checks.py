@@ -69,3 +69,7 @@ def _identity(file: Path | int) -> tuple[int, int] | None:
     except OSError:
         return None
     return status.st_dev, status.st_ino
+
+
+def makes_one_image(job: Job) -> bool:
+    return extension_of(job) in STILLS and not pattern_of(job)

@@ -8,7 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from videodehaze.conversion.checks import check_job, extension_of, pattern_of
+from videodehaze.compiling import compile_and_wait
+from videodehaze.conversion.checks import check_job, extension_of, makes_one_image, pattern_of
 from videodehaze.conversion.job import Job, Report
 from videodehaze.conversion.origin import Part, note_origin
 from videodehaze.conversion.pieces import Uncuttable
@@ -28,6 +29,7 @@ from videodehaze.media.warn import Warn
 from videodehaze.media.writing.codecs import encoder_threads
 from videodehaze.media.writing.outputs import Making, Output, VideoOutput, turned_upright
 from videodehaze.pipeline import Pipeline
+from videodehaze.rehearsal import rehearsed
 from videodehaze.rendering import render
 
 log = logging.getLogger("videodehaze")
@@ -60,6 +62,7 @@ class Conversion:
             with self._open_input() as reader:
                 with reading(job.source):
                     plan = plan_for(job, reader, self._check) if isinstance(reader, VideoReader) else None
+                self._compile_elsewhere(reader, crew)
                 if plan:
                     self._in_pieces(plan, crew or on_this_machine)
                 elif crew:
@@ -84,6 +87,17 @@ class Conversion:
 
     def interrupt(self) -> None:
         self._reader.interrupt()
+
+    def _compile_elsewhere(self, reader: Reader, crew: Crew | None) -> None:
+        """Or the compiler's memory would add to the encoder's. The other methods have little to compile."""
+        job, settings = self._job, self._job.options.settings
+        is_alone = not crew and job.sharers == 1
+        if not (is_alone and settings.method == "auto" and isinstance(reader, VideoReader)) or makes_one_image(job):
+            return
+        with reading(job.source):
+            like = reader.opening.picture
+        with rehearsed(settings, like) as missing:
+            compile_and_wait(missing)
 
     def _in_one_go(self) -> None:
         self._dehazer = Dehazer(settings=self._job.options.settings)
@@ -119,7 +133,7 @@ class Conversion:
                 start=options.start,
                 duration=options.duration,
                 rate=options.rate,
-                as_still=extension_of(job) in STILLS and not pattern_of(job),
+                as_still=makes_one_image(job),
                 warn=self._warn,
             )
         return self._reader

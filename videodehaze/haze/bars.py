@@ -5,7 +5,7 @@ from videodehaze.haze.kernels.planes import Plane, row_of
 from videodehaze.jit import inline, kernel
 
 _BLACK = 0.02  # Leaves room for an encoder's noise in a bar.
-_PROBES = 96  # Samples tried along each row or column.
+PROBES = 96  # Samples tried along each row or column.
 _SMALLEST_PICTURE = 0.25  # Of the width or height. Anything less is a light in the dark.
 _SETTLING_SECONDS = 1.0
 
@@ -37,7 +37,7 @@ def _find_picture(frame: Frame) -> Box:
     height, width = frame.size
     channels = 3 if frame.is_bgr else 1
     limit = int(frame.color.black + _BLACK * frame.color.luma_span)
-    top, bottom, left, right = _lit_box(frame.views[0], channels, limit)
+    top, bottom, left, right = lit_box(frame.views[0], channels, limit)
     if bottom - top < max(8, _SMALLEST_PICTURE * height) or right - left < max(8, _SMALLEST_PICTURE * width):
         return 0, height, 0, width
     # Borders fall on whole chroma samples.
@@ -47,29 +47,29 @@ def _find_picture(frame: Frame) -> Box:
 
 
 @inline
-def _is_dark(plane: Plane, channels: int, limit: int, top: int, bottom: int, left: int, right: int) -> bool:
+def is_dark(plane: Plane, channels: int, limit: int, top: int, bottom: int, left: int, right: int) -> bool:
     """Say whether a row or column is black, but for a few samples of ringing."""
     lit = 0
-    for y in range(top, bottom, 1 + (bottom - top) // _PROBES):
+    for y in range(top, bottom, 1 + (bottom - top) // PROBES):
         row = row_of(plane, y)
-        for x in range(left, right, 1 + (right - left) // _PROBES):
+        for x in range(left, right, 1 + (right - left) // PROBES):
             # The middle channel of BGR, green, stands in for luma.
             excess = row[x * channels + channels // 2] - limit
-            lit += (excess > 0) + (excess > limit) * _PROBES
-        if lit > _PROBES // 8:
+            lit += (excess > 0) + (excess > limit) * PROBES
+        if lit > PROBES // 8:
             return False
     return True
 
 
 @kernel
-def _lit_box(plane: Plane, channels: int, limit: int) -> Box:
+def lit_box(plane: Plane, channels: int, limit: int) -> Box:
     top, bottom, left, right = 0, plane[2], 0, plane[3] // channels
-    while top < bottom and _is_dark(plane, channels, limit, top, top + 1, left, right):
+    while top < bottom and is_dark(plane, channels, limit, top, top + 1, left, right):
         top += 1
-    while top < bottom and _is_dark(plane, channels, limit, bottom - 1, bottom, left, right):
+    while top < bottom and is_dark(plane, channels, limit, bottom - 1, bottom, left, right):
         bottom -= 1
-    while left < right and _is_dark(plane, channels, limit, top, bottom, left, left + 1):
+    while left < right and is_dark(plane, channels, limit, top, bottom, left, left + 1):
         left += 1
-    while left < right and _is_dark(plane, channels, limit, top, bottom, right - 1, right):
+    while left < right and is_dark(plane, channels, limit, top, bottom, right - 1, right):
         right -= 1
     return top, bottom, left, right

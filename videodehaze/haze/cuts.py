@@ -1,11 +1,18 @@
 """Tell a scene cut from motion."""
 
+from functools import lru_cache
+
 import numpy as np
 
-from videodehaze.jit import kernel
+from videodehaze.haze.frame import Frame
+from videodehaze.haze.glimpse import ROWS
+from videodehaze.haze.kernels.vectors import item
+from videodehaze.haze.thumbnail import decoding
+from videodehaze.jit import inline, kernel
 
-_CELLS = 24
-_CHANGED = 0.03  # The change of colour at which a cell counts as changed.
+CELLS = ROWS // 2  # Along each side. A cell's colour is the mean of four runs of samples: two in each of two rows.
+RUN = 8
+CHANGED = 0.03  # The change of colour at which a cell counts as changed.
 _CUT_SHARE = 0.5  # A cut changes more of the cells than this; a passing lorry changes fewer from frame to frame.
 _CUT_CHANGE = 0.025  # A cut's mean change is this much more than...
 _CUT_RATIO = 2.5  # ...this many times the recent one, which a pan keeps high.
@@ -16,12 +23,14 @@ class Cuts:
         self._cells: np.ndarray | None = None
         self._recent = 0.0
 
-    def is_cut(self, bgr: np.ndarray) -> bool:
-        """Say whether this thumbnail (3, height, width) starts a new scene."""
+    def is_cut(self, frame: Frame, rows: np.ndarray) -> bool:
+        """Say whether this frame, of which `rows` is the glimpse, starts a new scene."""
         first = self._cells is None
         if self._cells is None:
-            self._cells = np.zeros((3, _CELLS, _CELLS), np.float32)
-        change, share = _exchange_cells(bgr, self._cells)
+            self._cells = np.zeros((3, CELLS, CELLS), np.float32)
+        channels = 3 if frame.is_bgr else 1
+        runs = _runs(frame.size[1], frame.planes[-1].shape[1], channels, len(frame.planes))
+        change, share = exchange_cells(rows, *runs, decoding(frame.color, channels, len(frame.planes)), self._cells)
         cut = first or (share > _CUT_SHARE and change > _CUT_CHANGE + _CUT_RATIO * self._recent)
         # A cut raises the level only a little, so that a short shot may follow, yet a sudden pan soon stops counting.
         limit = 0.0 if first else _CUT_CHANGE + 2 * self._recent
@@ -29,21 +38,44 @@ class Cuts:
         return cut
 
 
+@lru_cache(maxsize=64)
+def _runs(width: int, chroma_width: int, channels: int, planes: int) -> tuple[np.ndarray, int]:
+    """Return where the runs of each of three codes start in a row of a glimpse, and the step between their samples."""
+    widths = np.array([[width], [chroma_width], [chroma_width]])
+    length = RUN if chroma_width >= RUN else 1
+    starts = ((2 * np.arange(2 * CELLS) + 1) * widths // (4 * CELLS) - length // 2).clip(0, widths - length)
+    origins = widths.cumsum(axis=0) - widths if planes == 3 else np.arange(3)[:, None] % channels
+    return origins + starts * channels, channels * (length > 1)
+
+
 @kernel
-def _exchange_cells(bgr: np.ndarray, cells: np.ndarray) -> tuple[float, float]:
+def exchange_cells(
+    rows: np.ndarray, starts: np.ndarray, step: int, matrix: np.ndarray, cells: np.ndarray
+) -> tuple[float, float]:
     """Replace the cells' colours with this frame's; return the mean change and the share of cells that changed."""
-    _, height, width = bgr.shape
-    total, changed = 0.0, 0
-    for row in range(_CELLS):
-        upper, lower = (4 * row + 1) * height // (4 * _CELLS), (4 * row + 3) * height // (4 * _CELLS)
-        for column in range(_CELLS):
-            left, right = (4 * column + 1) * width // (4 * _CELLS), (4 * column + 3) * width // (4 * _CELLS)
-            change = 0.0
+    codes, total, changed = np.empty((3, CELLS), np.float32), 0.0, 0
+    for row in range(CELLS):
+        upper, lower = 2 * row * rows.shape[1], (2 * row + 1) * rows.shape[1]
+        for code in range(3):
+            for column in range(CELLS):
+                left, right = starts[code, 2 * column], starts[code, 2 * column + 1]
+                four = _sum(rows, upper + left, step) + _sum(rows, upper + right, step)
+                four += _sum(rows, lower + left, step) + _sum(rows, lower + right, step)
+                codes[code, column] = np.float32(four) * np.float32(0.25 / RUN)
+        for column in range(CELLS):
+            a, b, c, change = codes[0, column], codes[1, column], codes[2, column], np.float32(0)
             for channel in range(3):
-                plane = bgr[channel]
-                level = (plane[upper, left] + plane[upper, right] + plane[lower, left] + plane[lower, right]) / 4
+                level = matrix[channel, 0] * a + matrix[channel, 1] * b + matrix[channel, 2] * c + matrix[channel, 3]
                 change = max(change, abs(level - cells[channel, row, column]))
                 cells[channel, row, column] = level
-            total += change
-            changed += change > _CHANGED
-    return total / _CELLS**2, changed / _CELLS**2
+            total += float(change)
+            changed += int(change > CHANGED)
+    return total / CELLS**2, changed / CELLS**2
+
+
+@inline
+def _sum(rows: np.ndarray, start: int, step: int) -> int:
+    total = 0
+    for index in range(RUN):
+        total += item(rows, start + index * step)
+    return total

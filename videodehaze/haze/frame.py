@@ -34,7 +34,7 @@ class Frame:
         return cls((_readable(image),), _PACKED_COLORS[image.dtype])
 
     @classmethod
-    def from_yuv(cls, planes: tuple[np.ndarray, np.ndarray, np.ndarray], color: Color) -> "Frame":
+    def from_yuv(cls, planes: tuple[np.ndarray, ...], color: Color) -> "Frame":
         dtype = np.uint8 if color.bit_depth == 8 else np.uint16
         for name, plane in zip("yuv", planes, strict=True):
             _check_array(name, plane)
@@ -78,6 +78,8 @@ class Frame:
         return boxes
 
     def crop(self, box: Box) -> "Frame":
+        if box == (0, self.size[0], 0, self.size[1]):
+            return self
         parts = zip(self.planes, self.boxes(box), strict=True)
         planes = tuple(plane[top:bottom, left:right] for plane, (top, bottom, left, right) in parts)
         return Frame(planes, self.color, self.writable)

@@ -22,8 +22,6 @@ def to_gamma(signal: np.ndarray, transfer: str) -> np.ndarray:
 
 def to_signal(found: Haze | Grade, luma: np.ndarray, transfer: str) -> Haze | Grade:
     """Restate what was found on a tone-mapped thumbnail, whose luma is given, for the frame's own signal."""
-    if isinstance(found, Grade) and found.lines is None:
-        return found
     inverse = _tables(transfer)[1]
     signal = _look_up(inverse, luma)
     if isinstance(found, Haze):

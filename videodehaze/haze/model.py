@@ -1,7 +1,6 @@
 """What passes between the dehazer and a method: a scene goes in and a description of its haze comes out."""
 
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
@@ -16,8 +15,6 @@ class Scene:
     luma: np.ndarray  # (height, width)
     scale: float  # Thumbnail pixels for each pixel of the frame: 1 at full size.
     elapsed: float | None  # Seconds since the frame before; None at the start and after a cut.
-    noise: float = 0.0  # The deviation of the sensor's noise in the full frame.
-    time: float = 0.0  # The frame's timestamp, in seconds.
 
 
 @dataclass(frozen=True)
@@ -52,9 +49,3 @@ class Grade:
 def amount_for(strength: float) -> float:
     """Return the share of a method's change that is made. At 1 little haze is left, so more strength counts half."""
     return min(strength, (1 + strength) / 2)
-
-
-class Method(Protocol):
-    """One method at work on one stream."""
-
-    def analyse(self, scene: Scene) -> Haze | Grade: ...

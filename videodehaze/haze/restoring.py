@@ -10,6 +10,7 @@ from videodehaze.haze.frame import Frame
 from videodehaze.haze.kernels import grading, inversion
 from videodehaze.haze.kernels.fixed import one_for
 from videodehaze.haze.kernels.levels import coding
+from videodehaze.haze.kernels.vectors import BYTES
 from videodehaze.haze.model import Grade, Haze, amount_for
 from videodehaze.haze.workers import Workers
 from videodehaze.settings import Settings
@@ -21,11 +22,28 @@ class _Kernels(NamedTuple):
     bgr: Callable[..., None]
 
 
+_NARROWEST = BYTES // 2 + 1  # A vector of 16-bit numbers, and the last sample of chroma beside an odd width.
 _INVERSION = _Kernels(inversion.invert_luma, inversion.invert_yuv, inversion.invert_bgr)
 _GRADING = _Kernels(grading.grade_luma, grading.grade_yuv, grading.grade_bgr)
 
 
 def restore(source: Frame, target: Frame, found: Haze | Grade, settings: Settings, workers: Workers) -> None:
+    if source.planes[-1].shape[1] < _NARROWEST:  # The kernels overrun a row that is shorter than a vector.
+        source, padded = _padded(source), _padded(target)
+        _restore(source, padded, found, settings, workers)
+        for old, new in zip(padded.planes, target.planes, strict=True):
+            new[...] = old
+    else:
+        _restore(source, target, found, settings, workers)
+
+
+def _padded(frame: Frame) -> Frame:
+    """Return a copy with room after each row."""
+    planes = (np.pad(plane, [(0, 1), (0, BYTES), (0, 0)][: plane.ndim]) for plane in frame.planes)
+    return Frame(tuple(plane[:-1, :-BYTES] for plane in planes), frame.color, frame.writable)
+
+
+def _restore(source: Frame, target: Frame, found: Haze | Grade, settings: Settings, workers: Workers) -> None:
     recipe: tuple[Any, ...]
     if isinstance(found, Haze):
         kernels, recipe = _INVERSION, _inversion_recipe(found, source, settings.strength)

@@ -6,25 +6,34 @@ import numpy as np
 
 from videodehaze.color import Color, bgr_to_ycc, ycc_to_bgr
 from videodehaze.haze.frame import Frame
-from videodehaze.haze.kernels.fixed import one_for
-from videodehaze.haze.kernels.shrink import shrink
+from videodehaze.haze.kernels.shrink import cells_for, shrink
 from videodehaze.haze.workers import Workers
 
 
 def thumbnail(frame: Frame, long_side: int | str, workers: Workers) -> np.ndarray:
     """Return blue, green, red and luma as (4, height, width), from 0 to 1. A smaller frame keeps its size."""
+    return reduced(frame, thumbnail_shape(frame, long_side), workers)
+
+
+def thumbnail_shape(frame: Frame, long_side: int | str) -> tuple[int, int]:
     height, width = frame.size
     scale = 1 if isinstance(long_side, str) else min(1, long_side / max(height, width))
-    rows, columns = max(1, round(height * scale)), max(1, round(width * scale))
+    return max(1, round(height * scale)), max(1, round(width * scale))
+
+
+def reduced(frame: Frame, shape: tuple[int, int], workers: Workers, *, luma_only: bool = False) -> np.ndarray:
+    """Return a thumbnail of this shape, or its last map alone, for which no plane of chroma is read."""
     channels, count = 3 if frame.is_bgr else 1, len(frame.planes)
-    decoding, one = _decoding(frame.color, channels, count), one_for(frame.planes[0].dtype)
-    small = np.empty((4, rows, columns), np.float32)
-    workers.share(shrink, height * width, frame.views * (3 // count), count, channels, decoding, one, small)
+    matrix = decoding(frame.color, channels, count)[3 * luma_only :]
+    cells = cells_for(*frame.size, *shape), cells_for(*frame.planes[-1].shape[:2], *shape)
+    small, planes = np.empty((len(matrix), *shape), np.float32), frame.views * (3 // count)
+    pixels = frame.size[0] * frame.size[1]
+    workers.share(shrink, pixels, planes, 1 if luma_only else count, channels, cells, matrix, small)
     return small
 
 
 @cache
-def _decoding(color: Color, channels: int, planes: int) -> np.ndarray:
+def decoding(color: Color, channels: int, planes: int) -> np.ndarray:
     """Return the 4 x 4 matrix from three codes and a 1 to blue, green, red and luma."""
     if channels == 3:
         mixing, zeros = np.vstack([np.eye(3), bgr_to_ycc(color.matrix)[0]]) / color.peak, [0, 0, 0]

@@ -2,11 +2,10 @@
 
 numba's own cache fails where no folder is writable, misses edits to helpers in other files, can mix up signatures when
 two processes compile at once, and loads most of the compiler just to read a file. This leans on numba's internals,
-which is why pyproject.toml bounds its version.
+so only the releases that `dispatchers.py` names get here.
 """
 
 import hashlib
-import logging
 import os
 import pickle
 import threading
@@ -14,7 +13,6 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import llvmlite.binding
@@ -23,24 +21,25 @@ from numba.core.caching import FunctionCache, NullCache
 from numba.core.runtime import _nrt_python
 from numba.core.serialize import dumps
 
-log = logging.getLogger("videodehaze")
+from videodehaze.jit.notes import announce_no_cache
+from videodehaze.jit.sources import stamp
 
 
 class KernelCache(NullCache):
     """One file for each signature of one function. It holds machine code alone, for Python to call."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
+    def __init__(self, function: Callable[..., Any], before_compiling: Callable[[], None]) -> None:
+        self._function, self._before_compiling = function, before_compiling
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         # Whatever is wrong with a cached file, compiling again is the cure.
         with suppress(Exception):
             store = FunctionCache(self._function)
             with self._path(store, signature, context).open("rb") as file:
-                if pickle.load(file) == _stamp(self._function):
+                if pickle.load(file) == stamp(self._function):
                     _register_runtime()
                     return store._impl.rebuild(context, pickle.load(file))
-        _announce_compiling()
+        self._before_compiling()
         context.refresh()
         return None
 
@@ -50,10 +49,10 @@ class KernelCache(NullCache):
             path = self._path(store, signature, compiled.target_context)
             if store._impl.check_cachable(compiled):
                 draft = path.with_suffix(f".{os.getpid()}-{threading.get_ident()}.tmp")
-                draft.write_bytes(pickle.dumps(_stamp(self._function)) + dumps(_lean(store._impl.reduce(compiled))))
+                draft.write_bytes(pickle.dumps(stamp(self._function)) + dumps(_lean(store._impl.reduce(compiled))))
                 draft.replace(path)
         except (OSError, RuntimeError):
-            _announce_no_cache()
+            announce_no_cache()
 
     def _path(self, store: Any, signature: Any, context: Any) -> Path:
         key = repr((str(signature), context.codegen().magic_tuple(), numba.__version__))
@@ -75,38 +74,3 @@ def _lean(payload: tuple[Any, ...]) -> tuple[Any, ...]:
     names = description.llvm_func_name, description.llvm_cpython_wrapper_name
     stubs = llvmlite.binding.parse_assembly("\n".join(f'define void @"{name}"() {{ ret void }}' for name in names))
     return (name, kind, (machine_code, stubs.as_bitcode())), description, *rest, ()
-
-
-def _stamp(function: Callable[..., Any]) -> str:
-    """Return a digest of the function's source file and of the files whose compiled helpers it can reach."""
-    digests, waiting = {}, [function.__globals__]
-    while waiting:
-        names = waiting.pop()
-        if names["__file__"] not in digests:
-            digests[names["__file__"]] = _digest(names["__file__"])
-            waiting += [home for value in list(names.values()) if (home := _home(value))]
-    return " ".join(sorted(digests.values()))
-
-
-def _home(value: object) -> dict[str, Any] | None:
-    """Return the globals behind a kernel, an intrinsic or a module of kernels."""
-    if isinstance(value, ModuleType):
-        return vars(value) if value.__name__.startswith("videodehaze.") else None
-    if type(value).__name__ in ("_Kernel", "_Intrinsic"):
-        return (getattr(value, "py_func", None) or vars(value)["_defn"]).__globals__
-    return None
-
-
-@cache
-def _digest(path: str) -> str:
-    return hashlib.sha256(Path(path).read_bytes()).hexdigest()
-
-
-@cache
-def _announce_compiling() -> None:
-    log.info("note: compiling kernels for this processor; it can take up to a minute, and is cached for later runs")
-
-
-@cache
-def _announce_no_cache() -> None:
-    log.info("note: no cache folder is writable, so every run compiles; set NUMBA_CACHE_DIR to a writable folder")

@@ -1,8 +1,13 @@
 """Sum a thumbnail up in 32 x 32 cells, which is all that the network sees of it. Training uses the same code."""
 
+import math
+from functools import lru_cache
+
 import numpy as np
 
 from videodehaze.haze.auto.smallmaps import ONE, ZERO, f32
+from videodehaze.haze.kernels.vectors import prefer_wide_vectors
+from videodehaze.haze.kernels.windows import Windows, overrun, pack_windows, resample
 from videodehaze.jit import kernel
 
 CELLS = 32
@@ -18,42 +23,42 @@ MEASURES = 11
 _BLUE, _GREEN, _RED = f32(0.114), f32(0.587), f32(0.299)
 
 
-@kernel
 def to_canvas(bgr: np.ndarray) -> np.ndarray:
     """Stretch (3, height, width) to the canvas."""
-    _, height, width = bgr.shape
-    tops, tall = _overlaps(height, CANVAS_HEIGHT)
-    lefts, wide = _overlaps(width, CANVAS_WIDTH)
-    canvas = np.zeros((3, CANVAS_HEIGHT, CANVAS_WIDTH), np.float32)
-    line = np.empty(width + len(wide), np.float32)
-    for channel in range(3):
-        for row in range(CANVAS_HEIGHT):
-            for x in range(len(line)):
-                line[x] = 0
-            for tap in range(len(tall)):
-                y, weight = np.uint64(min(tops[row] + tap, height - 1)), tall[tap, row]
-                for x in range(width):
-                    line[x] += weight * bgr[channel, y, x]
-            for tap in range(len(wide)):
-                for column in range(CANVAS_WIDTH):
-                    canvas[channel, row, column] += wide[tap, column] * line[np.uint32(lefts[column] + tap)]
-    return canvas
+    return stretch(bgr, *_stretching(*bgr.shape[1:]))
 
 
-@kernel
+@lru_cache(maxsize=64)
+def _stretching(height: int, width: int) -> tuple[np.ndarray, np.ndarray, Windows]:
+    return *_overlaps(height, CANVAS_HEIGHT), pack_windows(*_overlaps(width, CANVAS_WIDTH))
+
+
 def _overlaps(old: int, new: int) -> tuple[np.ndarray, np.ndarray]:
     """Return the first old pixel under each new one, and the weights from there on.
 
     A new pixel is at least as wide as an old one, which makes this a mean when shrinking and linear when enlarging.
     """
     span = max(old / new, 1.0)
-    firsts, weights = np.empty(new, np.uint32), np.empty((int(np.ceil(span)) + 1, new), np.float32)
-    for index in range(new):
-        start = min(max((index + 0.5) * old / new - span / 2, 0.0), old - span)
-        firsts[index] = first = int(start)
-        for tap in range(len(weights)):
-            weights[tap, index] = max(min(start + span, first + tap + 1) - max(start, first + tap), 0.0) / span
-    return firsts, weights
+    starts = ((np.arange(new)[:, None] + 0.5) * old / new - span / 2).clip(0, old - span)
+    edges = starts.astype(np.int64) + np.arange(math.ceil(span) + 1)
+    weights = (np.minimum(starts + span, edges + 1) - np.maximum(starts, edges)).clip(0) / span
+    return edges[:, 0].copy(), weights.astype(np.float32)
+
+
+@kernel
+def stretch(bgr: np.ndarray, tops: np.ndarray, tall: np.ndarray, across: Windows) -> np.ndarray:
+    prefer_wide_vectors()
+    _, height, width = bgr.shape
+    canvas = np.empty((3, CANVAS_HEIGHT, CANVAS_WIDTH), np.float32)
+    line = np.zeros(width + overrun(across), np.float32)
+    for channel in range(3):
+        for row in range(CANVAS_HEIGHT):
+            for tap in range(tall.shape[1]):
+                y, weight = np.uint64(min(tops[row] + tap, height - 1)), tall[row, tap]
+                for x in range(width):
+                    line[x] = weight * bgr[channel, y, x] + (line[x] if tap else ZERO)
+            resample(line, across, canvas[channel, row])
+    return canvas
 
 
 @kernel

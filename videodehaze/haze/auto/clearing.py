@@ -4,10 +4,11 @@ import numpy as np
 
 from videodehaze.haze.auto import outputs as out
 from videodehaze.haze.auto.cells import CELLS
+from videodehaze.haze.auto.maps import BRIGHTEST, DARKEST, MASKED
 from videodehaze.haze.auto.masks import SAME
 from videodehaze.haze.auto.smallmaps import ONE, ZERO, f32
-from videodehaze.haze.auto.watching import BRIGHTEST, DARKEST, MASKED
-from videodehaze.haze.kernels.grid import open_grid, sample, seek
+from videodehaze.haze.kernels.grid import open_grid, sample_one, seek
+from videodehaze.haze.kernels.vectors import prefer_wide_vectors
 from videodehaze.jit import kernel
 
 # The maps of a cleared thumbnail. GAIN is for the detail that is finer than its pixels.
@@ -19,6 +20,7 @@ _LEAST_TRANSMISSION = f32(out.LEAST_TRANSMISSION)
 
 @kernel
 def clear(luma: np.ndarray, maps: np.ndarray, exposure: f32, light_shift: f32) -> np.ndarray:
+    prefer_wide_vectors()
     height, width = luma.shape
     result = np.empty((2, height, width), np.float32)
     haze, seen = open_grid(maps[: out.COLOR_GAIN], width, ZERO), open_grid(maps[DARKEST:MASKED], width, ZERO)
@@ -27,10 +29,10 @@ def clear(luma: np.ndarray, maps: np.ndarray, exposure: f32, light_shift: f32) -
         seek(seen, y, height, width)
         for x in range(width):
             level = luma[y, x]
-            known = min(max(level, sample(seen, rows, 0, x)), sample(seen, rows, BRIGHTEST - DARKEST, x))
-            t = sample(haze, rows, out.SLOPE, x) * known + sample(haze, rows, out.OFFSET, x)
+            known = min(max(level, sample_one(seen, rows, 0, x)), sample_one(seen, rows, BRIGHTEST - DARKEST, x))
+            t = sample_one(haze, rows, out.SLOPE, x) * known + sample_one(haze, rows, out.OFFSET, x)
             t = min(max(t, _LEAST_TRANSMISSION), ONE)
-            light, lift = sample(haze, rows, out.LIGHT, x) + light_shift, sample(haze, rows, out.LIFT, x)
+            light, lift = sample_one(haze, rows, out.LIGHT, x) + light_shift, sample_one(haze, rows, out.LIFT, x)
             gain = exposure / t
             scene = exposure * light + (known - light) * gain
             held = min(max(scene, ZERO), ONE)

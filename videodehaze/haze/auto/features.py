@@ -19,7 +19,7 @@ ANCHOR_LIGHT, ANCHOR_BLUE, ANCHOR_RED = range(3)
 def describe(cells: np.ndarray, masks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the features as (CELLS, CELLS, FEATURES), each about as large as 1, and the anchors."""
     cells = fill_masks(cells, masks)
-    anchors = _find_anchors(cells)
+    anchors = find_anchors(cells)
     low, high, dark, mean = cells[cell.LOW], cells[cell.HIGH], cells[cell.DARK], cells[cell.MEAN]
     features = np.empty((FEATURES, CELLS, CELLS), np.float32)
     features[MASKED], features[1] = masks != NO_MASK, _HEIGHTS
@@ -38,7 +38,7 @@ _CENTRES = np.array([2, 3.4, 3.4, 3.5, 3.2, 2, 1.2], np.float32)[:, None, None]
 
 
 @kernel
-def _find_anchors(cells: np.ndarray) -> np.ndarray:
+def find_anchors(cells: np.ndarray) -> np.ndarray:
     maps = np.empty((4, CELLS, CELLS), np.float32)
     # A closing fills in dark objects, and keeps the slope of a sky or of a lamp's glow as it is. It reaches
     # a little past a skyline, so that the blur takes nothing from the sky's side, where it would show as a halo.

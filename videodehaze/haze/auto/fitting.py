@@ -4,15 +4,28 @@ import numpy as np
 
 from videodehaze.haze.auto import outputs as out
 from videodehaze.haze.auto.cells import CELLS
-from videodehaze.haze.auto.clearing import CLEARED, GAIN, TINY
+from videodehaze.haze.auto.clearing import GAIN, TINY, clear, spare_masks
+from videodehaze.haze.auto.maps import MASKED
 from videodehaze.haze.auto.masks import BLACK
-from videodehaze.haze.auto.smallmaps import ONE, ZERO, f32, ramp
-from videodehaze.haze.auto.watching import MASKED
+from videodehaze.haze.auto.smallmaps import ONE, ZERO, f32
+from videodehaze.haze.kernels.fixed import Number, least, most, root
 from videodehaze.haze.kernels.levels import GAINS
+from videodehaze.haze.kernels.vectors import FLOATS, aligned, load, splat, store, within
 from videodehaze.jit import inline, kernel
 
-_FINE_DETAIL = f32(0.002)  # Below this variance, 3 x 3 pixels say too little about the slope of their line.
-_FLAT, _TEXTURED = 0.4 / 255, 1.4 / 255  # Between these deviations, above the noise, detail comes to get its gain.
+FINE_DETAIL = f32(0.002)  # Below this variance, 3 x 3 pixels say too little about the slope of their line.
+FLAT, TEXTURED = 0.4 / 255, 1.4 / 255  # Between these deviations, above the noise, detail comes to get its gain.
+
+
+@kernel
+def fit_grade(
+    luma: np.ndarray, maps: np.ndarray, mask_levels: np.ndarray, numbers: tuple[float, float, float, float, float]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return a Grade's lines and colours. One call is cheaper than four, and gives up the GIL only once."""
+    exposure, light_shift, noise, most_gain, amount = numbers
+    cleared = clear(luma, maps, f32(exposure), f32(light_shift))
+    spare_masks(luma, maps[MASKED], mask_levels, cleared)
+    return fit_lines(luma, cleared, f32(noise), f32(most_gain), f32(amount)), fit_colors(maps, mask_levels, f32(amount))
 
 
 @kernel
@@ -26,47 +39,86 @@ def fit_lines(luma: np.ndarray, maps: np.ndarray, noise: f32, most_gain: f32, am
     on the sky's side alone.
     """
     height, width = luma.shape
-    lines = np.empty((2, height, width), np.float32)
-    # Three rows of each step are kept, so that all the work stays in the nearest cache.
-    moments, rough = np.empty((5, 3, width), np.float32), np.empty((2, 3, width), np.float32)
-    sums, scratch = np.empty((5, width), np.float32), np.empty(width + 2, np.float32)
-    for row in range(height + 2):
-        if row < height:
-            slot = np.uint64(row % 3)
-            for x in range(width):
-                level, cleared = luma[row, x], maps[CLEARED, row, x]
-                weight = level * level * level + TINY
-                moments[0, slot, x], moments[1, slot, x] = weight, weight * level
-                moments[2, slot, x] = weight * level * level
-                moments[3, slot, x], moments[4, slot, x] = weight * cleared, weight * level * cleared
-        if 1 <= row <= height:
-            y, slot = np.uint64(row - 1), np.uint64((row - 1) % 3)
-            for index in range(5):
-                _mean_around(moments, index, row - 1, height, scratch, sums[index])
-            for x in range(width):
-                each = ONE / sums[0, x]
-                level, cleared = sums[1, x] * each, sums[3, x] * each
-                covariance, variance = sums[4, x] * each - level * cleared, sums[2, x] * each - level * level
-                detail = ramp(np.sqrt(max(variance - noise * noise, ZERO)), _FLAT, _TEXTURED)
-                usual = ONE + detail * (min(maps[GAIN, y, x], most_gain) - ONE)
-                gain = (covariance + _FINE_DETAIL * usual) / (variance + _FINE_DETAIL)
-                gain = min(max(ONE + amount * (gain - ONE), f32(GAINS[0])), f32(GAINS[1]))
-                rough[0, slot, x], rough[1, slot, x] = gain, level + amount * (cleared - level) - gain * level
-        if row >= 2:
-            for index in range(2):
-                _mean_around(rough, index, row - 2, height, scratch, lines[index, row - 2])
-    return lines
+    size, length = luma.size, (width // FLOATS + 3) * FLOATS
+    levels, values = luma.reshape(-1), maps.reshape(-1)
+    room = FLOATS if width < FLOATS else 0  # For vectors that overrun a row.
+    if room:
+        levels, values = _lengthened(levels, size + room), _lengthened(values, 2 * size + room)
+    lines = np.empty(2 * (size + room), np.float32)
+    # A row of each sum, and the last three of the unsmoothed gain and offset. Each has a vector's room on both sides.
+    sums, rough = aligned(5 * length, ONE).reshape(5, length), aligned(6 * length, ZERO).reshape(6, length)
+    for y in range(height + 1):
+        if y < height:
+            _sum_down(levels, values, max(y - 1, 0) * width, y * width, min(y + 1, height - 1) * width, width, sums)
+            for start in range(0, width, FLOATS):
+                x = within(start, width, ZERO)
+                usual = least(load(values, GAIN * size + y * width + x, ZERO), most_gain)
+                gain, offset = _line(sums, FLOATS + x, usual, noise, amount)
+                store(rough, y % 3 * length + FLOATS + x, gain)
+                store(rough, (3 + y % 3) * length + FLOATS + x, offset)
+            _repeat_ends(rough, width)
+        for index in range(2 if y else 0):
+            above, here = (3 * index + max(y - 2, 0) % 3) * length, (3 * index + (y - 1) % 3) * length
+            below = (3 * index + min(y, height - 1) % 3) * length
+            for start in range(0, width, FLOATS):
+                x = within(start, width, ZERO)
+                at = FLOATS + x
+                total = _across(rough, above + at) + _across(rough, here + at) + _across(rough, below + at)
+                store(lines, index * (size + room) + (y - 1) * width + x, total * (1 / 9))
+    for i in range(size if room else 0):
+        lines[size + i] = lines[size + room + i]
+    return lines[: 2 * size].reshape(2, height, width)
+
+
+@kernel
+def _lengthened(values: np.ndarray, length: int) -> np.ndarray:
+    longer = np.zeros(length, np.float32)
+    for i in range(len(values)):
+        longer[i] = values[i]
+    return longer
 
 
 @inline
-def _mean_around(kept: np.ndarray, index: int, y: int, height: int, scratch: np.ndarray, means: np.ndarray) -> None:
-    """Average 3 x 3 values along row `y` of a map whose last three rows are kept."""
-    above, here, below = np.uint64(max(y - 1, 0) % 3), np.uint64(y % 3), np.uint64(min(y + 1, height - 1) % 3)
-    for x in range(len(means)):
-        scratch[x + 1] = kept[index, above, x] + kept[index, here, x] + kept[index, below, x]
-    scratch[0], scratch[len(means) + 1] = scratch[1], scratch[len(means)]
-    for x in range(len(means)):
-        means[x] = (scratch[x] + scratch[x + 1] + scratch[x + 2]) * f32(1 / 9)
+def _sum_down(
+    levels: np.ndarray, cleared: np.ndarray, above: int, here: int, below: int, width: int, sums: np.ndarray
+) -> None:
+    """Over three rows, add up the weight, and its products with luma, luma squared, the result, and both."""
+    for start in range(0, width, FLOATS):
+        x = within(start, width, ZERO)
+        a = b = c = d = e = splat(ZERO)
+        for row in above, here, below:
+            level, result = load(levels, row + x, ZERO), load(cleared, row + x, ZERO)
+            weight = level * level * level + TINY
+            a, b, c = a + weight, b + weight * level, c + weight * level * level
+            d, e = d + weight * result, e + weight * level * result
+        for index, total in enumerate((a, b, c, d, e)):
+            store(sums, index * sums.shape[1] + FLOATS + x, total)
+    _repeat_ends(sums, width)
+
+
+@inline
+def _repeat_ends(rows: np.ndarray, width: int) -> None:
+    for row in range(len(rows)):
+        rows[row, FLOATS - 1], rows[row, FLOATS + width] = rows[row, FLOATS], rows[row, FLOATS + width - 1]
+
+
+@inline
+def _across(rows: np.ndarray, at: int) -> Number:
+    return load(rows, at - 1, ZERO) + load(rows, at, ZERO) + load(rows, at + 1, ZERO)
+
+
+@inline
+def _line(sums: np.ndarray, at: int, usual: Number, noise: f32, amount: f32) -> tuple[Number, Number]:
+    length = sums.shape[1]
+    each = ONE / _across(sums, at)
+    level, cleared = _across(sums, at + length) * each, _across(sums, at + 3 * length) * each
+    variance = _across(sums, at + 2 * length) * each - level * level
+    covariance = _across(sums, at + 4 * length) * each - level * cleared
+    detail = least(most((root(most(variance - noise * noise, ZERO)) - FLAT) * (1 / (TEXTURED - FLAT)), ZERO), ONE)
+    usual = ONE + detail * detail * (3 - 2 * detail) * (usual - ONE)
+    gain = (covariance + FINE_DETAIL * usual) / (variance + FINE_DETAIL)
+    gain = least(most(ONE + amount * (gain - ONE), GAINS[0]), GAINS[1])
+    return gain, level + amount * (cleared - level) - gain * level
 
 
 @kernel

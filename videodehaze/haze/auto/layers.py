@@ -6,70 +6,90 @@ A BLAS would start threads of its own, and its sums would then depend on how man
 import numpy as np
 
 from videodehaze.haze.auto.smallmaps import ZERO, f32
+from videodehaze.haze.kernels.fixed import Number, most
+from videodehaze.haze.kernels.vectors import FLOATS, item, load, prefer_wide_vectors, store
 from videodehaze.jit import inline, kernel
 
 _unsigned = np.uint64
+_CELLS_AT_ONCE = 6  # Their sums fit the registers of any processor.
+
+
+def pack_layer(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the weights as (blocks, inputs, FLOATS), in the order of their use, and the biases.
+
+    Each row is one output's square of 1 x 1 or 3 x 3 inputs, and then its bias. Outputs of zero fill a first block.
+    """
+    rows = np.pad(rows, ((0, max(FLOATS - len(rows), 0)), (0, 0)))
+    blocks = np.array([rows[start : start + FLOATS, :-1].T for start in block_starts(len(rows))])
+    room = np.empty(blocks.size + FLOATS, np.float32)  # A load that spans two cache lines takes twice as long.
+    weights = room[-room.ctypes.data // 4 % FLOATS :][: blocks.size].reshape(blocks.shape)
+    weights[...] = blocks
+    return weights, rows[:, -1].astype(np.float32)
+
+
+def block_starts(outputs: int) -> list[int]:
+    return [min(start, outputs - FLOATS) for start in range(0, outputs, FLOATS)]
 
 
 @kernel
 def convolve(
-    x: np.ndarray, weights: np.ndarray, biases: np.ndarray, stride: int, plus: np.ndarray, floor: float
+    x: np.ndarray, weights: np.ndarray, biases: np.ndarray, stride: int, added: np.ndarray, floor: float
 ) -> np.ndarray:
-    """Return max(convolution + biases + plus, floor), with zeros around `x`. An empty `plus` adds nothing.
+    """Return max(convolution + biases + added, floor), with zeros around `x`. An empty `added` adds nothing.
 
-    Each row of `weights` is one output's square of 1 x 1 or 3 x 3 inputs. The rows are a multiple of four.
+    `weights` and `biases` are what `pack_layer` returns.
     """
+    prefer_wide_vectors()
     side, _, channels = x.shape
-    outputs, length = weights.shape
+    length, outputs = weights.shape[1], len(biases)
     reach, new_side = int(length > channels), (side + stride - 1) // stride
-    run, cells = (2 * reach + 1) * channels, new_side * new_side
-    padded, flat = np.zeros((side + 2 * reach, (side + 2 * reach) * channels), np.float32), x.reshape(side, -1)
-    for row in range(side):
-        for i in range(side * channels):
-            padded[_unsigned(row + reach), _unsigned(reach * channels + i)] = flat[row, i]
-    sums, patches = np.empty((cells + 3, outputs), np.float32), np.zeros((4, length), np.float32)
-    for first in range(0, cells, 4):
-        for index in range(min(4, cells - first)):
-            top, left = (first + index) // new_side * stride, (first + index) % new_side * stride * channels
-            for row in range(2 * reach + 1):
-                for i in range(run):
-                    patches[index, _unsigned(row * run + i)] = padded[_unsigned(top + row), _unsigned(left + i)]
-        for output in range(0, outputs, 4):
-            _multiply(patches, weights, _unsigned(output), sums, _unsigned(first))
-    result, added = sums[:cells], plus.reshape(-1)
-    for cell in range(cells):
-        for output in range(outputs):
-            more = added[_unsigned(cell * outputs + output)] if len(added) else ZERO
-            result[cell, output] = max(result[cell, output] + biases[output] + more, f32(floor))
-    return result.reshape(new_side, new_side, outputs)
+    step, cells = (side + 2 * reach) * channels, new_side * new_side
+    padded = flat = x.reshape(side, -1)
+    if reach:
+        padded = np.zeros((side + 2, step), np.float32)
+        for row in range(side):
+            for i in range(side * channels):
+                padded[_unsigned(row + 1), _unsigned(channels + i)] = flat[row, i]
+    starts = np.zeros(cells + _CELLS_AT_ONCE, np.int64)
+    for row in range(new_side):
+        for column in range(new_side):
+            starts[row * new_side + column] = (row * step + column * channels) * stride
+    result = np.empty((new_side, new_side, outputs), np.float32)
+    for start in range(0, outputs, FLOATS):
+        output = min(start, outputs - FLOATS)
+        for first in range(0, cells, _CELLS_AT_ONCE):
+            sums = _multiply(padded, starts, first, 2 * reach + 1, weights, start * length, load(biases, output, ZERO))
+            for index in range(min(_CELLS_AT_ONCE, cells - first)):
+                at = (first + index) * outputs + output
+                total = sums[index] + load(added, at, ZERO) if len(added) else sums[index]
+                store(result, at, most(total, floor))
+    return result
 
 
 @inline
-def _multiply(patches: np.ndarray, weights: np.ndarray, output: np.uint64, sums: np.ndarray, cell: np.uint64) -> None:
-    """Four cells by four outputs: sixteen sums stay in registers, and each load serves four of them."""
-    one, two, three = _unsigned(1), _unsigned(2), _unsigned(3)
-    a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = c0 = c1 = c2 = c3 = d0 = d1 = d2 = d3 = ZERO
-    for i in range(weights.shape[1]):
-        a, b, c, d = patches[0, i], patches[1, i], patches[2, i], patches[3, i]
-        w0, w1, w2, w3 = (
-            weights[output, i],
-            weights[output + one, i],
-            weights[output + two, i],
-            weights[output + three, i],
-        )
-        a0, a1, a2, a3 = a0 + a * w0, a1 + a * w1, a2 + a * w2, a3 + a * w3
-        b0, b1, b2, b3 = b0 + b * w0, b1 + b * w1, b2 + b * w2, b3 + b * w3
-        c0, c1, c2, c3 = c0 + c * w0, c1 + c * w1, c2 + c * w2, c3 + c * w3
-        d0, d1, d2, d3 = d0 + d * w0, d1 + d * w1, d2 + d * w2, d3 + d * w3
-    found = (a0, a1, a2, a3), (b0, b1, b2, b3), (c0, c1, c2, c3), (d0, d1, d2, d3)
-    for row in range(4):
-        for column in range(4):
-            sums[cell + _unsigned(row), output + _unsigned(column)] = found[row][column]
+def _multiply(
+    x: np.ndarray, starts: np.ndarray, first: int, rows: int, weights: np.ndarray, at: int, bias: Number
+) -> tuple[Number, ...]:
+    """Return a vector of outputs for each of six cells. Every load of weights serves them all."""
+    a = b = c = d = e = f = bias
+    run = weights.shape[1] // rows
+    for row in range(rows):
+        for i in range(row * x.shape[1], row * x.shape[1] + run):
+            weight = load(weights, at, ZERO)
+            at += FLOATS
+            a = a + weight * item(x, item(starts, first) + i)
+            b = b + weight * item(x, item(starts, first + 1) + i)
+            c = c + weight * item(x, item(starts, first + 2) + i)
+            d = d + weight * item(x, item(starts, first + 3) + i)
+            e = e + weight * item(x, item(starts, first + 4) + i)
+            f = f + weight * item(x, item(starts, first + 5) + i)
+    return a, b, c, d, e, f
 
 
 @kernel
 def doubled(x: np.ndarray) -> np.ndarray:
     """Enlarge bilinearly."""
+    prefer_wide_vectors()
     side, _, channels = x.shape
     result = np.empty((2 * side, 2 * side, channels), np.float32)
     for row in range(2 * side):
@@ -85,6 +105,7 @@ def doubled(x: np.ndarray) -> np.ndarray:
 @kernel
 def pooled(x: np.ndarray) -> np.ndarray:
     """Return each channel's mean, and then each one's maximum. No value is negative."""
+    prefer_wide_vectors()
     side, _, channels = x.shape
     result = np.zeros((2, channels), np.float32)
     for row in range(side):

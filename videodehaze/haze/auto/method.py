@@ -3,15 +3,14 @@
 import numpy as np
 
 from videodehaze.haze.auto.cells import CELLS
-from videodehaze.haze.auto.clearing import clear, spare_masks
-from videodehaze.haze.auto.fitting import fit_colors, fit_lines
+from videodehaze.haze.auto.fitting import fit_grade
 from videodehaze.haze.auto.following import Belief
 from videodehaze.haze.auto.light import Light, from_rgb, to_rgb
 from videodehaze.haze.auto.outputs import CLARITY
-from videodehaze.haze.auto.smallmaps import f32, spread
-from videodehaze.haze.auto.watching import MASKED
+from videodehaze.haze.auto.smallmaps import spread
 from videodehaze.haze.estimate import Estimate, Maps
-from videodehaze.haze.model import Grade, Scene, amount_for
+from videodehaze.haze.model import Grade, amount_for
+from videodehaze.haze.sight import Sight
 from videodehaze.settings import Settings
 
 _NOISE_ALLOWED = 0.035  # Detail is not amplified beyond the point where the sensor's noise has this deviation...
@@ -23,7 +22,7 @@ _NO_COLORS = np.empty((3, 0, 0), np.float32)
 class AutoMethod:
     def __init__(self, settings: Settings) -> None:
         self._belief: Belief | None = None
-        self._noise = 0.0
+        self._noise = self._latest_noise = 0.0
         self.adopt(settings)
 
     def adopt(self, settings: Settings) -> None:
@@ -33,39 +32,43 @@ class AutoMethod:
         # Whoever asks for more sees haze, even where it was not found.
         self._doubt = max(settings.strength - 1, 0) * 0.6
 
-    def analyse(self, scene: Scene) -> Grade:
+    def analyse(self, scene: Sight) -> Grade:
         """Return what to do to this frame, at the strength that is set."""
         belief = self._follow(scene)
         _, exposure, level, luma, blue, red = belief.numbers.tolist()
         light, opening = self._fixed_light or (luma, blue, red), belief.gate.opening
         share = opening + (1 - opening) * self._doubt
         if not share:
-            return Grade(None, _NO_COLORS, light[0], _describe(scene, 0, light, lambda: np.ones_like(scene.luma)))
+            return Grade(
+                None, _NO_COLORS, light[0], _describe(scene, 0, light, lambda: np.ones(scene.shape, np.float32))
+            )
 
-        maps, amount = belief.maps(), f32(share * self._amount)
-        cleared = clear(scene.luma, maps, f32(exposure), f32(light[0] - luma))
-        spare_masks(scene.luma, maps[MASKED], belief.mask_levels, cleared)
-        most_gain = max(_GAIN_ALWAYS_ALLOWED, _NOISE_ALLOWED / max(self._noise, 1e-3))
-        lines = fit_lines(scene.luma, cleared, f32(self._noise * scene.scale), f32(most_gain), amount)
-        colors = fit_colors(maps, belief.mask_levels, amount)
+        maps, most_gain = belief.maps(), max(_GAIN_ALWAYS_ALLOWED, _NOISE_ALLOWED / max(self._noise, 1e-3))
+        numbers = exposure, light[0] - luma, self._noise * scene.scale, most_gain, share * self._amount
+        lines, colors = fit_grade(scene.luma, maps, belief.mask_levels, numbers)
         if self._fixed_light:
             colors[1], colors[2] = light[1:]
         estimate = _describe(scene, opening * level, light, lambda: _refined(1 - share * (1 - maps[CLARITY]), scene))
         return Grade(lines, colors, light[0], estimate)
 
-    def _follow(self, scene: Scene) -> Belief:
+    def _follow(self, scene: Sight) -> Belief:
+        def look() -> np.ndarray:
+            self._latest_noise = scene.measure_noise()
+            return scene.bgr
+
         if self._belief is None or scene.elapsed is None or not self._smoothing:
-            self._belief, self._noise = Belief(scene.bgr), scene.noise
+            self._belief = Belief(look())
+            self._noise = self._latest_noise
         else:
             step = scene.elapsed / self._smoothing
-            self._belief.follow(scene.bgr, step, scene.time / self._smoothing)
-            self._noise += (scene.noise - self._noise) * min(step, 1)
+            self._belief.follow(look, step, scene.time / self._smoothing)
+            self._noise += (self._latest_noise - self._noise) * min(step, 1)
         return self._belief
 
 
-def _describe(scene: Scene, haze_level: float, light: Light, transmission: Maps) -> Estimate:
+def _describe(scene: Sight, haze_level: float, light: Light, transmission: Maps) -> Estimate:
     def dark_channel() -> np.ndarray:
-        return spread(scene.bgr.min(axis=0), round(max(scene.luma.shape) / _PATCHES_ALONG), -1)
+        return spread(scene.bgr.min(axis=0), round(max(scene.shape) / _PATCHES_ALONG), -1)
 
     return Estimate(
         float(haze_level),
@@ -76,10 +79,10 @@ def _describe(scene: Scene, haze_level: float, light: Light, transmission: Maps)
     )
 
 
-def _refined(transmission: np.ndarray, scene: Scene) -> np.ndarray:
+def _refined(transmission: np.ndarray, scene: Sight) -> np.ndarray:
     """Enlarge a map of cells to the thumbnail, along its outlines."""
     from videodehaze.filters.guided import guided_filter  # Here, so that `auto` runs without OpenCV.
     from videodehaze.opencv import cv2
 
-    radius = max(scene.luma.shape) // CELLS + 1
-    return guided_filter(cv2.resize(transmission, scene.luma.shape[::-1]), scene.luma, radius, 1e-3).clip(0.01, 1)
+    radius = max(scene.shape) // CELLS + 1
+    return guided_filter(cv2.resize(transmission, scene.shape[::-1]), scene.luma, radius, 1e-3).clip(0.01, 1)

@@ -8,7 +8,7 @@ import numpy as np
 
 from videodehaze.haze.auto import outputs as out
 from videodehaze.haze.auto.features import ANCHOR_BLUE, ANCHOR_LIGHT
-from videodehaze.haze.auto.layers import convolve, doubled, pooled
+from videodehaze.haze.auto.layers import convolve, doubled, pack_layer, pooled
 
 FORMAT = 1
 
@@ -31,13 +31,10 @@ def shipped_weights() -> Weights:
 
 
 def read_weights(file: IO[bytes]) -> Weights:
-    """Return each layer's matrix and biases, with rows of zeros up to a multiple of four."""
     with np.load(file, allow_pickle=False) as stored:
         if stored["version"] != FORMAT:
             raise ValueError(f"the weights are of format {stored['version']}, not {FORMAT}")
-        layers = {name: stored[name].astype(np.float32) for name in stored if name != "version"}
-    layers = {name: np.pad(rows, ((0, -len(rows) % 4), (0, 0))) for name, rows in layers.items()}
-    return {name: (rows[:, :-1].copy(), rows[:, -1].copy()) for name, rows in layers.items()}
+        return {name: pack_layer(stored[name]) for name in stored if name != "version"}
 
 
 class Reading:

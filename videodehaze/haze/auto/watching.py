@@ -1,24 +1,19 @@
 """Show the network a stream a few times a second, without making any one frame wait for all of it."""
 
-from collections.abc import Iterator
-from functools import cached_property
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from videodehaze.haze.auto import outputs as out
-from videodehaze.haze.auto.background import MOVED, follow_background, new_background
-from videodehaze.haze.auto.cells import CELLS, HIGH, LOW, MEASURES, measure_cells, to_canvas
+from videodehaze.haze.auto.background import follow_background, new_background
+from videodehaze.haze.auto.cells import MEASURES, measure_cells, to_canvas
 from videodehaze.haze.auto.features import describe
-from videodehaze.haze.auto.masks import NO_MASK, find_masks
+from videodehaze.haze.auto.maps import complete_maps
+from videodehaze.haze.auto.masks import find_masks
 from videodehaze.haze.auto.network import Reading, shipped_weights
-from videodehaze.haze.auto.smallmaps import spread
-
-# After the network's maps come the range of luma that it saw around each cell, and from 0 to 1 whether it is masked.
-DARKEST, BRIGHTEST, MASKED = range(out.MAPS, out.MAPS + 3)
-_MARGIN = 0.03  # The thumbnail is a little sharper than what the network saw.
 
 # Times are multiples of the `smoothing` setting.
 _BETWEEN_READINGS = 0.2
+_BETWEEN_IDLE_READINGS = 4 * _BETWEEN_READINGS  # A multiple, so that every idle beat is also a usual one.
 _OFF_BEAT = 1e-4  # Keeps frames from falling right on a beat, where rounding would decide.
 _STAGES = 3
 
@@ -28,19 +23,13 @@ class Sighting:
 
     def __init__(self, background: np.ndarray, masks: np.ndarray, reading: Reading) -> None:
         self._background, self.masks, self._reading, self.numbers = background, masks, reading, reading.numbers
+        self._maps: tuple[np.ndarray, np.ndarray] | None = None
 
-    @cached_property
-    def maps(self) -> np.ndarray:
-        maps = np.empty((MASKED + 1, CELLS, CELLS), np.float32)
-        maps[: out.MAPS], maps[MASKED] = self._reading.maps(), self.masks != NO_MASK
-        maps[DARKEST] = spread(self._background[LOW], 1, -1) - _MARGIN
-        maps[BRIGHTEST] = spread(self._background[HIGH], 1, 1) + _MARGIN
-        maps[DARKEST:MASKED] = maps[DARKEST:MASKED].clip(out.NEARLY_BLACK, out.NEARLY_WHITE)
-        return maps
-
-    @cached_property
-    def moved(self) -> np.ndarray:
-        return spread(self._background[MOVED], 1, 1)
+    def maps(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the maps, and how much each cell has moved."""
+        if self._maps is None:  # No cached_property: in Python 3.11 all streams would wait for its one lock.
+            self._maps = complete_maps(self._reading.maps(), self._background, self.masks)
+        return self._maps
 
 
 class Watcher:
@@ -51,13 +40,17 @@ class Watcher:
         self._stages = _read(self._background)
         self.latest = next(filter(None, self._stages))
 
-    def watch(self, bgr: np.ndarray, step: float, time: float) -> None:
-        """`step` is the time since the last thumbnail and `time` this one's timestamp, both over `smoothing`."""
+    def watch(self, look: Callable[[], np.ndarray], step: float, time: float, is_idle: bool) -> None:
+        """Move on to the next frame. `look` returns its thumbnail, and is called only if the network is to read it.
+
+        `step` is the time since the last frame and `time` this one's timestamp, both over `smoothing`.
+        """
         self._waited += step
+        beat = _BETWEEN_IDLE_READINGS if is_idle else _BETWEEN_READINGS
         # The timestamps set the beat, so that runs which began at different frames come to agree.
-        if (time + _OFF_BEAT) % _BETWEEN_READINGS < step or self._waited > 2 * _BETWEEN_READINGS:
+        if (time + _OFF_BEAT) % beat < step or self._waited > 2 * beat:
             self._advance(_STAGES)
-            follow_background(self._background, measure_cells(to_canvas(bgr)), self._waited)
+            follow_background(self._background, measure_cells(to_canvas(look())), self._waited)
             self._stages, self._waited = _read(self._background), 0.0
         self._advance(max(1, round(_STAGES * min(step / _BETWEEN_READINGS, 1))))
 

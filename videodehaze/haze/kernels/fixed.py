@@ -13,26 +13,33 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
+from videodehaze.haze.kernels.vectors import Vector, repeated
 from videodehaze.jit import inline
 
-Number = Any  # np.int16 or np.float32
+Number = Any  # np.int16 or np.float32, or a Vector of either.
 Build = Callable[..., Any]
 
 LEVEL_BITS = 4
-_SHORT, _INT, _FLOAT = ir.IntType(16), ir.IntType(32), ir.FloatType()
 
 
 def _operation(for_integers: Build, for_floats: Build) -> Any:
-    """Make a function of two numbers out of its instructions. The first number's type chooses between them."""
+    """Make a function of two numbers out of its instructions. The first number's type chooses between them.
+
+    If either is a vector, so is the result.
+    """
 
     def typed(typing_context: Any, first: Any, second: Any) -> Any:
-        whole = isinstance(first, types.Integer)
-        kind = types.int16 if whole else types.float32
+        whole = isinstance(getattr(first, "dtype", first), types.Integer)
+        single = types.int16 if whole else types.float32
+        kinds = [Vector(single) if isinstance(given, Vector) else single for given in (first, second)]
+        result = kinds[0] if isinstance(first, Vector) else kinds[1]
 
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return (for_integers if whole else for_floats)(builder, *arguments)
+            pairs = zip(arguments, kinds, strict=True)
+            a, b = (value if kind == result else repeated(builder, value, result.lanes) for value, kind in pairs)
+            return (for_integers if whole else for_floats)(builder, a, b)
 
-        return kind(kind, kind), generate
+        return result(*kinds), generate
 
     return intrinsic(typed)
 
@@ -41,13 +48,17 @@ def _product(builder: Any, a: Any, b: Any) -> Any:
     return builder.fmul(a, b, flags=["fast"])
 
 
+def _quotient(builder: Any, a: Any, b: Any) -> Any:
+    return builder.fdiv(a, b, flags=["fast"])
+
+
+def _upper_half(builder: Any, a: Any, b: Any) -> Any:
+    wide = ir.VectorType(ir.IntType(32), a.type.count) if isinstance(a.type, ir.VectorType) else ir.IntType(32)
+    return builder.trunc(builder.ashr(builder.mul(builder.sext(a, wide), builder.sext(b, wide)), wide(16)), a.type)
+
+
 # a * b / 65536, rounded down. Every vector instruction set has it.
-high = _operation(
-    lambda builder, a, b: builder.trunc(
-        builder.ashr(builder.mul(builder.sext(a, _INT), builder.sext(b, _INT)), _INT(16)), _SHORT
-    ),
-    lambda builder, a, b: _product(builder, a, _product(builder, b, _FLOAT(2.0**-16))),
-)
+high = _operation(_upper_half, lambda builder, a, b: _product(builder, a, _product(builder, b, b.type(2.0**-16))))
 plus = _operation(lambda builder, a, b: builder.add(a, b), lambda builder, a, b: builder.fadd(a, b, flags=["fast"]))
 minus = _operation(lambda builder, a, b: builder.sub(a, b), lambda builder, a, b: builder.fsub(a, b, flags=["fast"]))
 times = _operation(lambda builder, a, b: builder.mul(a, b), _product)
@@ -59,22 +70,33 @@ most = _operation(
     lambda builder, a, b: builder.select(builder.icmp_signed(">", a, b), a, b),
     lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b, flags=["fast"]), a, b),
 )
+
+
+@intrinsic
+def root(typing_context: Any, floats: Any) -> Any:
+    """Return the square roots of a vector."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = ir.FunctionType(arguments[0].type, [arguments[0].type])
+        function = builder.module.declare_intrinsic(f"llvm.sqrt.v{floats.lanes}f32", fnty=kind)
+        return builder.call(function, arguments, fastmath=["fast"])
+
+    return floats(floats), generate
+
+
 # `unit` is the levels in a code. For 8 bits that is known, and a shift does.
-_scaled = _operation(lambda builder, unit, code: builder.shl(code, _SHORT(LEVEL_BITS)), _product)
-_rounded = _operation(
-    lambda builder, level, unit: builder.ashr(builder.add(level, _SHORT(1 << LEVEL_BITS - 1)), _SHORT(LEVEL_BITS)),
-    lambda builder, level, unit: builder.fadd(builder.fdiv(level, unit, flags=["fast"]), _FLOAT(0.5), flags=["fast"]),
+_scaled = _operation(lambda builder, unit, code: builder.shl(code, code.type(LEVEL_BITS)), _product)
+to_code = _operation(
+    lambda builder, level, unit: builder.ashr(
+        builder.add(level, unit.type(1 << LEVEL_BITS - 1)), unit.type(LEVEL_BITS)
+    ),
+    lambda builder, level, unit: builder.fadd(_quotient(builder, level, unit), unit.type(0.5), flags=["fast"]),
 )
 
 
 @inline
 def to_level(code: Any, unit: Number) -> Number:
     return _scaled(unit, code)
-
-
-@inline
-def to_code(level: Number, unit: Number) -> np.int32:
-    return np.int32(_rounded(level, unit))
 
 
 @cache

@@ -12,7 +12,8 @@ from videodehaze.haze.kernels.bands import Bands, first_row, next_row
 from videodehaze.haze.kernels.fixed import Number, high, least, minus, most, plus, times, to_code, to_level
 from videodehaze.haze.kernels.grid import Grid, Rows, open_grid, sample, seek
 from videodehaze.haze.kernels.levels import ROLL_OFF, Grading, Recipe, to_levels
-from videodehaze.haze.kernels.planes import Plane, Planes, luma_beside_chroma, prefetch_rows, row_of
+from videodehaze.haze.kernels.planes import Plane, Planes, luma_beside_chroma, prefetch, prefetch_packed, row_of
+from videodehaze.haze.kernels.vectors import BYTES, aligned, lanes, load, load_packed, store, store_packed, within
 from videodehaze.jit import inline, kernel
 
 _ROLL_OFF = round(ROLL_OFF * 65536)
@@ -39,19 +40,25 @@ def _chroma_change(chroma: Number, before: Number, after: Number, gain: Number, 
 
 
 @inline
-def _clipped_code(level: Number, how: Grading) -> np.int32:
+def _levels(codes: np.ndarray, x: int, how: Grading) -> Number:
+    return to_level(load(codes, x, how.unit), how.unit)
+
+
+@inline
+def _clipped_code(level: Number, how: Grading) -> Number:
     return to_code(least(most(level, 0), how.peak), how.unit)
 
 
 @inline
 def _grade_luma_row(source: Plane, target: Plane, fine: Grid, how: Grading, y: int) -> None:
     _, _, height, width = source
-    prefetch_rows(source, y + 2, y + 3)
-    prefetch_rows(target, y + 2, y + 3)
     rows = seek(fine, y, height, width)
     old, new = row_of(source, y), row_of(target, y)
-    for x in range(width):
-        new[x] = to_code(_new_luma(fine, rows, x, to_level(old[x], how.unit), how), how.unit)
+    for start in range(0, width, lanes(how.unit)):
+        x = within(start, width, how.unit)
+        prefetch(old, x + 2 * source[1])
+        prefetch(new, x + 2 * target[1])
+        store(new, x, to_code(_new_luma(fine, rows, x, _levels(old, x, how), how), how.unit))
 
 
 @kernel
@@ -71,25 +78,30 @@ def grade_yuv(bands: Bands, sources: Planes, targets: Planes, recipe: Recipe) ->
     _, _, height, width = sources[1]
     fine, coarse, how = to_levels(recipe)
     fine_grid, grid = open_grid(fine, sources[0][3], how.unit), open_grid(coarse, width, how.unit)
-    old_luma, new_luma = np.empty(width, targets[0][0].dtype), np.empty(width, targets[0][0].dtype)
+    old_luma, new_luma = aligned(width + BYTES, how.unit), aligned(width + BYTES, how.unit)
     y = first_row(bands, height)
     while y < height:
         top, bottom = y * sources[0][2] // height, (y + 1) * sources[0][2] // height
         for row in range(top, bottom):
             _grade_luma_row(sources[0], targets[0], fine_grid, how, row)
-        luma_beside_chroma(row_of(sources[0], top), old_luma)
-        luma_beside_chroma(row_of(targets[0], top), new_luma)
+        luma_beside_chroma(row_of(sources[0], top), width, old_luma)
+        luma_beside_chroma(row_of(targets[0], top), width, new_luma)
         rows = seek(grid, y, height, width)
         old_u, old_v = row_of(sources[1], y), row_of(sources[2], y)
         new_u, new_v = row_of(targets[1], y), row_of(targets[2], y)
-        for x in range(width):
-            before = minus(to_level(old_luma[x], how.unit), how.black)
-            after = minus(to_level(new_luma[x], how.unit), how.black)
+        for start in range(0, width, lanes(how.unit)):
+            x = within(start, width, how.unit)
+            prefetch(old_u, x + 2 * sources[1][1])
+            prefetch(old_v, x + 2 * sources[2][1])
+            prefetch(new_u, x + 2 * targets[1][1])
+            prefetch(new_v, x + 2 * targets[2][1])
+            before, after = minus(_levels(old_luma, x, how), how.black), minus(_levels(new_luma, x, how), how.black)
             gain, room = sample(grid, rows, 0, x), most(minus(how.lamp, before), 0)
-            u, v = to_level(old_u[x], how.unit), to_level(old_v[x], how.unit)
+            u, v = _levels(old_u, x, how), _levels(old_v, x, how)
             du = _chroma_change(minus(u, how.neutral), before, after, gain, sample(grid, rows, 1, x), room)
             dv = _chroma_change(minus(v, how.neutral), before, after, gain, sample(grid, rows, 2, x), room)
-            new_u[x], new_v[x] = _clipped_code(plus(u, du), how), _clipped_code(plus(v, dv), how)
+            store(new_u, x, _clipped_code(plus(u, du), how))
+            store(new_v, x, _clipped_code(plus(v, dv), how))
         y = next_row(bands, height, y)
 
 
@@ -102,20 +114,20 @@ def grade_bgr(bands: Bands, source: Plane, target: Plane, recipe: Recipe, luma_o
     lamp = times(how.lamp, not luma_only)
     y = first_row(bands, height)
     while y < height:
-        prefetch_rows(source, y + 1, y + 2)
-        prefetch_rows(target, y + 1, y + 2)
         fine_rows, rows = seek(fine_grid, y, height, width), seek(grid, y, height, width)
         old, new = row_of(source, y), row_of(target, y)
-        for x in range(width):
-            b, g = to_level(old[3 * x], how.unit), to_level(old[3 * x + 1], how.unit)
-            r = to_level(old[3 * x + 2], how.unit)
+        for start in range(0, width, lanes(how.unit)):
+            x = within(start, width, how.unit)
+            prefetch_packed(source, y + 1, x, how.unit)
+            prefetch_packed(target, y + 1, x, how.unit)
+            b, g, r = load_packed(old, 3 * x, how.unit)
+            b, g, r = to_level(b, how.unit), to_level(g, how.unit), to_level(r, how.unit)
             before = plus(plus(high(times(b, 8), _BLUE), high(times(g, 8), _GREEN)), high(times(r, 8), _RED))
             after = _new_luma(fine_grid, fine_rows, x, before, how)
             gain, room, dy = sample(grid, rows, 0, x), most(minus(lamp, before), 0), minus(after, before)
             du = _chroma_change(minus(b, before), before, after, gain, sample(grid, rows, 1, x), room)
             dv = _chroma_change(minus(r, before), before, after, gain, sample(grid, rows, 2, x), room)
             g = minus(g, plus(high(times(du, 2), _BLUE_IN_GREEN), high(times(dv, 2), _RED_IN_GREEN)))
-            new[3 * x] = _clipped_code(plus(plus(b, du), dy), how)
-            new[3 * x + 1] = _clipped_code(plus(g, dy), how)
-            new[3 * x + 2] = _clipped_code(plus(plus(r, dv), dy), how)
+            b, g, r = plus(plus(b, du), dy), plus(g, dy), plus(plus(r, dv), dy)
+            store_packed(new, 3 * x, _clipped_code(b, how), _clipped_code(g, how), _clipped_code(r, how))
         y = next_row(bands, height, y)

@@ -11,6 +11,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from videodehaze.haze.kernels.fixed import Number, high, minus, plus
+from videodehaze.haze.kernels.vectors import aligned, item, load, pointer, prefer_wide_vectors, repeated
 from videodehaze.jit import inline, kernel
 
 LANES = 16
@@ -34,16 +35,12 @@ def _ramp_writer(lanes: int) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         floats, ints, shorts = (ir.VectorType(kind, lanes) for kind in (ir.FloatType(), ir.IntType(32), ir.IntType(16)))
 
-        def spread(value: Any) -> Any:
-            single = builder.insert_element(floats(ir.Undefined), value, ir.IntType(32)(0))
-            return builder.shuffle_vector(single, single, ints([0] * lanes))
-
-        rise = builder.fmul(spread(arguments[3]), floats([float(lane) for lane in range(lanes)]), flags=["fast"])
-        ramp = builder.fadd(spread(arguments[2]), rise, flags=["fast"])
+        first, step = (repeated(builder, value, lanes) for value in arguments[2:])
+        rise = builder.fmul(step, floats([float(lane) for lane in range(lanes)]), flags=["fast"])
+        ramp = builder.fadd(first, rise, flags=["fast"])
         if isinstance(signature.args[0].dtype, types.Integer):
             ramp = builder.trunc(builder.fptosi(ramp, ints), shorts)
-        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-        builder.store(ramp, builder.bitcast(builder.gep(data, [arguments[1]]), ramp.type.as_pointer()), align=2)
+        builder.store(ramp, pointer(context, builder, signature.args[0], arguments[0], arguments[1], lanes), align=2)
 
     def typed(typing_context: Any, row: Any, x: Any, first: Any, step: Any) -> Any:
         return types.void(row, types.intp, types.float32, types.float32), generate
@@ -64,12 +61,14 @@ def open_grid(maps: np.ndarray, width: int, like: Number) -> Grid:
         starts[column] = ((2 * column + 1) * width + columns - 1) // (2 * columns)
         ramps[_PHASE, column] = ((2 * starts[column] + 1) * columns - (2 * column + 1) * width) / (2 * width)
     # The last ramp of a row runs over its end, into the padding.
-    held = np.full((count, 2, (width // (2 * LANES) + 2) * 2 * LANES), like)
+    length = (width // (2 * LANES) + 2) * 2 * LANES
+    held = aligned(count * 2 * length, like).reshape(count, 2, length)
     return maps, starts, ramps, held, np.full(2, -1, np.int64)
 
 
 @kernel
 def _stretch(knots: np.ndarray, starts: np.ndarray, ramps: np.ndarray, width: int, row: np.ndarray) -> None:
+    prefer_wide_vectors()
     last = len(knots) - 1
     pace = np.float32(len(knots) / width)
     for column in range(last):
@@ -98,7 +97,7 @@ def seek(grid: Grid, y: int, height: int, width: int) -> Rows:
     """Hold the two map rows around image row `y`."""
     maps, starts, ramps, held, which = grid
     last = maps.shape[1] - 1
-    place = min(max((y + 0.5) * (last + 1) / height - 0.5, 0.0), last)
+    place = min(max((y + 0.5) * ((last + 1) / height) - 0.5, 0.0), last)
     upper = int(place)
     for row in range(upper, min(upper + 1, last) + 1):
         if which[row & 1] != row:
@@ -110,6 +109,15 @@ def seek(grid: Grid, y: int, height: int, width: int) -> Rows:
 
 
 @inline
-def sample(grid: Grid, rows: Rows, index: int, x: int) -> Number:
+def sample_one(grid: Grid, rows: Rows, index: int, x: int) -> Number:
     near, far = grid[3][index, np.uint64(rows[0]), x], grid[3][index, np.uint64(rows[1]), x]
+    return plus(near, high(minus(far, near), rows[2]))
+
+
+@inline
+def sample(grid: Grid, rows: Rows, index: int, x: int) -> Number:
+    """Return a vector of one map's values, from pixel `x` on."""
+    held = grid[3]
+    start, like = 2 * index * held.shape[2] + x, item(held, 0)
+    near, far = load(held, start + rows[0] * held.shape[2], like), load(held, start + rows[1] * held.shape[2], like)
     return plus(near, high(minus(far, near), rows[2]))

@@ -7,6 +7,7 @@ import numpy as np
 
 from videodehaze.color import MATRICES, Color
 from videodehaze.haze.kernels.fixed import LEVEL_BITS, Number, times
+from videodehaze.haze.kernels.vectors import prefer_wide_vectors
 from videodehaze.jit import inline, kernel
 
 # Beyond TOE and SHOULDER, as shares of the range, luma goes on at ROLL_OFF of its slope until it stops at MARGIN.
@@ -52,6 +53,7 @@ def coding(color: Color, is_bgr: bool) -> tuple[float, ...]:
 @kernel
 def to_levels(recipe: Recipe) -> tuple[np.ndarray, np.ndarray, Grading]:
     """Return the fine and the coarse maps, held to what 16 bits can carry, and the rest."""
+    prefer_wide_vectors()
     lines, colors, light, (unit, black, span, neutral, peak, u, v), one = recipe
     fine, coarse = np.empty(lines.shape, np.float32), np.empty(colors.shape, np.float32)
     old, new = lines.reshape(2, -1), fine.reshape(2, -1)
@@ -68,7 +70,7 @@ def to_levels(recipe: Recipe) -> tuple[np.ndarray, np.ndarray, Grading]:
         times(one, (black + span * SHOULDER) * (1 - ROLL_OFF)),
         times(one, black + span * MARGIN),
         times(one, black + span * (1 - MARGIN)),
-        times(one, span * min(max(light + _LAMP_ABOVE_LIGHT, _DIMMEST_LAMP), 1.0)),
+        times(one, span * lamp_for(light)),
         times(one, MIDDLE),
         times(one, black),
         times(one, neutral),
@@ -76,6 +78,11 @@ def to_levels(recipe: Recipe) -> tuple[np.ndarray, np.ndarray, Grading]:
         times(one, unit),
     )
     return fine, coarse, how
+
+
+@inline
+def lamp_for(light: float) -> float:
+    return min(max(light + _LAMP_ABOVE_LIGHT, _DIMMEST_LAMP), 1.0)
 
 
 @inline

@@ -7,13 +7,12 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
+from videodehaze.haze.kernels.vectors import item, lanes, load, load_halved, store, within
 from videodehaze.jit import inline
 
 # All samples from the first to the last, the samples from one row to the next, the rows, and the samples in a row.
 Plane = tuple[np.ndarray, int, int, int]
 Planes = tuple[Plane, Plane, Plane]
-
-_CACHE_LINE = 64
 
 
 def has_packed_rows(image: np.ndarray) -> bool:
@@ -36,6 +35,12 @@ def as_plane(image: np.ndarray, writable: bool) -> Plane:
     return samples, step, height, length
 
 
+def as_array(plane: Plane) -> np.ndarray:
+    """View a plane as (rows, samples in a row)."""
+    samples, step, height, length = plane
+    return np.lib.stride_tricks.as_strided(samples, (height, length), (step * samples.itemsize, samples.itemsize))
+
+
 @intrinsic
 def row_of(typing_context: Any, plane: Any, y: Any) -> Any:
     """Return a row of a plane. It holds no reference: the caller of the kernel keeps the samples alive."""
@@ -53,7 +58,12 @@ def row_of(typing_context: Any, plane: Any, y: Any) -> Any:
 
 
 @intrinsic
-def _prefetch(typing_context: Any, samples: Any, index: Any) -> Any:
+def prefetch(typing_context: Any, samples: Any, index: Any) -> Any:
+    """Ask for samples that are needed soon. The processor would find out by itself, but late, at every page anew.
+
+    The index may lie outside the array.
+    """
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
         byte_pointer, number = ir.IntType(8).as_pointer(), ir.IntType(32)
@@ -68,24 +78,23 @@ def _prefetch(typing_context: Any, samples: Any, index: Any) -> Any:
 
 
 @inline
-def prefetch_rows(plane: Plane, start: int, stop: int) -> None:
-    """Ask for rows that are needed soon. The processor would find out by itself, but late, at every page anew."""
-    samples, step, height, length = plane
-    for y in range(start, min(stop, height)):
-        for x in range(0, length, _CACHE_LINE // samples.itemsize):
-            _prefetch(samples, y * step + x)
+def prefetch_packed(plane: Plane, y: int, x: int, like: Any) -> None:
+    """Ask for a vector of pixels of three channels, which can be longer than a cache line."""
+    prefetch(plane[0], y * plane[1] + 3 * x)
+    prefetch(plane[0], y * plane[1] + 3 * x + 3 * lanes(like) // 2)
 
 
 @inline
-def luma_beside_chroma(luma: np.ndarray, out: np.ndarray) -> None:
-    """Reduce a row of luma to the width of a row of chroma."""
-    if len(luma) // 2 <= len(out) <= (len(luma) + 1) // 2:
-        out[len(out) - 1] = luma[len(luma) - 1]
-        for x in range(len(luma) // 2):
-            out[x] = (luma[2 * x] + luma[2 * x + 1] + np.uint8(1)) >> np.uint8(1)
-    elif len(luma) == len(out):
-        for x in range(len(out)):
-            out[x] = luma[x]
+def luma_beside_chroma(luma: np.ndarray, width: int, out: np.ndarray) -> None:
+    """Reduce a row of luma to the `width` of a row of chroma, in codes."""
+    like, half = item(out, 0), len(luma) // 2
+    if len(luma) == width:
+        for x in range(0, width, lanes(like)):
+            store(out, within(x, width, like), load(luma, within(x, width, like), like))
+    elif half <= width <= (len(luma) + 1) // 2:
+        for x in range(0, half, lanes(like)):
+            store(out, within(x, half, like), load_halved(luma, 2 * within(x, half, like), like))
+        out[half] = luma[len(luma) - 1]
     else:
-        for x in range(len(out)):
-            out[x] = luma[(2 * x + 1) * len(luma) // (2 * len(out))]
+        for x in range(width):
+            out[x] = luma[(2 * x + 1) * len(luma) // (2 * width)]

@@ -18,6 +18,8 @@ from videodehaze.media.stills.heif import decode_heif
 from videodehaze.media.stills.recognising import HEAD, HEIF, extension_by_content
 from videodehaze.media.warn import Warn
 
+# JPEG and PNG come first: on meeting a format that it has not loaded, Pillow imports every plugin that it has.
+_FORMATS = list(dict.fromkeys(["JPEG", "PNG", *STILLS.values()]))
 _PNG_DEPTH = 24  # The byte of a PNG file that holds its bits per sample.
 _TIFF_DEPTH = 258
 # The tags of a TIFF that describe the picture and not its storage: make, model, date, artist, EXIF, GPS and the like.
@@ -39,7 +41,7 @@ def decode_still(data: bytes, warn: Warn) -> Still:
 
 
 def _by_pillow(data: bytes, warn: Warn, *, may_mend: bool = True) -> Still:
-    with Image.open(io.BytesIO(data), formats=sorted(set(STILLS.values()))) as opened:
+    with Image.open(io.BytesIO(data), formats=_FORMATS) as opened:
         check_megapixels(*opened.size)
         if opened.format in ("JPEG", "MPO"):
             try:

@@ -56,7 +56,7 @@ def usable_cores() -> int:
 def encoder_threads(sharers: int = 1, settings: Settings | None = None) -> int:
     """Return the threads for one of `sharers` encoders that run at once."""
     most = _MAX_THREADS if settings and (settings.preset or settings.codec) else _THREADS_BY_DEFAULT
-    return max(1, min(most, 2 * usable_cores() // sharers))
+    return max(1, min(most, -(-3 * usable_cores() // 2) // sharers))  # One and a half a core, as x264 would choose.
 
 
 def encoder_options(name: str, settings: Settings, *, low_latency: bool = False) -> dict[str, str]:

@@ -1,0 +1,99 @@
+"""What is not done for every frame, and that nobody misses it."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from videodehaze import Dehazer
+from videodehaze.color import Color
+from videodehaze.haze import cuts, glimpse
+from videodehaze.haze.auto import outputs, watching
+from videodehaze.haze.frame import Frame
+from videodehaze.haze.thumbnail import decoding
+from videodehaze.media.picture import Picture
+from videodehaze.rendering import dehaze_picture
+
+from .scenes import clip, to_planes
+
+
+@pytest.fixture
+def verdict(monkeypatch):
+    """Put `verdict.evidence` in the network's mouth, and count its readings."""
+
+    class Told(watching.Reading):
+        evidence, count = 0.0, 0
+
+        def __init__(self, *arguments):
+            super().__init__(*arguments)
+            self.numbers[outputs.EVIDENCE] = Told.evidence
+            Told.count += 1
+
+    monkeypatch.setattr(watching, "Reading", Told)
+    return Told
+
+
+@pytest.mark.parametrize("rate", [15, 60])
+@pytest.mark.parametrize(("evidence", "strength", "readings"), [(4, 1, 20), (-1, 1, 20), (-4, 1, 5), (-4, 2, 20)])
+def test_the_network_reads_by_the_clock_and_rarely_when_idle(verdict, rate, evidence, strength, readings):
+    verdict.evidence, dehazer = evidence, Dehazer(strength=strength)
+    for number in range(4 * rate + rate // 6 + 1):
+        dehazer.process(clip("foggy")[0], number / rate)
+    assert verdict.count == 1 + readings
+
+
+def test_an_idle_network_still_notices_fog(verdict):
+    frame, dehazer, changed = clip("foggy")[0], Dehazer(), []
+    for number in range(60):
+        verdict.evidence = -4 if number < 10 else 4
+        changed.append(not np.array_equal(dehazer.process(frame, number / 10), frame))
+    assert 10 < changed.index(True) < 30
+    assert changed[-1]
+
+
+def test_a_clear_picture_is_handed_on_without_a_copy(verdict):
+    picture = Picture.from_array(clip("clear")[0], 0.0).converted("yuv420p")
+    for verdict.evidence in -4, 4:
+        assert (dehaze_picture(Dehazer(), picture) is picture) == (verdict.evidence < 0)
+
+
+def test_maps_are_of_the_frame_even_if_its_array_is_used_again(verdict):
+    verdict.evidence, frame = -4, clip("clear")[0]
+    dehazer, buffer, found = Dehazer(), frame.copy(), []
+    for number in range(3):
+        buffer[...] = frame
+        dehazer.process(buffer, number / 25)
+        buffer[...] = 255
+        found.append(dehazer.estimate.dark_channel if number else dehazer.estimate)
+    exact = found[0].dark_channel
+    # The first request finds only a glimpse of the frame. From then on, thumbnails are made in time.
+    assert 0 < np.abs(found[1] - exact).mean() < 0.05
+    np.testing.assert_array_equal(found[2], exact)
+
+
+@pytest.mark.usefixtures("either_path")
+@given(st.integers(1, 120), st.integers(1, 500), st.sampled_from(["bgr", "grey", "yuv"]))
+def test_a_glimpse_and_its_cells(height, width, kind):
+    image = np.random.default_rng(0).integers(0, 256, (height, width + 3, 3), np.uint8)[:, :width]
+    if kind == "yuv":
+        frame = Frame.from_yuv(tuple(to_planes(image)), Color())
+    else:
+        frame = Frame.from_image(image if kind == "bgr" else image[..., 0])
+    rows = glimpse.glimpse(frame)
+    seen = glimpse.as_frame(rows, tuple(plane.shape for plane in frame.planes), frame.color).planes
+    for part, plane in zip(seen, frame.planes, strict=True):
+        np.testing.assert_array_equal(part, plane[np.arange(1, 96, 2) * len(plane) // 96])
+
+    def cell_means(plane):
+        run = 8 if seen[-1].shape[1] >= 8 else 1
+        lefts = (np.arange(1, 96, 2) * plane.shape[1] // 96 - run // 2).clip(0, plane.shape[1] - run)
+        runs = np.array([plane[:, left : left + run].mean(axis=1) for left in lefts]).T
+        return runs.reshape(24, 2, 24, 2).mean(axis=(1, 3))
+
+    planes = np.moveaxis(seen[0], 2, 0) if kind == "bgr" else (seen * 3)[:3]
+    matrix = decoding(frame.color, 3 if kind == "bgr" else 1, len(seen))
+    expected = np.tensordot(matrix[:3], [*map(cell_means, planes), np.ones((24, 24))], 1)
+    finder = cuts.Cuts()
+    assert finder.is_cut(frame, rows)
+    np.testing.assert_allclose(finder._cells, expected, atol=1e-5)
+    assert not finder.is_cut(frame, rows)
