@@ -12,7 +12,7 @@ help:
 	@echo "make test    run the tests in parallel; ARGS='-k NAME' or ARGS=-n0 goes to pytest"
 	@echo "make test-training   install PyTorch, and train for a few steps on pictures made from the sample"
 	@echo "make lint    run ruff and mypy"
-	@echo "make bench   time the dehazer; ARGS goes to benchmarks/speed.py"
+	@echo "make bench   time the dehazer and its start-up; ARGS goes to benchmarks/speed.py"
 	@echo "make clean   remove .venv, demo/ and the caches"
 
 demo: $(VENV)/.installed
@@ -34,6 +34,7 @@ lint: $(VENV)/.installed-dev
 
 bench: $(VENV)/.installed-dev
 	$(RUN) benchmarks/speed.py $(ARGS)
+	$(RUN) benchmarks/startup.py
 
 clean:
 	rm -rf $(VENV) demo build dist *.egg-info .hypothesis .mypy_cache .pytest_cache .ruff_cache

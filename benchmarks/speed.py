@@ -1,41 +1,48 @@
 """Time dehazing beside OpenCV's I420 -> BGR -> I420 round trip on the same frames, in one run, from 480p to 8K.
 
 The jobs of a table take turns, so that a machine that speeds up or slows down moves them all alike. Each gets a run of
-consecutive frames, returns new arrays, and is given the median of its times.
+consecutive frames and returns new arrays. Its time is the mean over the run, which counts the frames in which the
+network reads too, and of that the median over the turns.
 """
 
 import argparse
 import platform
-import statistics
-import subprocess
-import sys
 import time
 from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from itertools import islice
-from pathlib import Path
+from itertools import count, islice
 from unittest import mock
 
 import av
 import cv2
 import numpy as np
 from clips import SAMPLE
+from targets import print_targets
 
 from videodehaze import Dehazer
 from videodehaze import dehazer as dehazer_module
-from videodehaze.haze.auto import AutoMethod
+from videodehaze.haze import sight
+from videodehaze.haze.auto import method, watching
+from videodehaze.media.picture import Picture
+from videodehaze.rendering import dehaze_picture
 
 SIZES = {"480p": (854, 480), "720p": (1280, 720), "1080p": (1920, 1080), "4K": (3840, 2160), "8K": (7680, 4320)}
-FRAMES = 8
-TRIP = "round trip"
-BARE_IMPORT = "import av, cv2, numba"
-FIRST_FRAME = """
-import os, sys, av, videodehaze
-frame = next(av.open(sys.argv[1]).decode(video=0))
-planes = frame.to_ndarray(format="yuv420p").reshape(6, frame.height // 2, frame.width // 2)
-videodehaze.Dehazer().process_yuv(planes[:4].reshape(frame.height, frame.width), planes[4], planes[5])
-"""
+RATE = 30
+FRAMES = 12  # There and back, they span a whole number of the network's beats.
+TRIP, AUTO, TWO_THREADS = "round trip", "auto, process_yuv", "auto, two threads"
+BGR, GGIF = "auto, process (BGR)", "ggif, process_yuv"
+CLEAR, CLEAR_LIVE = "clear scene, process_yuv", "clear scene, in live and serve"
+TARGETS = [
+    (AUTO, "480p", 1.2),
+    (AUTO, "720p", 0.8),
+    (AUTO, "1080p", 0.65),
+    (AUTO, "4K", 0.5),
+    (BGR, "1080p", 1.3),
+    (GGIF, "1080p", 1.4),
+    (CLEAR, "1080p", 0.15),
+    (CLEAR_LIVE, "1080p", 0.15),
+]
 
 
 def read_frames(clip, size):
@@ -70,92 +77,86 @@ def yuv_job(**settings):
     return lambda i420: dehazer.process_yuv(*planes_of(i420))
 
 
-def median_times(jobs, seconds):
-    """`jobs` maps a name to a function and its frames."""
+def picture_job():
+    dehazer, numbers = Dehazer(), count()
+    return lambda picture: dehaze_picture(
+        dehazer, Picture(picture.frame, picture.planes, picture.color, next(numbers) / RATE)
+    )
+
+
+def take_turns(jobs, seconds):
+    """`jobs` maps a name to a function and its frames. Return each one's times as (turns, frames)."""
     times, deadline = defaultdict(list), None
     while deadline is None or time.perf_counter() < deadline or not times:
         for name, (job, frames) in jobs.items():
+            stamps = [time.perf_counter()]
             for frame in [*frames, *frames[::-1]]:  # There and back, so that there is no cut.
-                began = time.perf_counter()
                 job(frame)
-                if deadline:
-                    times[name].append(time.perf_counter() - began)
+                stamps.append(time.perf_counter())
+            if deadline:
+                times[name].append(np.diff(stamps))
         deadline = deadline or time.perf_counter() + seconds  # The first round only warms up.
-    return {name: statistics.median(found) for name, found in times.items()}
+    return {name: np.array(found) for name, found in times.items()}
 
 
 def time_size(clip, clear_clip, size, seconds):
-    frames, clahe = read_frames(clip, size), cv2.createCLAHE(2.0, (8, 8))
+    """Return the seconds that each job takes for a frame, and `auto`'s slowest frame over its median one."""
+    frames, clear, clahe = read_frames(clip, size), read_frames(clear_clip, size), cv2.createCLAHE(2.0, (8, 8))
     bgr = [cv2.cvtColor(frame, cv2.COLOR_YUV2BGR_I420) for frame in frames]
+    pictures = [Picture.from_frame(av.VideoFrame.from_numpy_buffer(frame, "yuv420p"), 0) for frame in clear]
     pair = ThreadPoolExecutor(2)  # Shows what a second thread can give at best on this machine.
     jobs = {
         TRIP: (round_trip, frames),
         "two round trips on two threads": (lambda i420: list(pair.map(round_trip, [i420, i420])), frames),
         "copy of the frame": (np.copy, frames),
-        "auto, process_yuv": (yuv_job(), frames),
-        "auto, process_yuv, two threads": (yuv_job(threads=2), frames),
-        "auto, process_yuv, clear scene": (yuv_job(), read_frames(clear_clip, size)),
-        "auto, process (BGR)": (Dehazer().process, bgr),
+        AUTO: (yuv_job(), frames),
+        TWO_THREADS: (yuv_job(threads=2), frames),
+        BGR: (Dehazer().process, bgr),
+        CLEAR: (yuv_job(), clear),
+        CLEAR_LIVE: (picture_job(), pictures),
         "gf, process_yuv": (yuv_job(method="gf"), frames),
-        "ggif, process_yuv": (yuv_job(method="ggif"), frames),
+        GGIF: (yuv_job(method="ggif"), frames),
     }
-    times = median_times(jobs, seconds)
-    times |= median_times({"OpenCV CLAHE on luma": (lambda i420: clahe.apply(planes_of(i420)[0]), frames[:2])}, 0)
+    times = take_turns(jobs, seconds)
+    times |= take_turns({"OpenCV CLAHE on luma": (lambda i420: clahe.apply(planes_of(i420)[0]), frames[:2])}, 0)
+    means = {name: np.median(turns.mean(axis=1)) for name, turns in times.items()}
     began = time.perf_counter()
     numpy_baseline(bgr[0])
-    return times | {"NumPy dark channel": time.perf_counter() - began}
+    means["NumPy dark channel"] = time.perf_counter() - began
+    each = np.median(times[AUTO], axis=0)  # A frame has the same work in every turn, and the machine's hiccups do not.
+    return means, each.max() / np.median(each)
 
 
 def stage_shares(clip, size):
-    spent = defaultdict(float)
+    spent, running = defaultdict(float), ["untimed"]
 
     def timed(name, function):
-        def run(*arguments):
+        def run(*arguments, **named):
+            running.append(name)
             began = time.perf_counter()
-            result = function(*arguments)
-            spent[name] += time.perf_counter() - began
+            result = function(*arguments, **named)
+            seconds = time.perf_counter() - began
+            spent[running.pop()] += seconds
+            spent[running[-1]] -= seconds
             return result
 
         return run
 
-    frames, job = read_frames(clip, size), timed("all", yuv_job())
+    frames, job = read_frames(clip, size), timed("the rest", yuv_job())
     with ExitStack() as patches:
         for name, owner, function in [
-            ("thumbnail", dehazer_module, "thumbnail"),
-            ("analysis", AutoMethod, "analyse"),
+            ("bars and cuts", Dehazer, "_look"),
+            ("thumbnail", sight, "reduced"),
+            ("network", watching.Watcher, "watch"),
+            ("network", watching.Sighting, "maps"),
+            ("fitting", method, "fit_grade"),
             ("recovery", dehazer_module, "restore"),
         ]:
             patches.enter_context(mock.patch.object(owner, function, timed(name, getattr(owner, function))))
-        for frame in [*frames, *frames[::-1]] * 5:
+        for frame in [*frames, *frames[::-1]] * 4:
             job(frame)
-    whole = spent.pop("all")
-    return {name: part / whole for name, part in (spent | {"the rest": whole - sum(spent.values())}).items()}
-
-
-def start_up_ratio(clip):
-    def seconds(program):
-        began = time.perf_counter()
-        subprocess.run([sys.executable, "-c", f"{program}\nimport os; os._exit(0)", clip], check=True)
-        return time.perf_counter() - began
-
-    bare, first = map(min, zip(*((seconds(BARE_IMPORT), seconds(FIRST_FRAME)) for _ in range(9)), strict=True))
-    print(f"\nStart to first frame {first:.2f} s, bare import {bare:.2f} s")
-    return first / bare
-
-
-def transcode_ratio(clip, seconds):
-    command = [
-        sys.executable,
-        Path(__file__).with_name("transcode.py"),
-        clip,
-        "--seconds",
-        str(seconds),
-        "--rounds",
-        "2",
-    ]
-    report = subprocess.run(command, check=True, capture_output=True, text=True).stdout
-    print(f"\n{report}", end="")
-    return next(float(line.split()[-1]) for line in report.splitlines() if line.startswith("convert"))
+    whole = -spent.pop("untimed")
+    return {name: part / whole for name, part in spent.items()}
 
 
 def print_table(title, columns, cell):
@@ -164,47 +165,28 @@ def print_table(title, columns, cell):
         print(f"{row:34}" + "".join(f"{cell(column, row):>17}" for column in columns.values()))
 
 
-def print_targets(times, start_up, transcode):
-    rows = [
-        (f"{job}, {size}, round trips", times[size][job] / times[size][TRIP], "<=", limit)
-        for job, size, limit in [
-            ("auto, process_yuv", "1080p", 1.5),
-            ("auto, process_yuv", "4K", 1.0),
-            ("auto, process (BGR)", "1080p", 2.5),
-            ("gf, process_yuv", "1080p", 2.5),
-            ("ggif, process_yuv", "1080p", 3.0),
-        ]
-        if size in times
-    ]
-    if "4K" in times:
-        speed_up = times["4K"]["auto, process_yuv"] / times["4K"]["auto, process_yuv, two threads"]
-        rows.append(("two threads against one, 4K", speed_up, ">=", 1.6))
-    if transcode:
-        rows.append(("convert against a plain transcode", transcode, "<=", 1.2))
-    rows.append(("first frame against the bare import", start_up, "<=", 1.5))
-    print(f"\n{'Targets':44} {'found':>6}  target")
-    for name, value, sign, limit in rows:
-        holds = value <= limit if sign == "<=" else value >= limit
-        print(f"{name:44} {value:6.2f}  {sign} {limit}  {'' if holds else 'MISSED'}")
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("clip", nargs="?", default=SAMPLE, help="a foggy video")
     parser.add_argument("--clear", default=SAMPLE.with_name("clear.mp4"), help="a clear video")
     parser.add_argument("--sizes", nargs="+", choices=SIZES, default=list(SIZES))
-    parser.add_argument("--seconds", type=float, default=5, help="time spent on each size")
-    parser.add_argument("--convert-seconds", type=float, default=60, help="length of the video to convert; 0 skips it")
+    parser.add_argument("--seconds", type=float, default=8, help="time spent on each size")
     options = parser.parse_args()
     cv2.setNumThreads(1)
     print(f"{platform.machine()}, Python {platform.python_version()}, OpenCV {cv2.__version__}")
 
-    times = {size: time_size(options.clip, options.clear, SIZES[size], options.seconds) for size in options.sizes}
+    times, slowest = {}, {}
+    for size in options.sizes:
+        times[size], slowest[size] = time_size(options.clip, options.clear, SIZES[size], options.seconds)
     print_table("ms a frame (round trips)", times, lambda t, job: f"{t[job] * 1e3:.2f} ({t[job] / t[TRIP]:.2f})")
     shares = {size: stage_shares(options.clip, SIZES[size]) for size in options.sizes}
-    print_table("Stages of auto, process_yuv", shares, lambda share, stage: f"{share[stage]:.0%}")
-    start_up = start_up_ratio(options.clip)
-    print_targets(times, start_up, options.convert_seconds and transcode_ratio(options.clip, options.convert_seconds))
+    print_table(f"Stages of {AUTO}", shares, lambda share, stage: f"{share[stage]:.0%}")
+    rows = [
+        (f"{job}, {size}, round trips", times[size][job] / times[size][TRIP], limit)
+        for job, size, limit in TARGETS
+        if size in times
+    ]
+    print_targets(rows + [(f"slowest frame over the median, {size}", ratio, 3) for size, ratio in slowest.items()])
 
 
 if __name__ == "__main__":
