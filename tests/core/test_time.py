@@ -104,7 +104,7 @@ def test_fog_that_comes_and_goes_over_a_minute_brings_no_switch():
         levels.append(dehazer.estimate.haze_level)
     assert np.abs(effects[300]).mean() > 12
     assert np.abs(np.diff(effects, axis=0)).mean(axis=(1, 2)).max() < 1
-    assert levels[0] == levels[-1] == 0
+    assert max(levels[0], levels[-1]) < 0.1
     assert np.diff(levels[:280:20]).min() >= 0
 
 
@@ -114,6 +114,12 @@ def test_evidence_that_wavers_does_not_work_the_gate():
         for number in range(500):
             gate.follow(gate_module._SHUT - 0.2 + (-1) ** (number // 5), 0.04)
             assert gate.opening == settled
+
+
+def test_a_shut_gate_reports_a_level_that_rises_but_stays_under_a_tenth():
+    levels = [Gate(evidence).reported(0.15) for evidence in (-5, -3, -2, gate_module._SHUT, 5)]
+    assert 0 == levels[0] < levels[1] < levels[2] < levels[3] < 0.1 < levels[4] == 0.15
+    assert Gate(gate_module._SHUT).reported(1) < 0.1
 
 
 def test_runs_that_begin_at_different_frames_come_to_agree():

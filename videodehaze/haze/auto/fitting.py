@@ -14,7 +14,7 @@ from videodehaze.haze.kernels.vectors import FLOATS, aligned, load, splat, store
 from videodehaze.jit import inline, kernel
 
 FINE_DETAIL = f32(0.002)  # Below this variance, 3 x 3 pixels say too little about the slope of their line.
-FLAT, TEXTURED = 0.4 / 255, 1.4 / 255  # Between these deviations, above the noise, detail comes to get its gain.
+FLAT, TEXTURED = 0.6 / 255, 1.6 / 255  # Between these deviations, above the noise, detail comes to get its gain.
 
 
 @kernel

@@ -6,6 +6,8 @@ import math
 _SHUT, _OPEN = 0.0, 1.0
 _HYSTERESIS = 1.5  # An open gate needs this much less to stay open.
 _SUREST = 5.0  # More would keep the gate open long after the fog has gone.
+_UNSUSPECTED = -4.0  # With less, not even a trace of haze is reported.
+_FAINT = 0.09  # The most that is reported while the gate is shut. People alert on 0.1 and more.
 _FADE = 3.0  # The gate takes this many times `smoothing` to open or shut.
 
 
@@ -21,6 +23,11 @@ class Gate:
         self._evidence += (_bounded(evidence) - self._evidence) * -math.expm1(-step)
         wanted = _opening_for(self._evidence + _HYSTERESIS * self.opening)
         self.opening = min(max(wanted, self.opening - step / _FADE), self.opening + step / _FADE)
+
+    def reported(self, level: float) -> float:
+        """Return the haze level for people. It begins to rise before the haze is thick enough to be cleared."""
+        suspicion = min(max((self._evidence - _UNSUSPECTED) / (_SHUT - _UNSUSPECTED), 0.0), 1.0)
+        return max(self.opening * level, min(suspicion * level, _FAINT))
 
 
 def _bounded(evidence: float) -> float:

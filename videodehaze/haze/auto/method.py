@@ -37,18 +37,17 @@ class AutoMethod:
         belief = self._follow(scene)
         _, exposure, level, luma, blue, red = belief.numbers.tolist()
         light, opening = self._fixed_light or (luma, blue, red), belief.gate.opening
-        share = opening + (1 - opening) * self._doubt
+        share, level = opening + (1 - opening) * self._doubt, belief.gate.reported(level)
         if not share:
-            return Grade(
-                None, _NO_COLORS, light[0], _describe(scene, 0, light, lambda: np.ones(scene.shape, np.float32))
-            )
+            estimate = _describe(scene, level, light, lambda: np.ones(scene.shape, np.float32))
+            return Grade(None, _NO_COLORS, light[0], estimate)
 
         maps, most_gain = belief.maps(), max(_GAIN_ALWAYS_ALLOWED, _NOISE_ALLOWED / max(self._noise, 1e-3))
         numbers = exposure, light[0] - luma, self._noise * scene.scale, most_gain, share * self._amount
         lines, colors = fit_grade(scene.luma, maps, belief.mask_levels, numbers)
         if self._fixed_light:
             colors[1], colors[2] = light[1:]
-        estimate = _describe(scene, opening * level, light, lambda: _refined(1 - share * (1 - maps[CLARITY]), scene))
+        estimate = _describe(scene, level, light, lambda: _refined(1 - share * (1 - maps[CLARITY]), scene))
         return Grade(lines, colors, light[0], estimate)
 
     def _follow(self, scene: Sight) -> Belief:
