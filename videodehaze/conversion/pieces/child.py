@@ -10,6 +10,7 @@ from queue import SimpleQueue
 from videodehaze.conversion.pieces import Uncuttable
 from videodehaze.conversion.pieces.making import Task, make_piece
 from videodehaze.errors import DehazeError
+from videodehaze.memory import share_arenas
 
 
 def main() -> None:
@@ -21,6 +22,7 @@ def main() -> None:
         answers.flush()
 
     gc.freeze()
+    share_arenas()  # Each piece has threads of its own.
     tasks: SimpleQueue[Task] = SimpleQueue()
     threading.Thread(target=_listen, args=(tasks,), daemon=True).start()
     while True:
