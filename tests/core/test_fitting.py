@@ -40,6 +40,14 @@ def test_lines(height, width, seed, contrast):
     np.testing.assert_allclose(found[0] * luma + found[1], expected[0] * luma + expected[1], atol=1e-3)
 
 
+def test_grain_is_damped_where_the_picture_is_flat_and_detail_gains():
+    luma = np.full((16, 64), 0.6, f32)
+    luma[::2, 32:] += 0.03
+    gain = fitting.fit_lines(luma, np.array([2 * luma - 0.7, np.full_like(luma, 2)]), f32(0), f32(3), f32(1))[0]
+    np.testing.assert_allclose(gain[:, :28], 0.8, atol=0.01)
+    np.testing.assert_allclose(gain[:, 36:], 2, atol=0.01)
+
+
 def test_a_mask_keeps_its_level_and_its_colour():
     random = np.random.default_rng(0)
     luma, made_up, levels = random.random((128, 128), f32), random_maps(random), np.full((32, 32), NO_MASK)

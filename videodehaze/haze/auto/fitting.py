@@ -15,6 +15,7 @@ from videodehaze.jit import inline, kernel
 
 FINE_DETAIL = f32(0.002)  # Below this variance, 3 x 3 pixels say too little about the slope of their line.
 FLAT, TEXTURED = 0.6 / 255, 1.6 / 255  # Between these deviations, above the noise, detail comes to get its gain.
+FLAT_GAIN = f32(0.8)  # Under 1, to make up for the grain that rounding to codes adds.
 
 
 @kernel
@@ -33,7 +34,7 @@ def fit_lines(luma: np.ndarray, maps: np.ndarray, noise: f32, most_gain: f32, am
     """Return the gain and offset that turn each 3 x 3 pixels' luma into its cleared self, smoothed again.
 
     Across an outline the line joins the two sides, so there is no halo. Elsewhere its slope is the gain for detail,
-    or 1 where there is none, which keeps a sky smooth.
+    or FLAT_GAIN where there is none, which keeps a sky smooth.
 
     Bright pixels count most: one that is half sky and half object was cleared as if it were grey, and an error shows
     on the sky's side alone.
@@ -115,7 +116,7 @@ def _line(sums: np.ndarray, at: int, usual: Number, noise: f32, amount: f32) -> 
     variance = _across(sums, at + 2 * length) * each - level * level
     covariance = _across(sums, at + 4 * length) * each - level * cleared
     detail = least(most((root(most(variance - noise * noise, ZERO)) - FLAT) * (1 / (TEXTURED - FLAT)), ZERO), ONE)
-    usual = ONE + detail * detail * (3 - 2 * detail) * (usual - ONE)
+    usual = FLAT_GAIN + detail * detail * (3 - 2 * detail) * (usual - FLAT_GAIN)
     gain = (covariance + FINE_DETAIL * usual) / (variance + FINE_DETAIL)
     gain = least(most(ONE + amount * (gain - ONE), GAINS[0]), GAINS[1])
     return gain, level + amount * (cleared - level) - gain * level

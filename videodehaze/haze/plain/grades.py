@@ -42,7 +42,8 @@ def _fit_lines(luma: np.ndarray, maps: np.ndarray, noise: f32, most_gain: f32, a
     variance, covariance = squares - level * level, products - level * cleared
     deviation = np.sqrt(np.maximum(variance - noise * noise, 0))
     detail = ((deviation - fitting.FLAT) / (fitting.TEXTURED - fitting.FLAT)).clip(0, 1)
-    usual = 1 + detail * detail * (3 - 2 * detail) * (np.minimum(maps[clearing.GAIN], most_gain) - 1)
+    textured = np.minimum(maps[clearing.GAIN], most_gain)
+    usual = fitting.FLAT_GAIN + detail * detail * (3 - 2 * detail) * (textured - fitting.FLAT_GAIN)
     gain = (covariance + fitting.FINE_DETAIL * usual) / (variance + fitting.FINE_DETAIL)
     gain = (1 + amount * (gain - 1)).clip(*GAINS)
     return _sum_around(np.array([gain, level + amount * (cleared - level) - gain * level])) / 9
