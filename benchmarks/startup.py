@@ -1,6 +1,7 @@
 """Time the start of `convert` and `live` with an empty cache and with a full one, and weigh a conversion's memory."""
 
 import argparse
+import compileall
 import os
 import shutil
 import subprocess
@@ -13,6 +14,7 @@ import av
 from clips import CONVERT, add_clip_options, cost_of, looped
 from targets import print_targets
 
+import videodehaze
 from videodehaze import Settings
 from videodehaze.media.writing.codecs import encoder_options
 
@@ -44,6 +46,7 @@ def main():
     options = parser.parse_args()
     if not shutil.which("ffmpeg"):
         sys.exit("this benchmark needs the ffmpeg program")
+    compileall.compile_dir(Path(videodehaze.__file__).parent, quiet=1)  # As pip did for the libraries.
 
     with tempfile.TemporaryDirectory() as folder:
         video, photo = looped(options.clip, folder, options.seconds, options.size), Path(folder, "photo.jpg")
