@@ -17,7 +17,9 @@ import videodehaze
 
 DETECTOR = "facebook/detr-resnet-50"
 VEHICLES = {"car", "bus", "truck", "motorcycle", "bicycle"}
-SHORT_SIDE, LONGEST_SIDE = 800, 1333  # What the detector was trained on.
+# What the detector was trained on.
+SHORT_SIDE, LONGEST_SIDE = 800, 1333
+MEANS, DEVIATIONS = (0.485, 0.456, 0.406), (0.229, 0.224, 0.225)
 
 
 def true_boxes(path):
@@ -60,17 +62,12 @@ def load_detector():
 
     def detect(bgr):
         scale = min(SHORT_SIDE / min(bgr.shape[:2]), LONGEST_SIDE / max(bgr.shape[:2]))
-        rgb = (cv2.resize(bgr, None, fx=scale, fy=scale)[..., ::-1] / 255 - (0.485, 0.456, 0.406)) / (
-            0.229,
-            0.224,
-            0.225,
-        )
+        rgb = (cv2.resize(bgr, None, fx=scale, fy=scale)[..., ::-1] / 255 - MEANS) / DEVIATIONS
         with torch.no_grad():
             found = model(torch.from_numpy(rgb).float().permute(2, 0, 1)[None])
         centres, sizes = np.hsplit(found.pred_boxes[0].numpy(), 2)
-        return found.logits[0].softmax(1)[:, classes].sum(1).numpy(), np.hstack(
-            [centres - sizes / 2, centres + sizes / 2]
-        )
+        scores = found.logits[0].softmax(1)[:, classes].sum(1).numpy()
+        return scores, np.hstack([centres - sizes / 2, centres + sizes / 2])
 
     return detect
 

@@ -136,13 +136,9 @@ class Batches:
 
     def paired(self, random: Random) -> Sample:
         picture = self._draw(_PAIRS, random)
-        view, look = (
-            look_at(picture, random, 0.6),
-            random_look(random, 0.7 if picture.kind == "pairs/dense" else 0.3, 0.01),
-        )
-        if (
-            picture.kind == "pairs/dense" and view.truth is not None and random.random() < 0.3
-        ):  # Smoke has no up or down.
+        is_smoke, view = picture.kind == "pairs/dense", look_at(picture, random, 0.6)
+        look = random_look(random, 0.7 if is_smoke else 0.3, 0.01)
+        if is_smoke and view.truth is not None and random.random() < 0.3:  # Smoke has no up or down.
             view = View(view.bgr[::-1].copy(), view.truth[::-1].copy(), view.hints[::-1])
         assert view.truth is not None
         share = random.uniform(0.65, 1) if random.random() < 0.35 else 1  # Less of the same haze.

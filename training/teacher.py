@@ -21,6 +21,7 @@ BACKBONE = "facebook/dinov2-small"
 SIDE, MEANINGS = 18, 32
 DEPTH, SKY, FIRST_MEANING = range(3)
 _PATCH, _BATCH = 14, 32
+_MEANS, _DEVIATIONS = torch.tensor([0.485, 0.456, 0.406]), torch.tensor([0.229, 0.224, 0.225])
 _ROWS = np.linspace(1, 0, SIDE, dtype=np.float32)[:, None].repeat(SIDE, 1)
 
 
@@ -51,9 +52,7 @@ def _tokens(views: list[np.ndarray], work: Path) -> np.ndarray:
     batch = np.stack([cv2.resize(view[..., ::-1], (side, side), interpolation=cv2.INTER_AREA) for view in views])
     path = work / f"teacher-{hashlib.sha256(batch.tobytes()).hexdigest()[:16]}.npy"
     if not path.exists():
-        pixels = (torch.from_numpy(batch) / 255 - torch.tensor([0.485, 0.456, 0.406])) / torch.tensor(
-            [0.229, 0.224, 0.225]
-        )
+        pixels = (torch.from_numpy(batch) / 255 - _MEANS) / _DEVIATIONS
         with torch.no_grad(), fast_floats():
             found = _backbone()(pixels.permute(0, 3, 1, 2)).last_hidden_state[:, 1:]
         np.save(draft := work / "draft.npy", found.half().numpy())
