@@ -45,8 +45,11 @@ class Plan:
         return self.rounds * self.batches * _PASSES
 
 
-def fit(pictures: list[Picture], plan: Plan, checkpoint: Path) -> Network:
-    """Return the network, with its weights averaged over the last steps. Go on from the checkpoint if there is one."""
+def fit(pictures: list[Picture], plan: Plan, checkpoint: Path, stop: int | None = None) -> Network:
+    """Return the network after round `stop`, with its weights averaged over the last steps.
+
+    Go on from the checkpoint if there is one.
+    """
     torch.set_num_threads(1)  # The other core makes batches.
     torch.manual_seed(plan.seed)
     network = Network().to(memory_format=torch.channels_last)
@@ -58,13 +61,15 @@ def fit(pictures: list[Picture], plan: Plan, checkpoint: Path) -> Network:
     )
     parts = {"network": network, "average": average, "optimizer": optimizer}
     identity = {"version": _VERSION, "pictures": [picture.name for picture in pictures]} | asdict(plan)
-    done = _resume(checkpoint, identity, parts)
+    done, stop = _resume(checkpoint, identity, parts), min(stop or plan.rounds, plan.rounds)
+    if done > stop:
+        raise DataError(f"{checkpoint} is already at round {done}; give that as --stop, or use another --work")
 
     # Compiling takes a few minutes, and then saves a third of each step.
     is_worth_compiling = plan.steps > 3000 and shutil.which("g++")
     losses_of = torch.compile(measure_losses, dynamic=False) if is_worth_compiling else measure_losses
     supply = _supply(Batches(pictures, plan.seed, plan.rounds * plan.batches), done * plan.batches, plan.batches // 2)
-    for number in range(done, plan.rounds):
+    for number in range(done, stop):
         torch.manual_seed(plan.seed + 1 + number)
         sums: dict[str, float] = defaultdict(float)
         for step, batch in enumerate(_passes(islice(supply, plan.batches)), number * plan.batches * _PASSES):
@@ -81,7 +86,7 @@ def fit(pictures: list[Picture], plan: Plan, checkpoint: Path) -> Network:
         state = {name: part.state_dict() for name, part in parts.items()}
         torch.save(state | {"identity": identity, "done": number + 1}, draft := checkpoint.with_suffix(".draft"))
         draft.replace(checkpoint)
-        log.info("round %d of %d: %s", number + 1, plan.rounds, ", ".join(f"{k} {v:.4f}" for k, v in sums.items()))
+        log.info("round %d of %d: %s", number + 1, stop, ", ".join(f"{k} {v:.4f}" for k, v in sums.items()))
     return average.module.eval()
 
 

@@ -63,6 +63,15 @@ def test_the_command_writes_weights_that_the_product_reads(data, tmp_path):
     assert "other seed" in other.stderr
 
 
+def test_a_run_that_stopped_early_can_go_on_but_not_back(pictures, tmp_path):
+    plan, checkpoint = fitting.Plan(1, 2, 1, False), tmp_path / "checkpoint.pt"
+    for stop in 1, 2:
+        fitting.fit(pictures, plan, checkpoint, stop)
+        assert torch.load(checkpoint)["done"] == stop
+    with pytest.raises(DataError, match="already at round 2"):
+        fitting.fit(pictures, plan, checkpoint, 1)
+
+
 def test_a_missing_folder_is_one_line(tmp_path):
     done = command("training.score", tmp_path / "nowhere")
     assert (done.returncode, done.stderr.count("\n")) == (1, 1)
