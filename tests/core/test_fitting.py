@@ -1,10 +1,11 @@
 """The kernels that make a Grade of the network's maps, against their NumPy stand-ins, on maps that are made up."""
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from videodehaze.haze.auto import clearing, fitting, maps
+from videodehaze.haze.auto import clearing, fitting, maps, outputs
 from videodehaze.haze.auto.masks import NO_MASK
 
 sides = st.integers(1, 70)
@@ -63,5 +64,18 @@ def test_a_mask_keeps_its_level_and_its_colour():
 def test_moved_cells_follow_faster():
     random = np.random.default_rng(0)
     old, goal, moved = random_maps(random), random_maps(random), random.random((32, 32), f32)
+    goal[outputs.LIGHT] = old[outputs.LIGHT] + 0.005
     found = maps.approach(old, goal, moved, f32(0.1), f32(0.6))
     np.testing.assert_allclose(found, old + (0.1 + 0.5 * moved) * (goal - old), atol=1e-5)
+
+
+@pytest.mark.parametrize("approach", [maps.approach, maps.approach.stand_in])
+@pytest.mark.parametrize(("lag", "transmission"), [(0, 0.2), (0.03, 0.28), (-0.03, 0.28), (0.2, 0.44)])
+def test_less_haze_is_removed_while_the_light_lags(approach, lag, transmission):
+    goal = random_maps(np.random.default_rng(0))
+    goal[outputs.SLOPE], goal[outputs.OFFSET] = -0.4, 0.4
+    old = goal.copy()
+    old[outputs.LIGHT] += lag
+    found = approach(old, goal, np.zeros((32, 32), f32), f32(1), f32(1))
+    np.testing.assert_allclose(0.5 * found[outputs.SLOPE] + found[outputs.OFFSET], transmission, atol=1e-5)
+    np.testing.assert_allclose(found[outputs.LIGHT :], goal[outputs.LIGHT :], atol=1e-5)

@@ -14,7 +14,7 @@ from videodehaze.haze.auto.smallmaps import f32
 from videodehaze.haze.auto.watching import Sighting, Watcher
 
 # Multiples of the pace that the `smoothing` setting gives.
-_STILL_PACE, _MOVING_PACE = 0.5, 1.5
+_STILL_PACE, _MOVING_PACE = 0.52, 0.85
 _SURELY_CLEAR = -2.0  # With less evidence than this, and nobody using the maps, the network reads less often.
 
 

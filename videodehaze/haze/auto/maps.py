@@ -7,12 +7,15 @@ from videodehaze.haze.auto.background import MOVED
 from videodehaze.haze.auto.cells import CELLS, HIGH, LOW
 from videodehaze.haze.auto.masks import NO_MASK
 from videodehaze.haze.auto.smallmaps import ZERO, f32, spread
+from videodehaze.haze.kernels.fixed import least, most
 from videodehaze.haze.kernels.vectors import FLOATS, load, store
 from videodehaze.jit import kernel
 
 # After the network's maps come the range of luma that it saw around each cell, and from 0 to 1 whether it is masked.
 DARKEST, BRIGHTEST, MASKED = range(out.MAPS, out.MAPS + 3)
 _MARGIN = 0.03  # The thumbnail is a little sharper than what the network saw.
+# Caution moves the transmission this share of the way to 1.
+HARMLESS_LAG, CAUTION_PER_LAG, MOST_CAUTION = f32(0.02), f32(10), f32(0.3)
 
 
 @kernel
@@ -34,11 +37,21 @@ def complete_maps(read: np.ndarray, background: np.ndarray, masks: np.ndarray) -
 
 @kernel
 def approach(maps: np.ndarray, goal: np.ndarray, moved: np.ndarray, slow: f32, quick: f32) -> np.ndarray:
-    """A cell that has moved follows quickly, or it would leave a trail. A still one does not, or it would flicker."""
+    """A cell that has moved follows quickly, or it would leave a trail. A still one does not, or it would flicker.
+
+    The gain multiplies any lag in the light, which would show as a dark blotch. So less haze is removed while it lags.
+    """
     result = np.empty(maps.shape, np.float32)
-    for index in range(len(maps)):
-        for cell in range(0, CELLS * CELLS, FLOATS):
+    for cell in range(0, CELLS * CELLS, FLOATS):
+        share, at = slow + (quick - slow) * load(moved, cell, ZERO), out.LIGHT * CELLS * CELLS + cell
+        lag = load(maps, at, ZERO) - load(goal, at, ZERO)
+        caution = least(most(most(lag, 0 - lag) - HARMLESS_LAG, ZERO) * CAUTION_PER_LAG, MOST_CAUTION)
+        for index in range(len(maps)):
             at = index * CELLS * CELLS + cell
-            old, share = load(maps, at, ZERO), slow + (quick - slow) * load(moved, cell, ZERO)
-            store(result, at, old + share * (load(goal, at, ZERO) - old))
+            old, new = load(maps, at, ZERO), load(goal, at, ZERO)
+            if index == out.SLOPE:
+                new = new - caution * new
+            elif index == out.OFFSET:
+                new = new + caution * (1 - new)
+            store(result, at, old + share * (new - old))
     return result

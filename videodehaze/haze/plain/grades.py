@@ -4,7 +4,7 @@ import numpy as np
 
 from videodehaze.haze.auto import clearing, fitting
 from videodehaze.haze.auto import outputs as out
-from videodehaze.haze.auto.maps import BRIGHTEST, DARKEST, approach
+from videodehaze.haze.auto.maps import BRIGHTEST, CAUTION_PER_LAG, DARKEST, HARMLESS_LAG, MOST_CAUTION, approach
 from videodehaze.haze.auto.smallmaps import f32
 from videodehaze.haze.kernels.levels import GAINS
 from videodehaze.haze.plain.resampling import stretched
@@ -15,6 +15,10 @@ interpret(fitting.fit_grade)
 
 @stands_in_for(approach)
 def _approach(maps: np.ndarray, goal: np.ndarray, moved: np.ndarray, slow: f32, quick: f32) -> np.ndarray:
+    lag, goal = np.abs(maps[out.LIGHT] - goal[out.LIGHT]), goal.copy()
+    caution = ((lag - HARMLESS_LAG) * CAUTION_PER_LAG).clip(0, MOST_CAUTION)
+    goal[out.SLOPE] -= caution * goal[out.SLOPE]
+    goal[out.OFFSET] += caution * (1 - goal[out.OFFSET])
     return maps + (slow + (quick - slow) * moved) * (goal - maps)
 
 
