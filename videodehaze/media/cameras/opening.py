@@ -82,5 +82,5 @@ def _open_device(capture: Capture, closing: ExitStack) -> Video:
     if way.driver == "lavfi":
         return Video.of(container, is_finite=True)
     container.flags |= _NON_BLOCKING
-    video = Video.of(container)
+    video = Video.of(container, is_device=True)
     return replace(video, rate=way.rate or video.rate)

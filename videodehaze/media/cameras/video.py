@@ -36,7 +36,9 @@ class Video:
         self.decoder.options |= PIXEL_LIMIT
 
     @classmethod
-    def of(cls, container: InputContainer, *, is_finite: bool = False, in_pieces: bool = False) -> "Video":
+    def of(
+        cls, container: InputContainer, *, is_finite: bool = False, in_pieces: bool = False, is_device: bool = False
+    ) -> "Video":
         tracks = [
             track
             for track in container.streams.video
@@ -51,7 +53,9 @@ class Video:
                 other.discard = Discard.all  # A playlist's other variants are then not fetched.
         is_recorded = is_finite or in_pieces
         is_timed = is_recorded or FormatFlags.no_timestamps not in FormatFlags(container.format.flags)
-        rates = (Fraction(rate) for rate in (track.guessed_rate, track.average_rate) if rate and 0.1 <= rate <= 240)
+        # A driver states its rate as the average. The guess is from a few arrivals, which a busy machine delays.
+        told = (track.average_rate, track.guessed_rate) if is_device else (track.guessed_rate, track.average_rate)
+        rates = (Fraction(rate) for rate in told if rate and 0.1 <= rate <= 240)
         repeats = {other.index for other in other_variants(container, track)}
         sounds = (each for each in container.streams.audio if each.index not in repeats and _is_known(each))
         sound = next(sounds, None) if is_timed else None
