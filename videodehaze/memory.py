@@ -1,6 +1,7 @@
 """Keep a long run's memory flat under glibc, which holds on to what each short-lived thread has freed."""
 
 import ctypes
+import gc
 import platform
 from functools import cache
 
@@ -18,6 +19,12 @@ def keep_frames_off_the_heap() -> None:
     if libc := _glibc():
         libc.mallopt(_M_MMAP_THRESHOLD, 2 << 20)
         libc.mallopt(_M_TRIM_THRESHOLD, 4 << 20)  # It no longer follows the other by itself.
+
+
+def free_codecs() -> None:
+    """Closed readers and filter graphs are cycles that hold threads and frames, and a steady run hardly collects."""
+    gc.collect()
+    return_free_memory()
 
 
 def return_free_memory() -> None:

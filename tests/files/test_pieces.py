@@ -1,5 +1,6 @@
 """A video that is converted in pieces comes out as it does in one."""
 
+import gc
 import itertools
 import logging
 from pathlib import Path
@@ -12,6 +13,7 @@ from tests.files.pieces import WHOLE, all_but_pixels, decibels, pictures, run
 from videodehaze.conversion.pieces import making, notes
 from videodehaze.conversion.pieces.plan import choose_cuts
 from videodehaze.media.reading.survey import Survey
+from videodehaze.media.reading.video_reader import VideoReader
 
 pytestmark = needs_ffmpeg
 
@@ -188,3 +190,20 @@ def test_no_piece_is_longer_than_a_minute(length, between_keyframes):
     cuts = choose_cuts(found, 50, warming=8)
     assert np.diff([*(cut.time for cut in cuts), length]).max() <= 60
     assert all(cut.keyframe in found.keyframes and cut.time - cut.keyframe >= 8 - 1e-9 for cut in cuts[1:])
+
+
+def test_decoders_do_not_pile_up_over_pieces_or_files(open_gop, tmp_path):
+    def readers():
+        return sum(type(each) is VideoReader or type(each) is making.PieceReader for each in gc.get_objects())
+
+    gc.collect()
+    gc.disable()  # As good as true in a long run, which makes few Python objects.
+    try:
+        before = readers()
+        run(open_gop, tmp_path / "pieces.mp4", 0.4)
+        assert readers() - before <= 2
+        for number in range(4):
+            run(open_gop, tmp_path / f"{number}.mp4", WHOLE)
+        assert readers() - before <= 2
+    finally:
+        gc.enable()

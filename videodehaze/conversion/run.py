@@ -28,6 +28,7 @@ from videodehaze.media.stills.sequences import Pattern
 from videodehaze.media.warn import Warn
 from videodehaze.media.writing.codecs import encoder_threads
 from videodehaze.media.writing.outputs import Making, Output, VideoOutput, turned_upright
+from videodehaze.memory import free_codecs
 from videodehaze.pipeline import Pipeline
 from videodehaze.rehearsal import rehearsed
 from videodehaze.rendering import render
@@ -62,6 +63,8 @@ class Conversion:
             with self._open_input() as reader:
                 with reading(job.source):
                     plan = plan_for(job, reader, self._check) if isinstance(reader, VideoReader) else None
+                if isinstance(reader, VideoReader):
+                    free_codecs()  # Those of the videos before it, in a folder.
                 self._compile_elsewhere(reader, crew)
                 if plan:
                     self._in_pieces(plan, crew or on_this_machine)

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from videodehaze.errors import DehazeError
-from videodehaze.media.publishing.encoding import free_encoders
+from videodehaze.memory import free_codecs
 from videodehaze.server.access import Access
 from videodehaze.server.app import listening
 from videodehaze.server.broker import Broker
@@ -123,4 +123,4 @@ async def _collect_garbage() -> None:
     """The muxers of viewers who have left are cycles, and hold more than the collector can see."""
     while True:
         await asyncio.sleep(_COLLECT_INTERVAL)
-        free_encoders()
+        free_codecs()

@@ -21,7 +21,7 @@ from videodehaze.media.writing.encoder import VideoEncoder
 from videodehaze.media.writing.joining import piece_encoder
 from videodehaze.media.writing.outputs import keeps_orientation, writing
 from videodehaze.media.writing.piece_file import PieceWriter
-from videodehaze.memory import return_free_memory
+from videodehaze.memory import free_codecs
 from videodehaze.pipeline import Pipeline
 from videodehaze.rendering import render
 
@@ -54,7 +54,7 @@ def make_piece(task: Task) -> Generator[Step, None, None]:
     try:
         yield from _Maker(task).run()
     finally:
-        return_free_memory()
+        free_codecs()
 
 
 class _Maker:

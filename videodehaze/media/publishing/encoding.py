@@ -1,6 +1,5 @@
 """Encode pictures as they come, with their sound, into anything that takes bytes."""
 
-import gc
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -13,7 +12,7 @@ from videodehaze.media.picture import Picture
 from videodehaze.media.publishing.live_encoder import LiveEncoder
 from videodehaze.media.publishing.sound import SoundWriter, format_in
 from videodehaze.media.traits import Traits
-from videodehaze.memory import return_free_memory
+from videodehaze.memory import free_codecs
 from videodehaze.settings import Settings
 
 # Neither track waits for the other.
@@ -72,10 +71,4 @@ class Encoding:
             self._container.close()
         finally:
             del self._encoder, self._sound
-            free_encoders()
-
-
-def free_encoders() -> None:
-    """PyAV's filter graphs are cycles that hold frames, and a steady run hardly ever triggers the collector."""
-    gc.collect()
-    return_free_memory()
+            free_codecs()

@@ -7,8 +7,8 @@ from typing import Any
 
 from videodehaze.errors import DehazeError
 from videodehaze.live.run import wind_up
-from videodehaze.media.publishing.encoding import free_encoders
 from videodehaze.media.writing.codecs import encoder_threads
+from videodehaze.memory import free_codecs
 from videodehaze.server.config import CameraConfig
 from videodehaze.server.link import Begun, Link, Report, Still
 from videodehaze.server.threads import in_thread
@@ -37,7 +37,7 @@ class Crew:
             await self._wind_up([camera], urgent=False)
             self._leaving.remove(camera)
             del camera
-            free_encoders()
+            free_codecs()
 
     async def stop_all(self) -> None:
         await self._wind_up([*self._cameras.values(), *self._leaving], urgent=True)

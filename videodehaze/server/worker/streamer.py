@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from videodehaze.live.session import Shot
 from videodehaze.media.publishing.chunks import Chunk, ChunkEncoder
-from videodehaze.media.publishing.encoding import free_encoders
+from videodehaze.memory import free_codecs
 from videodehaze.server.config import CameraConfig
 from videodehaze.server.link import Encoded, Link
 
@@ -56,7 +56,7 @@ class Streamer:
         if self._encoder:
             self._encoder.close()
             self._encoder = None
-            free_encoders()
+            free_codecs()
         self._served = None
 
     def _share(self, chunks: Iterable[Chunk]) -> None:
