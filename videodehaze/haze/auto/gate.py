@@ -26,7 +26,7 @@ class Gate:
 
     def reported(self, level: float) -> float:
         """Return the haze level for people. It begins to rise before the haze is thick enough to be cleared."""
-        suspicion = min(max((self._evidence - _UNSUSPECTED) / (_SHUT - _UNSUSPECTED), 0.0), 1.0)
+        suspicion = _share_of_the_way(self._evidence, _UNSUSPECTED, _SHUT)
         return max(self.opening * level, min(suspicion * level, _FAINT))
 
 
@@ -35,4 +35,8 @@ def _bounded(evidence: float) -> float:
 
 
 def _opening_for(evidence: float) -> float:
-    return min(max((evidence - _SHUT) / (_OPEN - _SHUT), 0.0), 1.0)
+    return _share_of_the_way(evidence, _SHUT, _OPEN)
+
+
+def _share_of_the_way(evidence: float, start: float, end: float) -> float:
+    return min(max((evidence - start) / (end - start), 0.0), 1.0)
