@@ -85,7 +85,14 @@ def open_window(desktop, spawn, tmp_path):
         clip = write_clip(tmp_path / "foggy.mp4", size=(WIDTH, HEIGHT), moving=moving)
         process = spawn(*command, "live", clip, "--loop", *arguments, env=desktop.server.environment)
         desktop.find_window()
-        until(lambda: desktop.look().mean() > 80)
+
+        def is_shown():
+            # `look` reads the screen's corner, and without a window manager the toolkit may place the window anew.
+            if desktop.geometry()[:2] != (0, 0):
+                desktop.xdotool("windowmove", desktop.window, 0, 0)
+            return desktop.look().mean() > 80
+
+        until(is_shown)
         return process
 
     return start
