@@ -39,6 +39,7 @@ class Picture:
     timestamp: float
     arrived: float = field(default_factory=time.monotonic)
     field_order: FieldOrder | None = None  # None for a progressive frame.
+    is_panorama: bool = False  # A 360-degree picture: its left and right edges meet.
 
     @classmethod
     def from_frame(cls, frame: av.VideoFrame, timestamp: float) -> "Picture":
