@@ -13,7 +13,7 @@ import typer
 from videodehaze.cli.parsing import command_line
 from videodehaze.errors import SettingsError
 from videodehaze.settings import Settings
-from videodehaze.settings.rules import Choice, Duration, Number, Rgb, Switch
+from videodehaze.settings.rules import Choice, Duration, Number, Region, Rgb, Switch
 from videodehaze.settings.unused import unused_parameters
 from videodehaze.settings.yaml_file import load_mapping, settings_from
 
@@ -22,7 +22,7 @@ log = logging.getLogger("videodehaze")
 Command = Callable[..., None]
 
 _MAIN = ("method", "strength", "view")
-_PLACEHOLDERS = {Number: "N", Duration: "TIME", Rgb: "R,G,B"}
+_PLACEHOLDERS = {Number: "N", Duration: "TIME", Rgb: "R,G,B", Region: "L,T,W,H"}
 
 
 def with_settings(*, without: tuple[str, ...] = ()) -> Callable[[Command], Command]:

@@ -5,11 +5,23 @@ from typing import Any, Literal
 
 from videodehaze.errors import SettingsError
 from videodehaze.methods import AIRLIGHT_SEARCHES, GUIDES, METHOD_NAMES
-from videodehaze.settings.rules import Choice, Duration, Number, Rgb, Rule, Switch, Word, checked, refuse_unknown
+from videodehaze.settings.rules import (
+    Choice,
+    Duration,
+    Number,
+    Region,
+    Rgb,
+    Rule,
+    Switch,
+    Word,
+    checked,
+    refuse_unknown,
+)
 
 VIEWS = ("result", "split", "side-by-side", "transmission", "dark-channel", "coarse-transmission", "depth")
 
 DEHAZING = "Dehazing"
+LOOK = "Look"
 PUBLISHED = "Published methods"
 OUTPUT = "Output"
 
@@ -45,6 +57,17 @@ class Settings:
         240, Number(32, 8192, whole=True, words=("full",)), DEHAZING, "The long side of the thumbnail that is analysed."
     )
     threads: int = _setting(1, Number(1, 64, whole=True), DEHAZING, "Threads that share the dehazing of one frame.")
+
+    always: bool = _setting(False, Switch(), LOOK, "Dehaze every frame in full, whether or not haze is found.")
+    warmth: float = _setting(0.0, Number(-1, 1), LOOK, "-1 is cooler, 1 is warmer.")
+    saturation: float = _setting(1.0, Number(0, 2), LOOK, "0 is grey, 2 is twice as colourful.")
+    brightness: float = _setting(0.0, Number(-2, 2), LOOK, "In stops, from -2 to 2. Highlights roll off before white.")
+    keep_distance: float = _setting(
+        0.0, Number(0, 1), LOOK, "From 0 to 1: how much of their haze the sky and the far distance keep."
+    )
+    region: tuple[float, float, float, float] | None = _setting(
+        None, Region(), LOOK, "Dehaze only this rectangle, given in fractions of the upright picture."
+    )
 
     airlight_search: str | None = _parameter(Choice(AIRLIGHT_SEARCHES), "How the airlight is found.")
     airlight_percent: float | None = _parameter(
@@ -98,3 +121,12 @@ class Settings:
         """Return a copy with some settings changed. Raises SettingsError for an unknown name or a wrong value."""
         refuse_unknown(changes, (setting.name for setting in fields(self)))
         return replace(self, **changes)
+
+    def changes(self) -> dict[str, Any]:
+        """Return the settings that differ from their defaults, by name."""
+        values = ((setting, getattr(self, setting.name)) for setting in fields(self))
+        return {setting.name: value for setting, value in values if value != setting.default}
+
+
+# The settings that steer the look. A page offers a control for each, and a running stream takes changes to them.
+CONTROLS = tuple(setting.name for setting in fields(Settings) if setting.metadata["group"] == LOOK)

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass
 from difflib import get_close_matches
 from fractions import Fraction
@@ -136,6 +136,24 @@ class Rgb:
         if len(levels) not in (1, 3):
             raise ValueError
         return levels * (3 // len(levels))
+
+
+class Region:
+    """A rectangle within a picture. The whole picture is None, however it was written."""
+
+    allowed = "left,top,width,height as fractions from 0 to 1 that stay inside the picture, or all"
+    _ROUNDING = 1e-6
+
+    def check(self, value: Any) -> Any:
+        if isinstance(value, str) and value.strip().lower() == "all":
+            return None
+        parts = value.split(",") if isinstance(value, str) else value
+        if not isinstance(parts, Iterable) or isinstance(parts, Mapping | Set):
+            raise ValueError
+        left, top, width, height = region = tuple(Number(0, 1).check(part) for part in parts)
+        if min(width, height, 1 - left, 1 - top) <= 0 or max(left + width, top + height) > 1 + self._ROUNDING:
+            raise ValueError
+        return None if region == (0, 0, 1, 1) else region
 
 
 def checked(name: str, value: Any, rule: Rule) -> Any:
