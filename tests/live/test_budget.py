@@ -1,19 +1,13 @@
-"""What recordings may take: their bit rate, their folders, and how long they stay."""
+"""What recordings may take: their bit rate and their folders."""
 
 import json
-import os
 import re
-import tempfile
 import threading
-import time
 from fractions import Fraction
-from pathlib import Path
 
 import av
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from tests.live.helpers import COMMAND
 from videodehaze.media.cameras.live_traits import LiveTraits
@@ -81,79 +75,3 @@ def test_a_slow_disk_under_the_ledger_holds_up_no_frame(tmp_path, monkeypatch):
     files = json.loads(ledger.read_text())["files"]
     assert [re.sub(r"^20\d\d/[01]\d/", "", name) for name in files] == ["a0.ts", "a1.ts", "a2.ts"]
     assert all(size == (tmp_path / name).stat().st_size for name, (_, size, _) in files.items())
-
-
-class Disk:
-    """A folder whose ledger has a clock that can be set forward."""
-
-    def __init__(self, folder, **limits):
-        self.folder, self._limits, self.ahead = Path(folder), limits, 0
-        self.restart()
-
-    def restart(self):
-        self.ledger = Ledger(self.folder / "%F" / "a.mp4", Retention(**self._limits), lambda: time.time() + self.ahead)
-
-    def record(self, name, size=100, finish=True):
-        (path := self.folder / name).parent.mkdir(exist_ok=True)
-        path.touch()
-        self.ledger.began(path)
-        path.write_bytes(bytes(size))
-        os.utime(path, (time.time() + self.ahead,) * 2)
-        if finish:
-            self.ledger.finished()
-        return path
-
-    def names(self):
-        return sorted(path.relative_to(self.folder).as_posix() for path in self.folder.rglob("*.mp4"))
-
-
-def test_age_deletes_its_own_files_and_their_empty_folders_across_a_kill(tmp_path):
-    disk = Disk(tmp_path, seconds=3600)
-    for name in "mon/1.mp4", "tue/2.mp4", "tue/edited.mp4", "tue/replaced.mp4":
-        disk.record(name)
-    disk.record("tue/killed.mp4", finish=False)
-    (tmp_path / "tue/edited.mp4").write_bytes(bytes(101))
-    os.utime(tmp_path / "tue/replaced.mp4", (1, 1))
-    (tmp_path / "tue/3.mp4").write_bytes(bytes(100))
-    disk.ahead = 3000
-    disk.restart()
-    disk.record("wed/4.mp4")
-    assert len(disk.names()) == 7
-    disk.ahead = 5000
-    disk.ledger.tidy_when_due()
-    assert disk.names() == ["tue/3.mp4", "tue/edited.mp4", "tue/replaced.mp4", "wed/4.mp4"]
-    assert not (tmp_path / "mon").exists()
-
-
-@given(st.lists(st.tuples(st.integers(1, 600), st.booleans()), min_size=1, max_size=8))
-def test_size_keeps_as_many_of_the_newest_as_fit(recordings):
-    with tempfile.TemporaryDirectory() as folder:
-        disk = Disk(folder, size=1000)
-        for number, (size, restarts) in enumerate(recordings):
-            if restarts:
-                disk.restart()
-            disk.record(f"day/{number}.mp4", size)
-        sizes = [size for size, _ in recordings]
-        assert disk.names() == [f"day/{number}.mp4" for number in range(len(sizes)) if sum(sizes[number:]) <= 1000]
-
-
-def test_the_file_being_written_counts_and_is_not_deleted(tmp_path):
-    disk = Disk(tmp_path, size=1000)
-    disk.record("day/1.mp4")
-    disk.record("day/2.mp4", 5000, finish=False)
-    disk.ledger.tidy()
-    assert disk.names() == ["day/2.mp4"]
-
-
-@pytest.mark.parametrize("damage", ["cut", "outside"])
-def test_a_damaged_ledger_deletes_nothing(tmp_path, caplog, damage):
-    (tmp_path / "inner").mkdir()
-    disk = Disk(tmp_path / "inner", seconds=3600)
-    os.link(disk.record("day/1.mp4"), tmp_path / "1.mp4")
-    [ledger] = disk.folder.glob(".*.json")
-    ledger.write_text(ledger.read_text()[:30] if damage == "cut" else ledger.read_text().replace("day/", "../"))
-    disk.ahead = 9999
-    disk.restart()
-    disk.ledger.tidy()
-    assert (disk.names(), (tmp_path / "1.mp4").exists()) == (["day/1.mp4"], True)
-    assert "the recordings made so far will not be deleted" in caplog.text

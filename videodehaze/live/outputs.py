@@ -103,7 +103,7 @@ class Output:
     ) -> None:
         self.target, self._view = target, settings.view
         self._writer: Publication | Recording
-        self.ledger = Ledger(target.place, retention) if retention and isinstance(target.place, Path) else None
+        ledger = Ledger(target.place, retention) if retention and isinstance(target.place, Path) else None
         if isinstance(target.place, Address):
             self._writer, self._retries = Publication(target.place, settings, timeout, bit_rate), True
         else:
@@ -114,7 +114,7 @@ class Output:
                 segment=segment,
                 overwrite=overwrite,
                 bit_rate=bit_rate,
-                ledger=self.ledger,
+                ledger=ledger,
                 announce=announce,
             )
             self._retries = persistent or (target.place is not None and segment < math.inf)
@@ -142,6 +142,11 @@ class Output:
         except MediaError as error:
             if not self._is_known(str(error)):
                 raise
+
+    def tidy_when_due(self) -> None:
+        """Call this often, whether frames come or not: recordings age while the camera is down, too."""
+        if isinstance(self._writer, Recording):
+            self._writer.tidy_when_due()
 
     def abort(self) -> None:
         """Give up on a server that holds up the end of the run."""

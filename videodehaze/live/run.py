@@ -65,6 +65,8 @@ def run_live(
             if report and time.monotonic() > reported + _REPORT_INTERVAL:
                 report(session.status())
                 reported = time.monotonic()
+            for output in outputs:
+                output.tidy_when_due()
             time.sleep(_POLL)
     if isinstance(session.error, ReaderLeftError):
         log.info("%s", session.error)

@@ -15,7 +15,7 @@ from typing import Any, Protocol
 from videodehaze.errors import DehazeError
 from videodehaze.live.backoff import Backoff
 from videodehaze.media.publishing.chunks import Chunk
-from videodehaze.media.publishing.recording import remove_if_empty
+from videodehaze.media.publishing.empty_files import remove_if_empty
 from videodehaze.server.link import Answer, Begun, Encoded, Link, Order, Report
 from videodehaze.server.threads import in_thread
 

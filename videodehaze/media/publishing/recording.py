@@ -2,15 +2,15 @@
 
 import itertools
 import math
-import os
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
 import av
 
 from videodehaze.errors import MediaError
 from videodehaze.media.picture import Picture
+from videodehaze.media.publishing.empty_files import remove_if_empty
 from videodehaze.media.publishing.encoding import Encoding
 from videodehaze.media.publishing.names import candidates, make_dated_folder
 from videodehaze.media.publishing.retention import Clerk, Ledger
@@ -18,8 +18,6 @@ from videodehaze.media.traits import Traits
 from videodehaze.media.writing.destination import Destination
 from videodehaze.media.writing.whole_file import write_error
 from videodehaze.settings import Settings
-
-_LARGEST_FRAME = 1 << 20
 
 
 class ReaderLeftError(MediaError):
@@ -59,12 +57,15 @@ class Recording:
             with self._reporting(), _blaming(self._open[0]):
                 self._open[1].write_sound(min(picture.timestamp, self._open[1].began + self._segment + 1), traits)
             self._finish_file()
-        if self._clerk:
-            self._clerk.tidy_when_due()
         with self._reporting():
             file, encoding = self._open or self._begin(picture, traits)
             with _blaming(file):
                 encoding.write(picture, traits)
+
+    def tidy_when_due(self) -> None:
+        """Have old recordings deleted. It returns at once, and any one thread may call it."""
+        if self._clerk:
+            self._clerk.tidy_when_due()
 
     def close(self) -> None:
         try:
@@ -95,15 +96,17 @@ class Recording:
         if path and self._announce:
             self._announce(path)
         file = Destination(path)
+        if self._clerk and path:
+            self._clerk.began(path)
         try:
             self._open = file, Encoding(file, self._muxer, first, traits, self._settings, bit_rate=self._bit_rate)
         except BaseException:
             file.close()
             if path and not file.is_stream:
                 path.unlink()
+            if self._clerk:
+                self._clerk.finished()
             raise
-        if self._clerk and path:
-            self._clerk.began(path)
         return self._open
 
     def _claim(self, path: Path) -> Path:
@@ -136,19 +139,3 @@ def _blaming(file: Destination) -> Iterator[None]:
         yield
     finally:
         file.check()
-
-
-def remove_if_empty(path: Path) -> None:
-    """A full disk or a crash is not to leave files that hold nothing, or only a header."""
-    with suppress(OSError):
-        if path.is_file() and not _holds_video(path):
-            path.unlink()
-
-
-def _holds_video(path: Path) -> bool:
-    try:
-        with av.open(f"file:{path}") as container:
-            return next(container.decode(video=0), None) is not None
-    except (av.FFmpegError, IndexError):
-        # Where that is the fault of the disk, a long recording must not be lost to it.
-        return os.path.isfile(path) and os.path.getsize(path) > _LARGEST_FRAME

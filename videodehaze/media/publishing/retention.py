@@ -1,10 +1,10 @@
-"""Delete old recordings, and nothing else: only files that a ledger lists, and that nobody has changed since."""
+"""Delete old recordings, and nothing else: only files that a ledger lists, and that nobody has moved or changed."""
 
 import hashlib
 import logging
 import math
 import os
-import threading
+import stat
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -14,6 +14,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from videodehaze.errors import MediaError
+from videodehaze.media.locks import LockFile
+from videodehaze.media.publishing.empty_files import remove_if_empty
 from videodehaze.media.publishing.names import fixed_folder
 from videodehaze.media.publishing.stored import StoredFile
 
@@ -21,6 +23,7 @@ log = logging.getLogger("videodehaze")
 
 _VERSION = 1
 _TIDY_INTERVAL = 5.0
+_LOCK_SECONDS = 2.0
 _COARSEST_CLOCK = 2.0  # FAT keeps times in steps of two seconds.
 
 
@@ -34,110 +37,141 @@ class _Entry(NamedTuple):
     modified: float
     size: int | None  # None while it is being written.
     inode: int
+    link: str | None = None  # Where its folder led when it was recorded, if that was through a symbolic link.
+
+
+_Entries = dict[str, _Entry]
 
 
 class Ledger:
-    """The files of one output, oldest first. Any thread may use it."""
+    """The files of one output, oldest first. Use it from one thread at a time.
+
+    The list on disk is what counts, and is read again whenever it has changed. So it goes away and comes back along
+    with the files that it lists, and several runs can share it.
+    """
 
     def __init__(self, pattern: Path, retention: Retention, clock: Callable[[], float] = time.time) -> None:
         self._folder, self._retention, self._clock = fixed_folder(pattern), retention, clock
-        digest = hashlib.sha256(os.fsencode(pattern.relative_to(self._folder).as_posix())).hexdigest()[:16]
-        self._file = StoredFile(self._folder / f".videodehaze-recordings-{digest}.json", _VERSION)
-        self._lock = threading.RLock()
-        self._loaded: dict[str, _Entry] | None = None
-        self._current: str | None = None
-        self._tidied = -math.inf
-        self._unsaved = False
+        self._stem = f".videodehaze-recordings-{_digest(pattern.relative_to(self._folder).as_posix())}"
+        self._file = StoredFile(self._folder / f"{self._stem}.json", _VERSION)
+        self._listed: _Entries = {}
+        self._unlisted: _Entries = {}  # Recordings of this run that could not be saved in the list yet.
+        self._writing: tuple[str, LockFile] | None = None
         self._told: set[str] = set()
 
     def began(self, path: Path) -> None:
-        with self._lock:
-            entries, name = self._entries(), path.relative_to(self._folder).as_posix()
-            entries.pop(name, None)  # A number that has come free is the newest again.
-            if found := self._look_at(name):
-                entries[name], self._current, self._unsaved = _Entry(self._clock(), None, found.st_ino), name, True
-            self.tidy()
+        name = path.relative_to(self._folder).as_posix()
+        with suppress(OSError):
+            self._unlisted[name] = _Entry(self._clock(), None, path.lstat().st_ino, self._link_of(name))
+            self._writing = name, self._writers_lock(name)
+            self._writing[1].acquire()
+        self.tidy()
 
     def finished(self) -> None:
-        with self._lock:
-            if self._current:
-                self._settle(self._entries(), self._current)
-                self._current = None
-                self.tidy()
-
-    @property
-    def is_due(self) -> bool:
-        return abs(self._clock() - self._tidied) >= _TIDY_INTERVAL
-
-    def tidy_when_due(self) -> None:
-        if self.is_due:
+        if self._writing:
+            self._writing[1].release()
+            self._writing = None
             self.tidy()
 
     def tidy(self) -> None:
-        """Files go before the ledger is written, so that this also frees a disk that is full."""
-        with self._lock:
-            self._tidied, entries = self._clock(), self._entries()
-            if self._is_over(entries):
-                for name in [name for name in entries if name != self._current and not self._is_ours(name)]:
-                    del entries[name]  # What the user has taken away must not count against what is left.
-                    self._unsaved = True
-                self._delete_oldest(entries)
-            if self._unsaved:
-                try:
-                    self._file.save({"files": entries})
-                    self._unsaved = False
-                except MediaError as error:
-                    self._warn(str(error))
+        """Files go before the list is written, so that this also frees a disk that is full."""
+        lock = LockFile(self._folder / f"{self._stem}.lock")
+        if not os.path.isdir(self._folder) or not lock.acquire(_LOCK_SECONDS):
+            return
+        try:
+            if self._file.has_changed():
+                self._listed = self._file.load(_parse, "the recordings made so far will not be deleted") or {}
+            # A number that has come free is the newest again.
+            entries = {name: each for name, each in self._listed.items() if name not in self._unlisted} | self._unlisted
+            self._settle(entries)
+            self._delete_oldest(entries)
+            if not self._file.has_changed():  # Otherwise the disk has gone meanwhile, and files only seemed missing.
+                self._save(entries)
+        finally:
+            lock.release()
 
-    def _entries(self) -> dict[str, _Entry]:
-        if self._loaded is None:
-            self._loaded = self._file.load(_parse, "the recordings made so far will not be deleted") or {}
-            for name in [name for name, entry in self._loaded.items() if entry.size is None]:
-                self._settle(self._loaded, name)  # Its writer was killed.
-        return self._loaded
+    def _save(self, entries: _Entries) -> None:
+        self._unlisted = {name: entries[name] for name in self._unlisted if name in entries}
+        if entries != self._listed:
+            files = {name: entry[:3] for name, entry in entries.items()}
+            links = {name: entry.link for name, entry in entries.items() if entry.link}
+            try:
+                self._file.save({"files": files} | ({"links": links} if links else {}))
+                self._listed, self._unlisted = entries, {}
+            except MediaError as error:
+                self._warn(str(error))
 
-    def _settle(self, entries: dict[str, _Entry], name: str) -> None:
-        found = self._look_at(name)
-        if found and found.st_ino == entries[name].inode:
-            entries[name] = _Entry(found.st_mtime, found.st_size, found.st_ino)
-        else:
-            del entries[name]
-        self._unsaved = True
-
-    def _total(self, entries: dict[str, _Entry]) -> int:
-        growing = self._look_at(self._current) if self._current else None
-        return sum(entry.size or 0 for entry in entries.values()) + (growing.st_size if growing else 0)
-
-    def _is_over(self, entries: dict[str, _Entry]) -> bool:
-        oldest = min((entry.modified for entry in entries.values() if entry.size is not None), default=math.inf)
-        return self._clock() - oldest > self._retention.seconds or self._total(entries) > self._retention.size
-
-    def _delete_oldest(self, entries: dict[str, _Entry]) -> None:
-        total = self._total(entries)
-        for name, entry in list(entries.items()):
-            is_due = total > self._retention.size or self._clock() - entry.modified > self._retention.seconds
-            if entry.size is None or not is_due:
+    def _settle(self, entries: _Entries) -> None:
+        """Note the size of each recording whose writer has finished, or was killed."""
+        own = self._writing and self._writing[0]
+        for name, entry in [(name, entry) for name, entry in entries.items() if entry.size is None and name != own]:
+            if not (lock := self._writers_lock(name)).acquire():
                 continue
+            lock.release()
+            with suppress(OSError):
+                if (found := self._look_at(name, entry)) and found.st_ino == entry.inode:
+                    if not remove_if_empty(self._folder / name):
+                        entries[name] = entry._replace(modified=found.st_mtime, size=found.st_size)
+                        continue
+                    self._remove_empty_folders(name)
+                del entries[name]
+
+    def _delete_oldest(self, entries: _Entries) -> None:
+        sizes = {name: entry.size for name, entry in entries.items() if entry.size is not None}
+        total = sum(sizes.values()) + sum(self._size_now(name) for name in entries.keys() - sizes.keys())
+
+        def is_due(name: str) -> bool:
+            return total > self._retention.size or self._clock() - entries[name].modified > self._retention.seconds
+
+        if not any(map(is_due, sizes)):
+            return
+        for name in list(sizes):  # What is not there must not count against what is.
+            with suppress(OSError):
+                if self._is_unchanged(name, entries[name]):
+                    continue
+                del entries[name]
+            total -= sizes.pop(name)
+        for name in filter(is_due, sizes):
             try:
                 (self._folder / name).unlink()
             except OSError as error:
                 self._warn(f"cannot delete old recordings in {self._folder}: {error.strerror}")
                 continue
-            total, self._unsaved = total - entry.size, True
+            total -= sizes[name]
             del entries[name]
-            with suppress(OSError):  # Dated folders go once they are empty.
-                for folder in Path(name).parents[:-1]:
-                    (self._folder / folder).rmdir()
+            self._remove_empty_folders(name)
 
-    def _is_ours(self, name: str) -> bool:
-        entry, found = self._entries()[name], self._look_at(name)
+    def _remove_empty_folders(self, name: str) -> None:
+        with suppress(OSError):
+            for folder in Path(name).parents[:-1]:
+                (self._folder / folder).rmdir()
+
+    def _is_unchanged(self, name: str, entry: _Entry) -> bool:
+        found = self._look_at(name, entry)
         return bool(found and found.st_size == entry.size and abs(found.st_mtime - entry.modified) <= _COARSEST_CLOCK)
 
-    def _look_at(self, name: str) -> os.stat_result | None:
+    def _look_at(self, name: str, entry: _Entry) -> os.stat_result | None:
+        """Return None for a file that is not where it was recorded. Raises OSError if the disk cannot tell now."""
         try:
-            return (self._folder / name).lstat()
-        except OSError:
+            found = (self._folder / name).lstat()
+        except (FileNotFoundError, NotADirectoryError):
+            if entry.link and entry.link == self._link_of(name) and not os.path.isdir(entry.link):
+                raise  # The link leads to a disk that is away.
             return None
+        return found if stat.S_ISREG(found.st_mode) and entry.link == self._link_of(name) else None
+
+    def _link_of(self, name: str) -> str | None:
+        below = os.path.dirname(name)
+        real = os.path.realpath(self._folder / below)
+        return None if Path(real) == Path(os.path.realpath(self._folder), below) else real
+
+    def _size_now(self, name: str) -> int:
+        with suppress(OSError):
+            return (self._folder / name).lstat().st_size
+        return 0
+
+    def _writers_lock(self, name: str) -> LockFile:
+        return LockFile(self._folder / f"{self._stem}-{_digest(name)}.lock")
 
     def _warn(self, text: str) -> None:
         if text not in self._told:
@@ -151,27 +185,33 @@ class Clerk:
     def __init__(self, ledger: Ledger) -> None:
         self._ledger = ledger
         self._thread = ThreadPoolExecutor(1, "videodehaze-ledger")
-        self._last_job: Future[None] | None = None
+        self._last_change: Future[None] | None = None
+        self._tidying: Future[None] | None = None
+        self._tidied = -math.inf
 
     def began(self, path: Path) -> None:
-        self._last_job = self._thread.submit(self._ledger.began, path)
+        self._last_change = self._thread.submit(self._ledger.began, path)
 
     def finished(self) -> None:
-        self._last_job = self._thread.submit(self._ledger.finished)
+        self._last_change = self._thread.submit(self._ledger.finished)
 
     def tidy_when_due(self) -> None:
-        if self._ledger.is_due and (self._last_job is None or self._last_job.done()):
-            self._last_job = self._thread.submit(self._ledger.tidy)
+        if time.monotonic() > self._tidied + _TIDY_INTERVAL and (self._tidying is None or self._tidying.done()):
+            self._tidied, self._tidying = time.monotonic(), self._thread.submit(self._ledger.tidy)
 
     def wait(self) -> None:
-        if self._last_job:
-            self._last_job.result()
+        if self._last_change:
+            self._last_change.result()
 
 
-def _parse(content: dict[str, Any]) -> dict[str, _Entry]:
-    entries = {}
+def _digest(name: str) -> str:
+    return hashlib.sha256(os.fsencode(name)).hexdigest()[:16]
+
+
+def _parse(content: dict[str, Any]) -> _Entries:
+    entries, links = {}, content.get("links", {})
     for name, (modified, size, inode) in content["files"].items():
         if Path(name).anchor or ".." in Path(name).parts or "\0" in name:
             raise ValueError
-        entries[name] = _Entry(float(modified), None if size is None else int(size), int(inode))
+        entries[name] = _Entry(float(modified), None if size is None else int(size), int(inode), links.get(name))
     return entries

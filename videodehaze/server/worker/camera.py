@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import time
 from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import Executor
@@ -24,7 +23,6 @@ from videodehaze.server.worker.streamer import Streamer
 log = logging.getLogger("videodehaze")
 
 _WATCH_INTERVAL = 0.25
-_TIDY_INTERVAL = 60.0
 
 
 class RunningCamera:
@@ -76,12 +74,11 @@ class RunningCamera:
         return status
 
     async def _watch(self) -> None:
-        backoff, told, tidied = Backoff(steady=10), False, -_TIDY_INTERVAL
+        backoff, told = Backoff(steady=10), False
         while True:
             await asyncio.sleep(_WATCH_INTERVAL)
-            if self._config.retention and time.monotonic() > tidied + _TIDY_INTERVAL:
-                tidied = time.monotonic()
-                await in_thread(self._tidy)  # Recordings age while the camera is down, too.
+            for output in self.outputs:
+                output.tidy_when_due()
             if self.session.broke_off and not told:
                 told = True
                 log.error("%s", self.session.broke_off)
@@ -95,11 +92,6 @@ class RunningCamera:
             while not self.session.has_ended:  # Its sinks pass to the next.
                 await asyncio.sleep(_WATCH_INTERVAL)
             self._start_again()
-
-    def _tidy(self) -> None:
-        for output in self.outputs:
-            if output.ledger:
-                output.ledger.tidy_when_due()
 
     def _start_again(self) -> None:
         self._earlier, settings = self._status().totals() + Counter(reconnects=1), self.session.settings
