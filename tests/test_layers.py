@@ -14,7 +14,8 @@ PACKAGE = Path(__file__).resolve().parents[1] / "videodehaze"
 LAYERS = [
     "__main__",
     "cli",
-    "server batch window",
+    "server",
+    "web batch window",
     "__init__ cluster",
     "conversion live comparison",
     "rehearsal compiling",

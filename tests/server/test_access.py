@@ -7,8 +7,8 @@ import pytest
 from tests.live.helpers import need
 from tests.server.helpers import Server
 from videodehaze.errors import SettingsError
-from videodehaze.server.access import Access
-from videodehaze.server.throttle import Throttle, TooManyTriesError
+from videodehaze.web.access import Access
+from videodehaze.web.throttle import Throttle, TooManyTriesError
 
 TOKEN = "hush-0123456789"
 PATHS = ["/", "/page/main.js", "/page/cameras", "/page/previews?width=480&have=0:0", "/api/cameras", "/metrics"]

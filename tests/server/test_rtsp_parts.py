@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 
 from tests.server.helpers import reserved_port
 from videodehaze.media.publishing.chunks import Chunk, StreamFormat
-from videodehaze.server.access import Access
 from videodehaze.server.broadcast import Broadcast
 from videodehaze.server.config import load_camera_file
 from videodehaze.server.roster import Roster
@@ -21,6 +20,7 @@ from videodehaze.server.rtsp.login import Login
 from videodehaze.server.rtsp.messages import MAX_HEAD, Parser, Place, RefusalError, Request
 from videodehaze.server.rtsp.transports import Wish
 from videodehaze.server.state import State
+from videodehaze.web.access import Access
 
 
 def soup(*words):

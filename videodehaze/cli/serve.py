@@ -67,8 +67,8 @@ def serve(
     with until_signalled() as signals:
         import asyncio
 
-        from videodehaze.server.access import Access
         from videodehaze.server.service import Options, Service
+        from videodehaze.web.access import Access
 
         access = Access.checked(host, token_file, allow_host or (), view_token_file)
         options = Options(

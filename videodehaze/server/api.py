@@ -1,21 +1,19 @@
 """The routes for programs: state, changes, health and metrics."""
 
 import asyncio
-import json
-from typing import Any
 
 from aiohttp import web
 from prometheus_client import CollectorRegistry
 from prometheus_client.exposition import choose_encoder
 
 from videodehaze.errors import DehazeError, SettingsError
-from videodehaze.server.responses import ROSTER, camera_of, refusal
+from videodehaze.server.responses import ROSTER, camera_of
 from videodehaze.server.state import CHANGEABLE
 from videodehaze.server.supervision import WorkerLostError
+from videodehaze.web.responses import json_of, refusal
 
 MAX_BODY = 4096
 REGISTRY = web.AppKey("registry", CollectorRegistry)
-_BODY_SECONDS = 10
 
 routes = web.RouteTableDef()
 
@@ -48,7 +46,7 @@ async def show_camera(request: web.Request) -> web.Response:
 
 @routes.patch("/api/cameras/{name:[^/]+}")
 async def change_camera(request: web.Request) -> web.Response:
-    camera, changes = camera_of(request), await _body_of(request)
+    camera, changes = camera_of(request), await json_of(request)
     if not isinstance(changes, dict) or not changes or not changes.keys() <= set(CHANGEABLE):
         raise refusal(web.HTTPBadRequest, "send a JSON object with `method`, `strength` or both, and nothing else")
     if "method" in changes and camera.is_changing_method:
@@ -62,13 +60,3 @@ async def change_camera(request: web.Request) -> web.Response:
     except DehazeError as error:
         raise refusal(web.HTTPUnprocessableEntity, str(error)) from None
     return web.json_response(camera.describe())
-
-
-async def _body_of(request: web.Request) -> Any:
-    try:
-        async with asyncio.timeout(_BODY_SECONDS):
-            return json.loads(await request.read())
-    except TimeoutError:
-        raise refusal(web.HTTPRequestTimeout, "the body did not come in time") from None
-    except (ValueError, RecursionError, web.RequestPayloadError):
-        raise refusal(web.HTTPBadRequest, "the body is not valid JSON") from None

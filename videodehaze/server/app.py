@@ -1,96 +1,73 @@
 """Put the routes together behind their guard."""
 
-import logging
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import AbstractAsyncContextManager
 
 from aiohttp import web
-from aiohttp.http import HttpProcessingError
 from aiohttp.typedefs import Handler
 
-from videodehaze.errors import DehazeError
 from videodehaze.server import api, page, streams
-from videodehaze.server.access import Access
-from videodehaze.server.listening import cause_of, place_of
 from videodehaze.server.metrics import registry_for
-from videodehaze.server.responses import ACCESS, ROSTER, refusal
+from videodehaze.server.responses import ACCESS, ROSTER
 from videodehaze.server.roster import Roster
 from videodehaze.server.rtsp.listener import RtspListener
-from videodehaze.server.throttle import TooManyTriesError
+from videodehaze.web.access import Access
+from videodehaze.web.hosting import hosting, safety_headers
+from videodehaze.web.responses import refusal
+from videodehaze.web.throttle import TooManyTriesError
 
-_IDLE_SECONDS = 30
-_HEADERS = {
-    "Cache-Control": "no-store",
-    "Content-Security-Policy": "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
-    "Cross-Origin-Resource-Policy": "same-origin",
-    "Referrer-Policy": "same-origin",
-    "Server": "videodehaze",
-    "X-Content-Type-Options": "nosniff",
-}
+_CHALLENGE = 'Basic realm="videodehaze"'
+_READING = ("GET", "HEAD")
+_PREFLIGHT = {"Access-Control-Allow-Methods": ", ".join(_READING), "Access-Control-Allow-Headers": "Authorization"}
 
 
-def _application(roster: Roster, access: Access, rtsp: RtspListener) -> web.Application:
+def listening(
+    roster: Roster, access: Access, rtsp: RtspListener, host: str, port: int
+) -> AbstractAsyncContextManager[str]:
+    """Answer HTTP, and yield the address and the port."""
     app = web.Application(middlewares=[_guard], client_max_size=api.MAX_BODY)
     app[ROSTER], app[ACCESS], app[page.RTSP], app[api.REGISTRY] = roster, access, rtsp, registry_for(roster)
     app.add_routes([*api.routes, *streams.routes, *page.routes])
     app.on_response_prepare.append(_add_headers)
-    return app
+    return hosting(app, host, port)
 
 
 @web.middleware
 async def _guard(request: web.Request, handler: Handler) -> web.StreamResponse:
-    access = request.app[ACCESS]
+    access, embedder = request.app[ACCESS], _embedder_of(request)
     # HTTP/1.0 has no Host. Old recorders speak it, and no browser does.
     if not access.accepts_host(request.headers.get("Host", "localhost")):
         raise refusal(web.HTTPForbidden, "this server does not answer to that host name; see --allow-host")
-    if not access.accepts_origin(request.headers, is_page=request.path == "/"):
-        raise refusal(web.HTTPForbidden, "requests from another origin are refused")
+    if not (embedder or access.accepts_origin(request.headers, is_page=request.path == "/")):
+        raise refusal(web.HTTPForbidden, "requests from another origin are refused; for pictures, see --allow-origin")
+    if embedder and request.method == "OPTIONS":  # A browser asks this, without the token, before it sends the token.
+        return web.Response(status=204, headers=_PREFLIGHT)
     if access.token and request.match_info.handler is not api.health:
-        await _check_login(request, access)
+        await _check_login(request, access, request.query.get("token") if embedder else None)
     return await handler(request)
 
 
-async def _check_login(request: web.Request, access: Access) -> None:
-    header = request.headers.get("Authorization", "")
+def _embedder_of(request: web.Request) -> str | None:
+    """Return the allowed origin for which a picture is asked, if there is one."""
+    is_picture = request.raw_path.startswith("/cameras/") and request.method in (*_READING, "OPTIONS")
+    return request.app[ACCESS].embedder_of(request.headers) if is_picture else None
+
+
+async def _check_login(request: web.Request, access: Access, in_address: str | None) -> None:
+    """An image on another site cannot send a header, so its address may hold the view token."""
+    header = f"Bearer {in_address}" if in_address else request.headers.get("Authorization", "")
     try:  # A client first asks with no token, which is no guess.
         right = header and await access.throttle.judged(request.remote or "", lambda: access.right_of(header))
     except TooManyTriesError as error:
         raise refusal(web.HTTPTooManyRequests, str(error), headers={"Retry-After": "10"}) from None
     if not right:
-        challenge = {"WWW-Authenticate": 'Basic realm="videodehaze"'}
+        # The page asks for a new login in its own words. A challenge would make the browser try the old token again.
+        challenge = {} if page.OWN_REQUEST in request.headers and header else {"WWW-Authenticate": _CHALLENGE}
         raise refusal(web.HTTPUnauthorized, "give the token, as a password or as a bearer", headers=challenge)
-    if right == "view" and request.method not in ("GET", "HEAD"):
+    if in_address and right != "view":
+        raise refusal(web.HTTPForbidden, "only the view token may stand in an address")
+    if right == "view" and request.method not in _READING:
         raise refusal(web.HTTPForbidden, "this token may only view")
 
 
-async def _add_headers(_: web.Request, response: web.StreamResponse) -> None:
-    response.headers.update(_HEADERS)
-
-
-@asynccontextmanager
-async def listening(roster: Roster, access: Access, rtsp: RtspListener, host: str, port: int) -> AsyncIterator[str]:
-    """Answer HTTP, and yield the address and the port."""
-    errors = logging.getLogger("videodehaze.http")
-    errors.addFilter(_is_our_fault)
-    runner = web.AppRunner(
-        _application(roster, access, rtsp),
-        access_log=None,
-        logger=errors,
-        handler_cancellation=True,
-        shutdown_timeout=0.05,
-        keepalive_timeout=_IDLE_SECONDS,
-    )
-    await runner.setup()
-    try:
-        try:
-            await web.TCPSite(runner, host, port).start()
-        except (OSError, UnicodeError) as error:
-            raise DehazeError(f"cannot listen on {host} port {port}: {cause_of(error)}") from None
-        yield place_of(runner.addresses[0])
-    finally:
-        await runner.cleanup()
-
-
-def _is_our_fault(record: logging.LogRecord) -> bool:
-    """The report of a malformed request quotes it, which would let anyone fill the log, and could show the token."""
-    return not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError | web.RequestPayloadError))
+async def _add_headers(request: web.Request, response: web.StreamResponse) -> None:
+    response.headers.update(safety_headers(_embedder_of(request)))

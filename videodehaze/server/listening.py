@@ -1,9 +1,7 @@
 """What HTTP and RTSP share: how viewers are treated, and the words for where a port listens or why it cannot."""
 
 import asyncio
-import os
 import socket
-from typing import Any
 
 STALL_SECONDS = 30.0  # A viewer that takes nothing for this long is cut off.
 _SEND_BUFFER = 256 * 1024
@@ -17,13 +15,3 @@ def limit_send_buffer(link: asyncio.BaseTransport) -> None:
 def is_ffmpeg(user_agent: str) -> bool:
     """OpenCV and motion read through it too."""
     return user_agent.startswith("Lavf")
-
-
-def place_of(address: tuple[Any, ...]) -> str:
-    host, port = address[:2]
-    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
-
-
-def cause_of(error: Exception) -> str:
-    number = getattr(error, "errno", None) or 0
-    return os.strerror(number) if number > 0 else "no such host"

@@ -7,8 +7,6 @@ the cameras in view at once, and asks again when it has drawn them: a slow phone
 import asyncio
 import json
 import struct
-from functools import cache
-from importlib.resources import files
 
 from aiohttp import web
 
@@ -16,13 +14,14 @@ from videodehaze.live.warming import is_available
 from videodehaze.methods import METHOD_NAMES, PUBLISHED
 from videodehaze.server.camera import HISTORY_LENGTH, HISTORY_STEP, Camera
 from videodehaze.server.link import Still
-from videodehaze.server.responses import ACCESS, ROSTER, refusal
+from videodehaze.server.responses import ACCESS, ROSTER
 from videodehaze.server.rtsp.listener import RtspListener
+from videodehaze.web.responses import refusal, static_file
 
 RTSP = web.AppKey("rtsp", RtspListener)
+OWN_REQUEST = "X-Requested-With"  # The header that the page's scripts send.
 PREVIEW_WIDTHS = (480, 800, 1280, 1920)
 _PREVIEW_SECONDS = 1.0
-_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
 
 routes = web.RouteTableDef()
 
@@ -30,10 +29,7 @@ routes = web.RouteTableDef()
 @routes.get("/")
 @routes.get(r"/page/{file:\w+\.\w+}")
 async def static(request: web.Request) -> web.Response:
-    name = request.match_info.get("file", "index.html")
-    if name not in _static_files():
-        raise web.HTTPNotFound
-    return web.Response(body=_static_files()[name], content_type=_TYPES[name.rpartition(".")[2]], charset="utf-8")
+    return static_file(__package__, request.match_info.get("file", "index.html"))
 
 
 @routes.get("/page/options")
@@ -105,8 +101,3 @@ async def _preview(camera: Camera, width: int) -> Still | None:
         return await asyncio.wait_for(camera.still(width=width), _PREVIEW_SECONDS)
     except TimeoutError:
         return None
-
-
-@cache
-def _static_files() -> dict[str, bytes]:
-    return {file.name: file.read_bytes() for file in (files(__package__) / "static").iterdir() if file.is_file()}

@@ -1,20 +1,14 @@
-"""What all routes share: finding the camera, and refusing in JSON."""
-
-import json
-from typing import Any
+"""What all routes share: the cameras, and who may see them."""
 
 from aiohttp import web
 
-from videodehaze.server.access import Access
 from videodehaze.server.camera import Camera
 from videodehaze.server.roster import Roster
+from videodehaze.web.access import Access
+from videodehaze.web.responses import refusal
 
 ROSTER = web.AppKey("roster", Roster)
 ACCESS = web.AppKey("access", Access)
-
-
-def refusal(kind: type[web.HTTPException], message: str, **details: Any) -> web.HTTPException:
-    return kind(text=json.dumps({"error": message}), content_type="application/json", **details)
 
 
 def camera_of(request: web.Request) -> Camera:

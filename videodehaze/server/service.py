@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING
 
 from videodehaze.errors import DehazeError
 from videodehaze.memory import free_codecs
-from videodehaze.server.access import Access
 from videodehaze.server.app import listening
 from videodehaze.server.broker import Broker
 from videodehaze.server.config import CameraFile, load_camera_file
@@ -19,6 +18,7 @@ from videodehaze.server.roster import Roster
 from videodehaze.server.rtsp.listener import RtspListener
 from videodehaze.server.state import State
 from videodehaze.server.threads import in_thread
+from videodehaze.web.access import Access
 
 if TYPE_CHECKING:
     from videodehaze.server.mqtt import Bridge

@@ -9,8 +9,9 @@ from aiohttp import web
 from videodehaze.media.publishing.wrapping import TransportStream
 from videodehaze.server import listening
 from videodehaze.server.camera import Camera
-from videodehaze.server.responses import ROSTER, camera_of, refusal
+from videodehaze.server.responses import ROSTER, camera_of
 from videodehaze.server.roster import FullError
+from videodehaze.web.responses import refusal
 
 _BOUNDARY = "frame"
 _PIECE = 1 << 18

@@ -7,13 +7,13 @@ from collections.abc import Sequence
 from urllib.parse import urlsplit
 
 from videodehaze.media.cameras.addresses import Address
-from videodehaze.server.access import Access, is_loopback
 from videodehaze.server.config import CameraConfig
-from videodehaze.server.listening import cause_of, place_of
 from videodehaze.server.roster import Roster
 from videodehaze.server.rtsp.conversation import Conversation
 from videodehaze.server.rtsp.login import Login
 from videodehaze.server.threads import in_thread
+from videodehaze.web.access import Access, is_loopback
+from videodehaze.web.hosting import cause_of, place_of
 
 log = logging.getLogger("videodehaze")
 

@@ -7,9 +7,9 @@ import secrets
 import time
 from collections.abc import Callable
 
-from videodehaze.server.access import Access, Right
 from videodehaze.server.rtsp.messages import RefusalError, Request
-from videodehaze.server.throttle import TooManyTriesError
+from videodehaze.web.access import Access, Right
+from videodehaze.web.throttle import TooManyTriesError
 
 _REALM = "videodehaze"
 _NONCE_SECONDS = 30

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Literal
 
 from videodehaze.errors import SettingsError
-from videodehaze.server.throttle import Throttle
+from videodehaze.web.throttle import Throttle
 
 log = logging.getLogger("videodehaze")
 
@@ -24,6 +24,8 @@ VIEW_TOKEN_VARIABLE = "VIDEODEHAZE_VIEW_TOKEN"
 _SHORTEST_SAFE_TOKEN = 16
 _LONGEST_TOKEN = 1024
 _HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([a-z0-9._-]+?)\.?)(?::\d{1,5})?")
+_ORIGIN = re.compile(rf"(https?)://{_HOST.pattern}(?=/|\Z)")
+_USUAL_PORTS = {"http": ":80", "https": ":443"}
 
 
 @dataclass(frozen=True)
@@ -31,11 +33,17 @@ class Access:
     token: bytes | None = field(repr=False)
     names: frozenset[str]  # The host names that this server answers to.
     view_token: bytes | None = field(default=None, repr=False)
+    origins: frozenset[str] = frozenset()  # The sites that may embed pictures.
     throttle: Throttle = field(default_factory=Throttle)
 
     @classmethod
     def checked(
-        cls, host: str, token_file: Path | None, allowed_hosts: Iterable[str], view_token_file: Path | None = None
+        cls,
+        host: str,
+        token_file: Path | None,
+        allowed_hosts: Iterable[str],
+        view_token_file: Path | None = None,
+        origins: Iterable[str] = (),
     ) -> "Access":
         token, view_token = _read_token(token_file, TOKEN_VARIABLE), _read_token(view_token_file, VIEW_TOKEN_VARIABLE)
         if view_token and token in (None, view_token):
@@ -56,7 +64,7 @@ class Access:
         if token:
             machine = socket.gethostname().lower()
             names |= {host.lower(), machine, f"{machine}.local"}
-        return cls(token, frozenset(names - {""}), view_token)
+        return cls(token, frozenset(names - {""}), view_token, frozenset(map(_checked_origin, origins)))
 
     def rights(self) -> dict[bytes, Right]:
         tokens: dict[bytes | None, Right] = {self.token: "change", self.view_token: "view"}
@@ -74,6 +82,11 @@ class Access:
         # An image on another site's page is fetched without an Origin. A link to this page is harmless.
         followed_link = is_page and headers.get("Sec-Fetch-Dest") == "document"
         return headers.get("Sec-Fetch-Site", "none") in ("none", "same-origin") or followed_link
+
+    def embedder_of(self, headers: Mapping[str, str]) -> str | None:
+        """Return the allowed site that a request comes from. An image names it only in the Referer."""
+        origin = _origin_in(headers.get("Origin", headers.get("Referer", "")))
+        return origin if origin in self.origins else None
 
     def right_of(self, header: str) -> Right | None:
         """Take a token as a bearer's, or as the password of any user."""
@@ -106,6 +119,21 @@ def _address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
 def _name_in(header: str) -> str:
     found = _HOST.fullmatch(header.lower())
     return found[1] or found[2] if found else ""
+
+
+def _origin_in(url: str) -> str:
+    """Return the origin that a URL begins with, as a browser spells it, or else nothing."""
+    found = _ORIGIN.match(url.lower())
+    return found[0].removesuffix(_USUAL_PORTS[found[1]]) if found else ""
+
+
+def _checked_origin(text: str) -> str:
+    if not _ORIGIN.fullmatch(text.lower().removesuffix("/")):
+        raise SettingsError(
+            "--allow-origin takes a site's scheme, name and port, such as http://dashboard.example:3000, "
+            "with no path, login or wildcard"
+        )
+    return _origin_in(text)
 
 
 def _read_token(path: Path | None, variable: str) -> bytes | None:

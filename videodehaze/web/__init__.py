@@ -1,0 +1,1 @@
+"""What the pages of `serve` and `app` share: access, responses, the wipe, the controls and the style."""
