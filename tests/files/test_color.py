@@ -9,15 +9,17 @@ import av
 import numpy as np
 import pytest
 
-from tests.files.media import X264, clip, difference, needs_ffmpeg, raw, shown, video
+from tests.files.media import X264, clip, difference, ffmpeg, needs_ffmpeg, raw, shown, video
 from videodehaze import DehazeError, Settings, SettingsError, convert
 from videodehaze.media.containers import VIDEOS
 from videodehaze.media.picture import Picture
 from videodehaze.media.reading.inputs import open_input
+from videodehaze.media.reading.left_behind import is_transparent
 from videodehaze.media.traits import Traits
 from videodehaze.media.writing.codecs import is_hardware
+from videodehaze.media.writing.conformer import Conformer
 from videodehaze.media.writing.encoder import VideoEncoder
-from videodehaze.media.writing.shape import Target, choose_shape
+from videodehaze.media.writing.shape import Shape, Target, choose_shape
 
 pytestmark = needs_ffmpeg
 
@@ -230,3 +232,31 @@ def test_live_y4m_is_8_bits_whatever_comes(tmp_path, pixel_format):
         file.mux([*encoder.encode(first), *encoder.encode(second), *encoder.flush()])
     assert video(tmp_path / "out.y4m")["pix_fmt"] == "yuv420p"
     assert difference(tmp_path / "in.nut", tmp_path / "out.y4m") < 4
+
+
+@pytest.mark.parametrize("pixel_format", ["yuv420p", "nv12", "yuva420p", "gbrp"])
+@pytest.mark.parametrize("tag", ["colorspace", "color_trc", "color_primaries"])
+def test_any_colour_tag_gives_a_picture(tag, pixel_format):
+    grey = av.VideoFrame.from_ndarray(np.full((16, 16, 3), 120, np.uint8))
+    for value in {*range(24), 256} - ({16, 18} if tag == "color_trc" else set()):
+        frame = grey.reformat(format=pixel_format)
+        setattr(frame, tag, value)
+        assert not is_transparent(frame)
+        picture = Picture.from_frame(frame, 0)
+        (still,) = Conformer(Shape((8, 8), "bgr24", "bt709", True, sdr=True)).conform(picture)
+        assert np.abs(still.to_ndarray() - 120.0).max() < 4, value
+        assert np.abs(picture.to_bgr() - 120.0).max() < 4, value
+
+
+@pytest.mark.parametrize("name", ["%d.jpg", "out.gif", "out.mp4"])
+def test_video_with_a_log_transfer_becomes_anything(tmp_path, name):
+    source = clip(tmp_path / "in.mkv", "-c:v ffv1 -pix_fmt yuv444p -color_trc log100", seconds=0.04)
+    convert(source, tmp_path / name, strength=0)
+    assert difference(source, tmp_path / name.replace("%d", "1")) < 4
+
+
+def test_a_still_from_wide_gamut_video_is_in_srgb(tmp_path):
+    p3 = "-c:v ffv1 -pix_fmt yuv444p -color_primaries smpte432 -color_trc iec61966-2-1"
+    ffmpeg("-f lavfi -i color=0xCA3B2C:size=16x16:duration=0.04,format=rgb24", p3, tmp_path / "in.mkv")
+    convert(tmp_path / "in.mkv", tmp_path / "out.png", strength=0)
+    assert shown(tmp_path / "out.png")[0, 8, 8] == pytest.approx((220, 40, 30), abs=5)

@@ -79,9 +79,10 @@ def test_tracks_that_go_on_under_new_numbers_are_followed(tmp_path):
     ]
     (tmp_path / "in.ts").write_bytes(b"".join(parts))
     report = convert(tmp_path / "in.ts", tmp_path / "out.mp4", strength=0)
-    assert report.warnings == ("1 damaged packet; 399 frames were recovered",)  # The last before the join.
+    assert (report.frames, report.warnings) == (400, ())
     assert heard(tmp_path / "out.mp4") == list(range(16))
-    assert times(tmp_path / "out.mp4")[-200:] == pytest.approx(8 + np.arange(200) / 25, abs=0.02)
+    assert times(tmp_path / "out.mp4") == pytest.approx(np.arange(400) / 25, abs=0.02)
+    assert convert(tmp_path / "in.ts", tmp_path / "part.mp4", strength=0, start=7, duration=2).frames == 50
 
 
 def test_a_part_has_the_track_that_appears_in_it(tmp_path):
@@ -180,6 +181,7 @@ def test_a_playlist_gives_its_best_variant_alone(tmp_path, sizes, shared_sound):
         ("in.h264", YUV),
         ("in.hevc", "-x265-params log-level=none -preset ultrafast"),
         ("in.mjpeg", ""),
+        ("in.mjpg", "-f mpjpeg"),
         ("in.m2v", ""),
         ("no-extension", "-f mjpeg"),
     ],

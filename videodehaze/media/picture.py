@@ -9,6 +9,7 @@ import numpy as np
 
 from videodehaze.color import Color
 from videodehaze.errors import MediaError
+from videodehaze.media.color_tags import HDR_TRANSFERS, clear_undefined_matrix, repacked
 from videodehaze.media.filter_graph import is_top_field_first
 from videodehaze.media.pixel_formats import PACKED, layout_of, working_format
 
@@ -16,10 +17,8 @@ MAX_SIDE = 8192
 
 # FFmpeg's numbers for colour tags.
 MATRIX_TAGS = {"bt709": 1, "bt601": 6, "bt2020": 9}
-UNSPECIFIED = 2
 LIMITED_RANGE, FULL_RANGE = 1, 2
 _MATRICES = {1: "bt709", 4: "bt601", 5: "bt601", 6: "bt601", 7: "bt709", 9: "bt2020", 10: "bt2020"}
-_TRANSFERS = {16: "pq", 18: "hlg"}
 _SWSCALE_MATRICES = {"bt709": "itu709", "bt601": "itu601", "bt2020": "bt2020"}
 _TAGS = ("pts", "duration", "time_base", "colorspace", "color_range", "color_trc", "color_primaries")
 
@@ -45,12 +44,13 @@ class Picture:
     def from_frame(cls, frame: av.VideoFrame, timestamp: float) -> "Picture":
         """Wrap a frame of any pixel format. Planar YUV, grey and BGR are not copied; alpha is left out."""
         check_size(frame.width, frame.height)
+        clear_undefined_matrix(frame)
         order: FieldOrder | None = None
         if frame.interlaced_frame and frame.height >= 4:
             order = "tff" if is_top_field_first(frame) else "bff"
         name = working_format(frame.format.name)
         if name != frame.format.name:
-            frame = frame.reformat(format=name, threads=1)
+            frame = repacked(frame, name)
         return cls(frame, _planes(frame), _color(frame), timestamp, field_order=order)
 
     @classmethod
@@ -127,5 +127,5 @@ def _color(frame: av.VideoFrame) -> Color:
         matrix=_MATRICES.get(frame.colorspace, guess),
         full_range=frame.color_range == FULL_RANGE or name.startswith("yuvj") or layout.family != "yuv",
         bit_depth=layout.bits,
-        transfer=_TRANSFERS.get(frame.color_trc, "sdr"),
+        transfer=HDR_TRANSFERS.get(frame.color_trc, "sdr"),
     )

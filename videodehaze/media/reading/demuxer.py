@@ -1,6 +1,5 @@
 """Read the packets of a video file, past any damage."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 from itertools import chain, islice
 from pathlib import Path
@@ -15,8 +14,9 @@ from videodehaze.media.demuxing import best_video, demux, has_unseen_track, othe
 from videodehaze.media.picture import check_size
 from videodehaze.media.reading.clocks import dav_clock, spliced
 from videodehaze.media.reading.losses import Losses
-from videodehaze.media.reading.opening import open_container
+from videodehaze.media.reading.opening import follows_new_pids, open_again, open_container
 from videodehaze.media.reading.pipes import StandardInput
+from videodehaze.media.reading.stragglers import in_file_order, with_lateness
 
 _NOT_VIDEO = ("tty", "bin", "xbin", "adf", "idf")  # FFmpeg would draw these text files as video.
 _COVERS = Disposition.attached_pic | Disposition.timed_thumbnails
@@ -45,6 +45,7 @@ class Demuxer:
         self.is_bare = Flags.no_timestamps in self._flags or name.endswith(("_pipe", "image2pipe"))
         self.start = (self.container.start_time or 0) / av.time_base
         self.losses = Losses(self.container, self.video, None if self.is_bare else self.length)
+        self._stragglers = self._find_stragglers(source)
         self.packets = self._from_here()
         if name == "dhav":  # FFmpeg's start is rounded down to a whole second.
             opening = list(islice(self.packets, _OPENING))
@@ -72,41 +73,48 @@ class Demuxer:
         name, packets = self.container.format.name, self._read()
         if name == "dhav":
             packets = dav_clock(packets)
-        elif name == "mpegts":
-            packets = self._without_stragglers(packets)
+        elif self._stragglers:
+            packets = in_file_order(packets, self._stragglers)
         return spliced(packets, self._note_jump) if Flags.ts_discont in self._flags else packets
 
     def _note_jump(self) -> None:
         self.clock_has_jumped = True
 
-    def _without_stragglers(self, packets: Iterator[av.Packet]) -> Iterator[av.Packet]:
-        """When a track changes its number, FFmpeg holds back its last packet under the old one until the file ends."""
-        farthest: dict[int, int] = defaultdict(int)
-        is_late: dict[int, bool] = defaultdict(bool)
-        for packet in packets:
-            track = packet.stream_index
-            if packet.pos is not None:  # Otherwise it was stored with the one before.
-                is_late[track] = packet.pos < farthest[track]
-                farthest[track] = max(packet.pos, farthest[track])
-            if is_late[track]:
-                self.losses.packets += track == self.video.index
-            else:
-                yield packet
+    def _find_stragglers(self, source: Path | StandardInput) -> list[tuple[av.Packet, int]]:
+        if not follows_new_pids(self.container):
+            return []
+        with open_again(source, self.container) as again:
+            packets = (packet for packet in _packets_and_failures(again) if packet is not None)
+            return [(packet, place) for packet, place, is_late in with_lateness(packets) if is_late]
 
     def _read(self) -> Iterator[av.Packet]:
-        failures = 0
-        while failures < _MAX_FAILURES:
-            try:
-                for packet in demux(self.container):
-                    if packet.size and packet.stream_index not in self._unwanted:
-                        failures = 0
-                        self.losses.note(packet)
-                        yield packet
-                self.missed_a_track = has_unseen_track(self.container)
-                return
-            except av.FFmpegError:
-                self.losses.packets += not failures
-                failures += 1
+        failed = False
+        for packet in _packets_and_failures(self.container):
+            if packet is None:
+                failed = True
+            elif packet.stream_index not in self._unwanted:
+                self.losses.packets += failed
+                failed = False
+                self.losses.note(packet)
+                yield packet
+        # A multipart file ends with a boundary, after which FFmpeg misses a picture.
+        self.losses.packets += failed and self.container.format.name != "mpjpeg"
+        self.missed_a_track = has_unseen_track(self.container)
+
+
+def _packets_and_failures(container: InputContainer) -> Iterator[av.Packet | None]:
+    """Yield None for each failure to read a packet."""
+    failures = 0
+    while failures < _MAX_FAILURES:
+        try:
+            for packet in demux(container):
+                if packet.size:
+                    failures = 0
+                    yield packet
+            return
+        except av.FFmpegError:
+            failures += 1
+            yield None
 
 
 def _holds_chapters(track: Stream) -> bool:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import av
 import numpy as np
 
+from videodehaze.media.color_tags import repacked
 from videodehaze.media.orientation import side_data
 from videodehaze.media.pixel_formats import layout_of
 
@@ -29,4 +30,4 @@ def left_behind(video: av.VideoStream, first: av.VideoFrame) -> Iterator[str]:
 def is_transparent(frame: av.VideoFrame) -> bool:
     if not layout_of(frame.format.name).alpha:
         return False
-    return bool(np.any(frame.to_ndarray(format="bgra", threads=1)[..., 3] != 255))
+    return bool(np.any(repacked(frame, "bgra").to_ndarray()[..., 3] != 255))

@@ -49,6 +49,15 @@ def open_container(source: Path | StandardInput, reach: float) -> InputContainer
     return _open(source, search | {"probesize": _MOST_KEPT} if found_more else {})
 
 
+def follows_new_pids(container: InputContainer) -> bool:
+    """Tell whether this is a transport stream whose tracks go on under new numbers."""
+    return "merge_pmt_versions" in container.options
+
+
+def open_again(source: Path | StandardInput, like: InputContainer) -> InputContainer:
+    return _open(source, dict(like.options))
+
+
 def _kinds(container: InputContainer) -> list[tuple[str, str | None]]:
     return [(track.type, track.codec_context.name if track.codec_context else None) for track in container.streams]
 

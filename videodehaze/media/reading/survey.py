@@ -12,6 +12,7 @@ import av
 import numpy as np
 
 from videodehaze.media.reading.demuxer import Demuxer
+from videodehaze.media.reading.opening import follows_new_pids
 from videodehaze.media.reading.timeline import RESTART
 from videodehaze.media.reading.video_reader import OUT_OF_ORDER, VideoReader
 
@@ -31,7 +32,7 @@ class Survey:
 
 def survey(path: Path, reader: VideoReader, check: Callable[[], None]) -> Survey | None:
     """Return None if a frame's time depends on all that comes before it. `check` is called often, and may raise."""
-    if "merge_pmt_versions" in reader.container.options:  # Only a search of the whole file finds all of this video.
+    if follows_new_pids(reader.container):  # Only a search of the whole file finds all of this video.
         return None
     demuxer = Demuxer(path, reach=0)
     with closing(demuxer.container):

@@ -7,14 +7,13 @@ import av
 import numpy as np
 
 from videodehaze.errors import DependencyError
+from videodehaze.media.color_tags import HDR_TRANSFERS, WIDE_PRIMARIES
 from videodehaze.media.filter_graph import FilterChain
 from videodehaze.media.orientation import Orientation
 from videodehaze.media.stills.extras import Extras, Still, check_megapixels
 from videodehaze.media.stills.jpeg import GAIN_MAP, without_pointers
 from videodehaze.media.warn import Warn
 
-_HDR_TRANSFERS = (16, 18)  # PQ and HLG
-_WIDE_PRIMARIES = (9, 12)  # BT.2020 and Display P3
 _SRGB_TRANSFER = 13
 _ISO_GAIN_MAP = b"tmap"  # A brand in the file's first box.
 
@@ -49,8 +48,8 @@ def decode_heif(data: bytes, warn: Warn) -> Still:
 def _in_srgb(image: np.ndarray, tags: dict[str, Any], warn: Warn) -> np.ndarray:
     """Other stills cannot carry the colour tags of video, and would be shown as if they were sRGB."""
     primaries, transfer = tags.get("color_primaries", 1), tags.get("transfer_characteristics", 1)
-    is_hdr = transfer in _HDR_TRANSFERS
-    if not is_hdr and primaries not in _WIDE_PRIMARIES:
+    is_hdr = transfer in HDR_TRANSFERS
+    if not is_hdr and primaries not in WIDE_PRIMARIES:
         return image
     warn("HDR is tone-mapped to sRGB" if is_hdr else "the colours are converted to sRGB")
     name = "bgr24" if image.itemsize == 1 else "bgr48le"

@@ -70,12 +70,16 @@ def _add_track(output: OutputContainer, kind: Container, source: Stream, span: S
 
 
 def _describe(stream: Stream) -> str:
-    codec = stream.codec_context.codec.canonical_name if stream.codec_context else stream.name
+    codec = stream.codec_context.codec.canonical_name if stream.codec_context else _unknown_codec(stream)
     what = {"video": "a second video", "subtitle": "subtitles", "audio": "audio"}.get(stream.type, stream.type)
     if stream.disposition & Disposition.attached_pic:
         what = "cover art"
     details = ", ".join(filter(None, [what, codec or stream.metadata.get("handler_name")]))
     return f"track {stream.index} ({details})"
+
+
+def _unknown_codec(stream: Stream) -> str | None:
+    return stream.name if stream.type in ("data", "attachment") else "in a codec that FFmpeg does not know"
 
 
 def _is_made_anew(source: Stream, reader: VideoReader, kind: Container) -> bool:

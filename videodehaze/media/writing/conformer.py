@@ -4,6 +4,7 @@ from fractions import Fraction
 
 import av
 
+from videodehaze.media.color_tags import WIDE_PRIMARIES, unscalable_tags
 from videodehaze.media.filter_graph import Filter, FilterChain
 from videodehaze.media.picture import Picture
 from videodehaze.media.pixel_formats import layout_of, working_format
@@ -53,7 +54,11 @@ class Conformer:
             scale += f":out_color_matrix={shape.matrix}:out_range={_range(shape.full_range)}"
         if shape.sdr and picture.color.transfer != "sdr":
             scale += ":out_transfer=bt709:out_primaries=bt709:intent=perceptual"
+        elif shape.sdr and picture.frame.color_primaries in WIDE_PRIMARIES:
+            scale += ":out_primaries=bt709:intent=relative_colorimetric"
         if not same or filters:
+            if unknown := unscalable_tags(picture.frame):
+                filters.append(("setparams", ":".join(f"{tag}=unknown" for tag in unknown)))
             filters += [("scale", scale), ("format", pixel_format)]
         if (width, height) != shape.size:
             filters += [("pad", f"{shape.size[0]}:{shape.size[1]}:-1:-1"), ("format", pixel_format)]

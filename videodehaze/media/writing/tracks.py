@@ -1,7 +1,7 @@
 """Carry a track into the output: copied where it can hold it, and for text subtitles converted where not."""
 
 import io
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from fractions import Fraction
 from typing import Any
 
@@ -30,6 +30,15 @@ class Track:
         self._next = 0
         # Matroska counts milliseconds, and some codecs have more than one packet in each.
         self._step = int(Flags.ts_nonstrict not in Flags(stream.container.format.flags))
+
+    def write(self, packet: av.Packet | None) -> None:
+        """Pass on a packet, or None at the end. One that is refused is counted, and never costs the video."""
+        output = self.stream.container
+        assert isinstance(output, OutputContainer)
+        try:
+            output.mux(list(self.flush() if packet is None else self.carry(packet)))
+        except av.FFmpegError:
+            self.damaged += 1
 
     def carry(self, packet: av.Packet) -> Iterator[av.Packet]:
         shift(packet, -self._origin)
@@ -80,11 +89,11 @@ class EncodedSubtitles(Track):
         yield converted
 
 
-def accepts(muxer: str, source: Stream) -> bool:
-    """Try it: a muxer's list of codecs is not the whole truth."""
+def works(muxer: str, add: Callable[[OutputContainer], object]) -> bool:
+    """Try adding a track to a file in memory: the lists of what a muxer or an encoder takes are not the whole truth."""
     try:
         with av.open(io.BytesIO(), "w", format=muxer) as trial:
-            trial.add_stream_from_template(source)
+            add(trial)
             trial.start_encoding()
     except (av.FFmpegError, ValueError):
         return False
@@ -95,7 +104,7 @@ def add_subtitles(output: OutputContainer, kind: Container, source: Stream, span
     """Add a stream to `output` for these subtitles. Return None if it can hold them in no form."""
     decoder: Any = source.codec_context
     codec = decoder.codec.canonical_name
-    if codec in kind.copied_subtitles and accepts(kind.muxer, source):
+    if codec in kind.copied_subtitles and works(kind.muxer, lambda trial: trial.add_stream_from_template(source)):
         return Track(source, output.add_stream_from_template(source), span)
     if codec not in _TEXT_SUBTITLES or not kind.subtitle_encoder:
         return None

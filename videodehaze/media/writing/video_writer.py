@@ -69,7 +69,7 @@ class VideoWriter:
             self._has_encoded = True
         for packet in parcel.packets:
             if track := self._tracks.get(packet.stream_index):
-                self._output.mux(list(track.carry(packet)))
+                track.write(packet)
         self._file.check()
 
     def copy(self, packet: av.Packet) -> None:
@@ -85,7 +85,7 @@ class VideoWriter:
             if encoder:
                 self._output.mux(encoder.flush() if self._has_encoded else [])
                 for index, track in self._tracks.items():
-                    self._output.mux(list(track.flush()))
+                    track.write(None)
                     if track.damaged:
                         self._warn(f"{track.damaged} damaged packets in track {index} were left out")
         finally:
