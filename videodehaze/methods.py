@@ -110,3 +110,15 @@ PUBLISHED = {
 
 # `auto` decides all its stages together, in `haze.auto`.
 METHOD_NAMES = ("auto", *PUBLISHED)
+
+# What each method is for, in a line that fits beside its name.
+PURPOSES = {
+    "auto": "For most footage. It leaves clear scenes alone.",
+    "dcp": "A baseline for research: dark and oversaturated.",
+    "gf": "For a strong, bright result with little or no sky.",
+    "wgif": "For the most contrast, at the cost of a dark picture.",
+    "ggif": "For steady haze under a large sky.",
+    "matting": "For stills and depth maps with fine outlines. Slow.",
+    "fusion": "For uneven light, with the airlight map turned on.",
+    "ycbcr": "For a mild result on light, even haze.",
+}
