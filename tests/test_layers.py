@@ -14,10 +14,12 @@ PACKAGE = Path(__file__).resolve().parents[1] / "videodehaze"
 LAYERS = [
     "__main__",
     "cli",
+    "__init__",
     "server",
     "web batch window",
-    "__init__ cluster",
+    "cluster",
     "conversion live comparison",
+    "scanning",
     "rehearsal compiling",
     "rendering",
     "pipeline",

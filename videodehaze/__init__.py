@@ -10,13 +10,14 @@ from videodehaze.errors import DehazeError, SettingsError
 from videodehaze.settings import Settings
 
 if TYPE_CHECKING:
+    from videodehaze.batch.scan import scan
     from videodehaze.conversion import convert
     from videodehaze.dehazer import Dehazer, dehaze
     from videodehaze.haze.estimate import Estimate
     from videodehaze.live import frames
 
-__version__ = "0.1.0"
-__all__ = ["DehazeError", "Dehazer", "Estimate", "Settings", "SettingsError", "convert", "dehaze", "frames"]
+__version__ = "0.2.0"
+__all__ = ["DehazeError", "Dehazer", "Estimate", "Settings", "SettingsError", "convert", "dehaze", "frames", "scan"]
 
 # Loaded on first use, so that `--help` pays for neither numba, OpenCV nor FFmpeg.
 _HOMES = {
@@ -25,6 +26,7 @@ _HOMES = {
     "convert": "conversion",
     "dehaze": "dehazer",
     "frames": "live",
+    "scan": "batch.scan",
 }
 
 

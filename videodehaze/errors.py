@@ -19,3 +19,10 @@ class MediaError(DehazeError):
 
 class DependencyError(DehazeError, ImportError):
     """A library that the job needs cannot be loaded."""
+
+
+def reason_for(error: Exception, source: object) -> str:
+    """Say why a file failed, without its name, for a report that has the name already."""
+    if isinstance(error, DehazeError):
+        return str(error).removeprefix(f"{source}: ")
+    return f"{type(error).__name__}: {error}"

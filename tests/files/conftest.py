@@ -1,4 +1,5 @@
 from functools import partial
+from pathlib import Path
 
 import pytest
 
@@ -26,3 +27,23 @@ def long_clip(foggy, tmp_path_factory):
 @pytest.fixture
 def wait_for():
     return partial(until, timeout=180)
+
+
+def _from_samples(path, *names):
+    """Two seconds of each sample, at 10 frames a second, with a keyframe every second."""
+    samples = Path(__file__).parents[2] / "sample_videos"
+    inputs = [word for name in names for word in ("-t 2 -i", samples / f"{name}.mp4")]
+    joined = f"-filter_complex concat={len(names)},fps=10,scale=320:180"
+    ffmpeg(*inputs, joined, X264, "-an -sc_threshold 0 -pix_fmt yuv420p", path)
+    return path
+
+
+@pytest.fixture(scope="session")
+def passing_fog(tmp_path_factory):
+    """Clear until 2 s, foggy until 4 s, and clear until 6 s."""
+    return _from_samples(tmp_path_factory.mktemp("passing") / "passing.mp4", "clear", "foggy", "clear")
+
+
+@pytest.fixture(scope="session")
+def clear_clip(tmp_path_factory):
+    return _from_samples(tmp_path_factory.mktemp("clear") / "clear.mp4", "clear")

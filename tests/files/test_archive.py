@@ -223,3 +223,15 @@ def test_modification_times_are_kept_on_request(typed, tmp_path, foggy):
     for name in ("%d.jpg", "all.mp4"):
         convert(archive / "%d.png", tmp_path / "numbered" / name, keep_mtime=True)
     assert modified("numbered") == {"1.jpg": then["1.png"], "2.jpg": then["2.png"], "all.mp4": then["2.png"]}
+
+
+def test_thumbnails_and_recycle_bins_are_passed_over_unless_they_are_named(tmp_path):
+    bins = ["#recycle", "$Recycle.Bin", "@Recycle", "System Volume Information", "__MACOSX", "trip/@eaDir"]
+    source = clip(tmp_path / "a.jpg", "-frames:v 1")
+    fill(tmp_path / "in", source, "#1 trip/a.jpg", "@home/a.jpg", *(f"{name}/a.jpg/thumb.jpg" for name in bins))
+    plan = make_plan([tmp_path / "in"], tmp_path / "out", Options())
+    assert ([job.source.parent.name for job in plan.jobs], plan.search.passed_over()) == (
+        ["#1 trip", "@home"],
+        "6 hidden",
+    )
+    assert len(make_plan([tmp_path / "in" / "#recycle"], tmp_path / "out", Options()).jobs) == 1

@@ -14,7 +14,7 @@ import pytest
 from tests.files.media import COMMAND, names, needs_ffmpeg
 from tests.files.pieces import WHOLE, all_but_pixels, job, kept
 from tests.files.test_archive import fill, packets, unfinished
-from videodehaze import DehazeError, cluster
+from videodehaze import DehazeError, cluster, scan
 from videodehaze.batch import run_jobs
 
 pytestmark = needs_ffmpeg
@@ -99,3 +99,12 @@ def test_a_scheduler_that_is_not_there_is_named(monkeypatch):
     with socket.socket() as unused, pytest.raises(DehazeError, match="cannot reach a Dask scheduler at tcp://127"):
         unused.bind(("127.0.0.1", 0))
         cluster.Cluster(f"tcp://127.0.0.1:{unused.getsockname()[1]}")
+
+
+def test_a_scan_on_a_cluster_equals_one_here(tmp_path, passing_fog, dask, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    fill(tmp_path / "in", passing_fog, "a.mp4", "b/c.mp4")
+    (tmp_path / "in" / "bad.mp4").touch()
+    dask.start("worker", dask.address, *cluster.WORKER_OPTIONS.split(), "--no-nanny")
+    reports = scan("in", cluster=dask.address)
+    assert (reports, [len(report.stretches) for report in reports]) == (scan("in"), [1, 0, 1])

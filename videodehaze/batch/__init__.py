@@ -1,6 +1,7 @@
-"""Convert many files, side by side on this machine or on a cluster."""
+"""Work on many files, side by side on this machine or on a cluster."""
 
 from collections.abc import Generator, Sequence
+from dataclasses import replace
 
 from videodehaze.batch.task import convert_file, finished
 from videodehaze.batch.threads import Progress, on_threads
@@ -9,7 +10,7 @@ from videodehaze.conversion.pieces.folder import tidy
 
 
 def run_jobs(
-    jobs: Sequence[Job], *, at_once: int = 1, cluster: str | None = None, progress: Progress | None = None
+    jobs: Sequence[Job], *, at_once: int = 1, cluster: str | None = None, progress: Progress[Job] | None = None
 ) -> Generator[Report, None, None]:
     """Yield a report for each job as it ends. Closing the generator stops the work and removes unfinished files."""
     pending = []
@@ -23,5 +24,6 @@ def run_jobs(
 
         yield from on_cluster(pending, cluster, progress)
     elif pending:
-        yield from on_threads(convert_file, pending, at_once, progress)
+        sharers = min(at_once, len(pending))
+        yield from on_threads(convert_file, [replace(job, sharers=sharers) for job in pending], at_once, progress)
     tidy(job.target for job in jobs)

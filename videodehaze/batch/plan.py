@@ -1,36 +1,24 @@
-"""Find the files of an archive, and give each an output name of its own."""
+"""Give each file of an archive an output name of its own."""
 
 import os
 import unicodedata
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain, count
 from pathlib import Path
 
+from videodehaze.batch.finding import MEDIA, Search
 from videodehaze.conversion.job import Job, Options, Report
 from videodehaze.errors import MediaError, SettingsError
-from videodehaze.media.containers import READABLE, STILLS, UNREADABLE_STILLS, VIDEOS
-from videodehaze.media.stills.recognising import is_still, still_extension
-
-# Photos that cannot be read are reported: passing over them in silence would look like success.
-_MEDIA = READABLE | {*UNREADABLE_STILLS}
-_KINDS_NAMED = 12
+from videodehaze.media.containers import STILLS, VIDEOS
+from videodehaze.media.stills.recognising import still_extension
 
 
 @dataclass
 class Plan:
     jobs: list[Job] = field(default_factory=list)
     failures: list[Report] = field(default_factory=list)
-    ignored: list[Path] = field(default_factory=list)  # Files that are not taken for a video or an image.
-    hidden: list[Path] = field(default_factory=list)  # Files and folders.
-
-    def passed_over(self) -> str:
-        """Count what is left out by its kind, as in "2 .cr3, 1 .txt, 3 hidden". Empty if there is nothing."""
-        kinds = Counter(path.suffix.lower() or "without extension" for path in sorted(self.ignored)).most_common()
-        others = sum(number for _, number in kinds[_KINDS_NAMED:])
-        counts = [*kinds[:_KINDS_NAMED], ("of other kinds", others), ("hidden", len(self.hidden))]
-        return ", ".join(f"{number} {kind}" for kind, number in counts if number)
+    search: Search = field(default_factory=Search)
 
 
 def make_plan(inputs: Sequence[Path], folder: Path, options: Options) -> Plan:
@@ -48,7 +36,7 @@ def make_plan(inputs: Sequence[Path], folder: Path, options: Options) -> Plan:
         if folder.exists() and given.samefile(folder):
             raise MediaError(f"{folder} is the input folder, and inputs are never overwritten")
         base = Path(Path(os.path.abspath(given)).name if len(inputs) > 1 else "")
-        for source in _walk(given, folder, plan):
+        for source in plan.search.walk(given, without=folder):
             found.setdefault(os.path.abspath(source), (source, base / source.relative_to(given)))
     sources = {os.path.realpath(source) for source in found}
     for source, name in _named([found[key] for key in sorted(found)], options.extension):
@@ -59,28 +47,10 @@ def make_plan(inputs: Sequence[Path], folder: Path, options: Options) -> Plan:
             )
         else:
             plan.jobs.append(Job(source, target, replace(options, extension=None)))
+    plan.failures += (Report(path, folder, "failed", error=why) for path, why in plan.search.unreadable.items())
     if not found and not plan.failures:
-        passed_over = plan.passed_over() and f"; passed over: {plan.passed_over()}"
-        raise MediaError(f"no videos or images in {', '.join(map(str, inputs))}{passed_over}")
+        raise plan.search.found_nothing(inputs)
     return plan
-
-
-def _walk(top: Path, output: Path, plan: Plan) -> Iterator[Path]:
-    def unreadable(error: OSError) -> None:
-        plan.failures.append(Report(Path(error.filename), output, "failed", error=f"cannot be read: {error.strerror}"))
-
-    seen = {os.path.realpath(output), os.path.realpath(top)}
-    for parent, folders, files in os.walk(top, onerror=unreadable, followlinks=True):
-        plan.hidden += (Path(parent, name) for name in (*folders, *files) if name[0] == ".")
-        new = {os.path.realpath(Path(parent, name)): name for name in sorted(folders)[::-1] if name[0] != "."}
-        folders[:] = sorted(name for real, name in new.items() if real not in seen)
-        seen.update(new)
-        for path in (Path(parent, name) for name in files if name[0] != "."):
-            # Opening a named pipe would block for ever.
-            if (path.suffix.lower() in _MEDIA or is_still(path)) and not path.is_fifo():
-                yield path
-            else:
-                plan.ignored.append(path)
 
 
 def _named(files: list[tuple[Path, Path]], extension: str | None) -> list[tuple[Path, Path]]:
@@ -112,7 +82,7 @@ def _with_extension(source: Path, name: Path, wanted: str | None) -> Path:
     if extension == own:
         return name
     # What follows the last dot of a photo's name may be no extension at all, as in "harbour 12.03".
-    return name.with_name(name.name + extension) if of_still and own not in _MEDIA else name.with_suffix(extension)
+    return name.with_name(name.name + extension) if of_still and own not in MEDIA else name.with_suffix(extension)
 
 
 def _key(name: Path) -> str:

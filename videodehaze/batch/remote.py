@@ -20,7 +20,7 @@ _FEWEST_SLOTS = 8  # That are reckoned with, since workers may still be joining.
 _SPREAD_AT_ONCE = 3  # Workers go on with one file while another is read through or joined.
 
 
-def on_cluster(jobs: Sequence[Job], address: str, progress: Progress | None) -> Generator[Report, None, None]:
+def on_cluster(jobs: Sequence[Job], address: str, progress: Progress[Job] | None) -> Generator[Report, None, None]:
     with Cluster(address) as cluster:
         spread = _worth_spreading(jobs, cluster.slots)
         whole = [job for job in jobs if job not in spread]

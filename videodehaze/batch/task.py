@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from videodehaze.conversion.job import Job, Report
 from videodehaze.conversion.origin import Part, is_from_another_source, part_in
 from videodehaze.conversion.pieces import Uncuttable
-from videodehaze.errors import DehazeError
+from videodehaze.errors import reason_for
 from videodehaze.media.reading.lengths import lasts_beyond, seconds_of
 from videodehaze.media.stills.recognising import is_still
 from videodehaze.media.writing.whole_file import write_error
@@ -45,10 +45,8 @@ def convert_file(
         return finished(job) or _convert(job, progress, check, crew)
     except Uncuttable:
         raise
-    except DehazeError as error:
-        return failure(job, str(error).removeprefix(f"{job.source}: "))
     except Exception as error:  # A fault that one odd file brings out must not cost the rest of the archive.
-        return failure(job, f"{type(error).__name__}: {error}")
+        return failure(job, reason_for(error, job.source))
 
 
 def failure(job: Job, reason: str) -> Report:

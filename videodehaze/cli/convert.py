@@ -1,17 +1,13 @@
 """videodehaze convert"""
 
-import gc
 import os
-import signal
-import time
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from importlib import import_module
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from videodehaze.cli.files import ClusterAddress, InputRate, Inputs, Jobs, loading, path_of, stop_gently_once
 from videodehaze.cli.options import with_settings
 from videodehaze.errors import SettingsError
 from videodehaze.memory import keep_frames_off_the_heap
@@ -21,18 +17,10 @@ from videodehaze.settings.model import OUTPUT
 if TYPE_CHECKING:
     from videodehaze.conversion.job import Job
 
-_MANY = "Many files"
-
 
 @with_settings()
 def convert(
-    inputs: Annotated[
-        list[str],
-        typer.Argument(
-            metavar="INPUT...",
-            help="Videos, images or folders; numbered images such as frames/%04d.png; or - for standard input.",
-        ),
-    ],
+    inputs: Inputs,
     output: Annotated[
         str,
         typer.Option(
@@ -43,12 +31,7 @@ def convert(
     start: Annotated[str, typer.Option(metavar="TIME", help="Begin here: seconds, or HOURS:MINUTES:SECONDS.")] = "0",
     duration: Annotated[str | None, typer.Option(metavar="TIME", help="Convert only this much.")] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace outputs that exist.")] = False,
-    rate: Annotated[
-        str | None,
-        typer.Option(
-            metavar="FPS", help="Frames a second of numbered images or a bare stream.", rich_help_panel="Input"
-        ),
-    ] = None,
+    rate: InputRate = None,
     format: Annotated[
         str | None,
         typer.Option(
@@ -67,11 +50,8 @@ def convert(
     json: Annotated[
         bool, typer.Option("--json", help="Print a report as JSON on standard output.", rich_help_panel=OUTPUT)
     ] = False,
-    jobs: Annotated[int, typer.Option(min=1, max=256, help="Files to convert at once.", rich_help_panel=_MANY)] = 1,
-    cluster: Annotated[
-        str | None,
-        typer.Option(metavar="ADDRESS", help="Send the work to this Dask scheduler.", rich_help_panel=_MANY),
-    ] = None,
+    jobs: Jobs = 1,
+    cluster: ClusterAddress = None,
 ) -> None:
     """Dehaze videos, images or whole folders. Every frame is kept.
 
@@ -79,7 +59,7 @@ def convert(
     videodehaze convert foggy.mp4 -o trial.mp4 --view split --start 1:30 --duration 5
     videodehaze convert holiday/ -o clear/ --keep-mtime
     """
-    with _loading():
+    with loading():
         from videodehaze.cli.reporting import run_many, run_one
         from videodehaze.conversion.job import Job, Options
 
@@ -93,19 +73,17 @@ def convert(
         overwrite=overwrite,
         keep_mtime=keep_mtime,
     )
-    if not all([*inputs, output]):
-        raise SettingsError("a file's name cannot be empty")
     if json and output == "-":
         raise SettingsError("--json and -o - cannot share standard output")
     if cluster and "-" in (*inputs, output):
         raise SettingsError("a cluster cannot reach a pipe; name files on shared storage")
-    _stop_gently_once()
+    stop_gently_once()
     if settings.analysis_size != "full":  # Those maps are as large as frames, and there are dozens for each.
         keep_frames_off_the_heap()
     if not cluster:
-        with _loading():
+        with loading():
             import_module("videodehaze.conversion.run")
-    sources, target = list(map(_path, inputs)), _path(output)
+    sources, target = list(map(path_of, inputs)), path_of(output)
     if len(sources) > 1 or any(map(os.path.isdir, [sources[0], target])) or output.endswith(("/", os.sep)):
         succeeded = run_many(sources, target, options, at_once=jobs, cluster=cluster, as_json=json)
     else:
@@ -122,35 +100,3 @@ def _unless_worth_compiling(job: "Job") -> AbstractContextManager[object]:
     from videodehaze.jit import standing_in
 
     return standing_in() if makes_one_image(job) else nullcontext()
-
-
-@contextmanager
-def _loading() -> Iterator[None]:
-    """Keep the collector from walking the modules' objects again and again, which is a sixth of the start-up."""
-    gc.disable()
-    try:
-        yield
-    finally:
-        gc.freeze()
-        gc.enable()
-
-
-def _path(name: str) -> Path:
-    """Path would shorten ./- to the name that means a pipe."""
-    return Path(name).absolute() if name != "-" and Path(name) == Path("-") else Path(name)
-
-
-def _stop_gently_once() -> None:
-    """Ctrl-C or SIGTERM lets the output be closed properly. A second one ends the process on the spot."""
-
-    def handle_with(handler: "signal._HANDLER") -> None:
-        for number in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, handler)
-
-    def interrupt(*_: object) -> None:
-        first = time.monotonic()
-        # `timeout` and the like signal both the process and its group, which is one request.
-        handle_with(lambda *_: os._exit(130) if time.monotonic() > first + 1 else None)
-        raise KeyboardInterrupt
-
-    handle_with(interrupt)

@@ -1,7 +1,12 @@
 """A progress bar on a terminal, and nothing anywhere else."""
 
+import os
 import sys
+import threading
 import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from videodehaze.cli.messages import printable
@@ -30,6 +35,13 @@ class ProgressBar:
         total = None if share is None else 1
         self._bar.update(self._task, total=total, completed=share or 0, description=label, speed=speed)
 
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """Take the bar away while standard output, which may be the same terminal, is written to."""
+        self.__exit__()
+        yield
+        self.__enter__()
+
     def __enter__(self) -> "ProgressBar":
         if self._bar:
             self._bar.start()
@@ -38,6 +50,47 @@ class ProgressBar:
     def __exit__(self, *_: object) -> None:
         if self._bar:
             self._bar.stop()
+
+
+class FilesProgress:
+    """Overall progress, with each file weighed by its size."""
+
+    def __init__(self, files: Sequence[Path], bar: ProgressBar) -> None:
+        self._sizes = {file: os.path.getsize(file) + 1 if os.path.isfile(file) else 1 for file in files}
+        self._total: float = sum(self._sizes.values())
+        self._bar = bar
+        self._running: dict[Path, tuple[int, float]] = {}
+        self._resumed: dict[Path, tuple[int, float]] = {}
+        self._files = self._frames = 0
+        self._bytes = 0.0
+        self._lock = threading.Lock()
+
+    def advance(self, file: Path, frames: int, share: float | None, *, is_resumed: bool = False) -> None:
+        """`is_resumed` in a file's first call says that an earlier run did this much, which took no time now."""
+        with self._lock:
+            size = (share or 0) * self._sizes[file]
+            if is_resumed and file not in self._running:
+                self._resumed[file] = frames, size
+                self._total -= size
+            frames_before, size_before = self._resumed.get(file, (0, 0))
+            self._running[file] = max(0, frames - frames_before), max(0, size - size_before)
+            self._show()
+
+    def finish(self, file: Path, frames: int = 0, *, took_time: bool) -> None:
+        with self._lock:
+            self._frames += max(frames, self._running.pop(file, (0, 0))[0])
+            self._files += 1
+            size = self._sizes[file] - self._resumed.pop(file, (0, 0))[1]
+            if took_time:
+                self._bytes += size
+            else:  # It would spoil the estimate of the time left.
+                self._total -= size
+            self._show()
+
+    def _show(self) -> None:
+        frames = self._frames + sum(frames for frames, _ in self._running.values())
+        share = (self._bytes + sum(size for _, size in self._running.values())) / max(1, self._total)
+        self._bar.show(frames, share, f"{self._files}/{len(self._sizes)} files")
 
 
 def _rich_bar() -> Any:

@@ -3,18 +3,19 @@
 import gc
 import os
 import pickle
-import sys
 import threading
 from queue import SimpleQueue
+from typing import BinaryIO
 
 from videodehaze.conversion.pieces import Uncuttable
 from videodehaze.conversion.pieces.making import Task, make_piece
 from videodehaze.errors import DehazeError
+from videodehaze.media.children import take_input
 from videodehaze.memory import share_arenas
 
 
 def main() -> None:
-    answers = os.fdopen(os.dup(1), "wb")
+    questions, answers = take_input(), os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # What a library prints must not get among them.
 
     def answer(message: object) -> None:
@@ -24,7 +25,7 @@ def main() -> None:
     gc.freeze()
     share_arenas()  # Each piece has threads of its own.
     tasks: SimpleQueue[Task] = SimpleQueue()
-    threading.Thread(target=_listen, args=(tasks,), daemon=True).start()
+    threading.Thread(target=_listen, args=(questions, tasks), daemon=True).start()
     while True:
         try:
             for step in make_piece(tasks.get()):
@@ -36,11 +37,11 @@ def main() -> None:
         answer(None)
 
 
-def _listen(tasks: SimpleQueue[Task]) -> None:
+def _listen(questions: BinaryIO, tasks: SimpleQueue[Task]) -> None:
     """The input ends when the parent does, even by `kill -9`."""
     try:
         while True:
-            tasks.put(pickle.load(sys.stdin.buffer))
+            tasks.put(pickle.load(questions))
     finally:
         os._exit(0)
 

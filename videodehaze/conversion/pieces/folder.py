@@ -1,6 +1,5 @@
 """The hidden folder of an output's pieces, which one run holds at a time."""
 
-import errno
 import logging
 import os
 import shutil
@@ -12,6 +11,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from videodehaze.conversion.pieces import Uncuttable
+from videodehaze.media.locks import try_to_lock
 from videodehaze.media.writing.whole_file import pieces_folder, sweep, write_error
 
 log = logging.getLogger("videodehaze")
@@ -77,29 +77,13 @@ def _take(folder: Path) -> BinaryIO | None:
             if folder.is_symlink():
                 raise
             continue
-        if not _try_to_lock(file):
+        if not try_to_lock(file):
             file.close()
             return None
         with suppress(FileNotFoundError):  # The run before may have removed the folder just now.
             if os.path.samestat(os.fstat(file.fileno()), (folder / "lock").stat()):
                 return file
         file.close()
-
-
-def _try_to_lock(file: BinaryIO) -> bool:
-    try:
-        if sys.platform == "win32":
-            import msvcrt
-
-            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
-        else:
-            import fcntl
-
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except OSError as error:
-        # Some network disks have no locks. Two runs may then spoil each other's work, but never the output.
-        return error.errno not in (errno.EAGAIN, errno.EACCES)
-    return True
 
 
 def _remove_unfinished(folder: Path) -> None:

@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from fractions import Fraction
 from pathlib import Path
@@ -32,11 +32,13 @@ def open_input(
     rate: Fraction | None = None,
     as_still: bool = False,
     warn: Warn = log.warning,
+    video: Callable[..., VideoReader] = VideoReader,
 ) -> Reader:
     """Open a video, a still, numbered stills, or "-" for standard input.
 
     `rate` is the frames a second of an input that has no timestamps.
-    `as_still` says that an image on standard input is a single one. Errors do not repeat the input's name.
+    `as_still` says that an image on standard input is a single one. `video` is the kind of reader for a video.
+    Errors do not repeat the input's name.
 
     Example:
         with open_input(Path("foggy.mp4")) as reader:
@@ -49,7 +51,7 @@ def open_input(
             raise MediaError("is empty")
         if as_still and extension_by_content(pipe.peek(HEAD)):
             return _still(pipe.read_all(), warn)
-        return VideoReader(pipe, start, duration, rate, warn)
+        return video(pipe, start, duration, rate, warn)
     try:
         if not path.exists() and (pattern := Pattern.of(path)):
             from videodehaze.media.reading.image_reader import SequenceReader
@@ -60,7 +62,7 @@ def open_input(
             return _still(path.read_bytes(), warn)
     except OSError as error:
         raise MediaError(f"cannot be read: {error.strerror}") from None
-    return VideoReader(path, start, duration, rate, warn)
+    return video(path, start, duration, rate, warn)
 
 
 @contextmanager

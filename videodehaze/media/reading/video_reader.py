@@ -36,6 +36,8 @@ class VideoReader(Reader):
     """
 
     _searches = True  # For tracks that begin late.
+    # Frame threads would report damage late, and PyAV then loses the frames that the decoder still holds.
+    _threading = "SLICE"
 
     def __init__(
         self, source: Path | StandardInput, start: float, duration: float | None, rate: Fraction | None, warn: Warn
@@ -198,8 +200,7 @@ class VideoReader(Reader):
         return (self._given_rate, True) if self._given_rate else typical_rate(self.video, packets)
 
     def _decode(self) -> Iterator[tuple[av.VideoFrame, float | None, float]]:
-        # Frame threads would report damage late, and PyAV then loses the frames that the decoder still holds.
-        self.video.thread_type = "SLICE"
+        self.video.thread_type = self._threading
         self.video.codec_context.options["max_pixels"] = self.container.options["max_pixels"]
         if self.video.codec_context.name == "libdav1d":
             self.video.codec_context.options["max_frame_delay"] = "1"

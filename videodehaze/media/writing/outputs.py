@@ -14,6 +14,7 @@ from videodehaze.media.parcel import Parcel, Reader
 from videodehaze.media.reading.inputs import PIPE
 from videodehaze.media.reading.video_reader import VideoReader
 from videodehaze.media.warn import Warn
+from videodehaze.media.writing.stamp import Stamp
 from videodehaze.media.writing.video_writer import VideoWriter
 from videodehaze.media.writing.whole_file import WholeFile, write_error
 from videodehaze.settings import Settings
@@ -26,6 +27,7 @@ class Making:
     overwrite: bool
     # The modification times to give them, in nanoseconds: by an image's number, and under None for all others.
     modified: Mapping[int | None, int]
+    stamp: Stamp | None = None
 
     def begin(self, target: Path, number: int | None = None) -> WholeFile:
         return WholeFile(target, overwrite=self.overwrite, modified=self.modified.get(number, self.modified.get(None)))

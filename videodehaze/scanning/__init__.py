@@ -1,0 +1,1 @@
+"""Find the hazy stretches of one file, without restoring or encoding anything."""

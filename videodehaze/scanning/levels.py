@@ -1,0 +1,109 @@
+"""Read a file, and tell its haze second by second."""
+
+import logging
+import math
+from collections.abc import Generator, Iterator
+from dataclasses import replace
+from fractions import Fraction
+from functools import partial
+from pathlib import Path
+
+from videodehaze.dehazer import Dehazer
+from videodehaze.media.parcel import Parcel, Reader
+from videodehaze.media.reading.inputs import open_input, reading
+from videodehaze.media.reading.sampling import Pacer, SamplingReader
+from videodehaze.media.stills.recognising import is_still
+from videodehaze.media.warn import Warn
+from videodehaze.rendering import dehaze_picture
+from videodehaze.scanning.report import Level
+from videodehaze.settings import Settings
+
+log = logging.getLogger("videodehaze")
+
+_LONGEST_STEP = 0.5  # Seconds between the frames that are analysed. Haze that lasts for less may be missed.
+_LONGEST_GAP = 3600  # Seconds without a frame that are filled with levels. One wild timestamp can lie years ahead.
+_ROUNDING = 1e-3  # Seconds.
+
+
+def measure(
+    path: Path, settings: Settings | None = None, every: float = 1.0, fast: bool = False, warn: Warn = log.warning
+) -> Generator[Level, None, None]:
+    """Yield a level for each `every` seconds as the file is read. Closing the generator closes the file."""
+    with Scanner(path, settings or Settings(), every, fast=fast, warn=warn) as scanner:
+        yield from (level for level, _ in scanner)
+
+
+class Scanner:
+    """Opens a file. Iterating yields each level with the frame that had its highest reading.
+
+    Whatever method the settings name, `auto` judges, since no other can tell a clear scene. `fast` reads keyframes
+    alone. Times count from `start`.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        settings: Settings,
+        every: float = 1.0,
+        *,
+        fast: bool = False,
+        start: float = 0.0,
+        duration: float | None = None,
+        rate: Fraction | None = None,
+        warn: Warn = log.warning,
+    ) -> None:
+        self._path, self._every = path, every
+        self._step = every / math.ceil(every / _LONGEST_STEP)
+        self._dehazer = Dehazer(strength=0, smoothing=settings.smoothing, region=settings.region)
+        self.duration = 0.0  # As far as the file has been read.
+        video = partial(SamplingReader, step=self._step, keyframes=fast)
+        warn = (lambda _: None) if is_still(path) else warn  # Those tell only what a conversion would drop.
+        with reading(path):
+            self.reader: Reader = open_input(
+                path, start=start, duration=duration, rate=rate, as_still=True, warn=warn, video=video
+            )
+
+    def __iter__(self) -> Iterator[tuple[Level, Parcel]]:
+        row, peak, latest = 0, None, None
+        for found, parcel in self._readings():
+            if peak and latest and (own_row := self._row_of(found.seconds)) > row:
+                yield from self._rows(row, own_row, peak, latest)
+                peak = None
+            if peak is None:
+                row = self._row_of(found.seconds) if latest else 0
+            latest = found, parcel
+            peak = max(peak or latest, latest, key=lambda pair: (pair[0].hazy, pair[0].haze_level))
+        if peak and latest:
+            yield from self._rows(row, math.ceil((self.duration - _ROUNDING) / self._every), peak, latest)
+
+    def __enter__(self) -> "Scanner":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.reader.close()
+
+    def _row_of(self, seconds: float) -> int:
+        return math.floor((seconds + _ROUNDING) / self._every)
+
+    def _rows(
+        self, first: int, end: int, peak: tuple[Level, Parcel], latest: tuple[Level, Parcel]
+    ) -> Iterator[tuple[Level, Parcel]]:
+        """Yield a row with its peak. The rows after it had no frame of their own, and keep the latest reading."""
+        end = min(end, first + math.ceil(_LONGEST_GAP / self._every))
+        for row in range(first, max(end, first + 1)):
+            level, parcel = peak if row == first else latest
+            yield replace(level, seconds=round(row * self._every, 3)), parcel
+
+    def _readings(self) -> Iterator[tuple[Level, Parcel]]:
+        reader, pacer = self.reader, Pacer(self._step)  # Numbered images come unthinned.
+        with reading(self._path):
+            for parcel in reader:
+                if (picture := parcel.picture) and pacer.is_due(picture.timestamp):
+                    self.duration = picture.timestamp
+                    dehaze_picture(self._dehazer, picture)
+                    estimate = self._dehazer.estimate
+                    assert estimate
+                    level = Level(picture.timestamp, round(estimate.haze_level, 3), estimate.haze_level >= 0.1)
+                    yield level, replace(parcel, packets=())
+        end = reader.end if isinstance(reader, SamplingReader) else None
+        self.duration = round(max(self.duration, end or reader.length or 0), 3)
