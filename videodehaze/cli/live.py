@@ -42,7 +42,8 @@ def live(
             "--output",
             "-o",
             metavar="OUTPUT",
-            help="A file; an RTSP, RTMP or UDP URL; or - for Y4M on standard output. Repeat it for several.",
+            help="A file; an RTSP, RTMP or UDP URL; virtual for a virtual camera; or - for Y4M on standard "
+            "output. Repeat it for several.",
         ),
     ] = None,
     duration: Annotated[
@@ -73,6 +74,7 @@ def live(
     """Dehaze a camera or a stream to a window, a file or a server. The newest frame wins.
 
     videodehaze live 0                          # The first webcam, in a window.
+    videodehaze live 0 -o virtual               # The same, as a camera for video calls.
     videodehaze live foggy.mp4 --loop
     videodehaze live rtsp://camera.example/stream -o gate.mp4 --segment 10:00
     """

@@ -1,4 +1,4 @@
-"""What `-o` takes: recordings, servers and standard output."""
+"""What `-o` takes: recordings, servers, a virtual camera and standard output."""
 
 import logging
 import math
@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
 from videodehaze.errors import MediaError, SettingsError
 from videodehaze.live.backoff import Backoff
@@ -15,6 +16,7 @@ from videodehaze.live.session import Shot
 from videodehaze.media.cameras.addresses import Address, Capture
 from videodehaze.media.cameras.passwords import is_url, redact
 from videodehaze.media.containers import VIDEOS
+from videodehaze.media.publishing import virtual_camera
 from videodehaze.media.publishing.live_encoder import settings_for
 from videodehaze.media.publishing.names import fixed_folder
 from videodehaze.media.publishing.publisher import MUXERS, Publication
@@ -30,9 +32,9 @@ _EXTENSIONS = [name for name, kind in VIDEOS.items() if name != ".gif" and not k
 
 @dataclass(frozen=True)
 class Target:
-    """A server, a file, or standard output for None."""
+    """A server, a file, the virtual camera, or standard output for None."""
 
-    place: Address | Path | None
+    place: Address | Path | Literal["virtual"] | None
     muxer: str
 
     def __str__(self) -> str:
@@ -42,6 +44,8 @@ class Target:
     def of(cls, name: str, folder: Path = Path()) -> "Target":
         if name == "-":
             return cls(None, "yuv4mpegpipe")
+        if name == "virtual":
+            return cls("virtual", "rawvideo")
         if is_url(name):
             address = Address.of_url(name, tuple(MUXERS))
             return cls(address, MUXERS[address.scheme][0])
@@ -49,7 +53,7 @@ class Target:
         if extension not in _EXTENSIONS or "\0" in name or redact(name) != name:
             raise SettingsError(
                 f"cannot write {redact(name)!r}: an output is a file that ends in {', '.join(_EXTENSIONS)}, "
-                f"a URL of {', '.join(MUXERS)}, or - for standard output"
+                f"a URL of {', '.join(MUXERS)}, virtual for a virtual camera, or - for standard output"
             )
         return cls(folder / name, VIDEOS[extension].muxer)
 
@@ -59,9 +63,15 @@ class Target:
 
 
 def check_targets(
-    targets: Sequence[Target], capture: Capture, settings: Settings, *, segment: float, may_exist: bool
+    targets: Sequence[Target],
+    capture: Capture,
+    settings: Settings,
+    *,
+    segment: float,
+    may_exist: bool,
+    persistent: bool = False,
 ) -> None:
-    """Raise now what would otherwise go wrong with the first frame."""
+    """Raise now what would otherwise go wrong with the first frame. A `persistent` output can wait for its folder."""
     files = [target.place for target in targets if isinstance(target.place, Path)]
     if segment < math.inf and not files:
         raise SettingsError("segment needs an output that is a file")
@@ -71,7 +81,10 @@ def check_targets(
             raise SettingsError(f"the output {target} is given twice")
         if target.place is None and sys.stdout.isatty():
             raise SettingsError("-o - writes video to standard output; pipe it into another program")
-        settings_for(target.muxer, settings)
+        if target.place == "virtual":
+            virtual_camera.check_installed()
+        else:
+            settings_for(target.muxer, settings)
     source = capture.address.location
     for path in files:
         if capture.address.kind == "file" and os.path.exists(source) and os.path.exists(path) and path.samefile(source):
@@ -80,6 +93,8 @@ def check_targets(
             if segment == math.inf:
                 raise SettingsError(f"the dated folder in {path} needs segment")
             path = fixed_folder(path) / path.name
+        if persistent and not (os.path.isdir(path.parent) and os.access(path.parent, os.W_OK)):
+            continue  # It may be a disk that is mounted late.
         check_target(path, overwrite=may_exist or segment < math.inf)
         if not os.access(path if path.exists() else path.parent, os.W_OK):
             raise MediaError(f"cannot write {path}: Permission denied")
@@ -102,10 +117,12 @@ class Output:
         announce: Callable[[Path], object] | None = None,
     ) -> None:
         self.target, self._view = target, settings.view
-        self._writer: Publication | Recording
+        self._writer: Publication | Recording | virtual_camera.VirtualCamera
         ledger = Ledger(target.place, retention) if retention and isinstance(target.place, Path) else None
         if isinstance(target.place, Address):
             self._writer, self._retries = Publication(target.place, settings, timeout, bit_rate), True
+        elif target.place == "virtual":
+            self._writer, self._retries = virtual_camera.VirtualCamera(), persistent
         else:
             self._writer = Recording(
                 target.place,
