@@ -1,6 +1,7 @@
 """Real cameras, commands and players for the tests, all on loopback."""
 
 import json
+import os
 import shutil
 import signal
 import socket
@@ -34,10 +35,24 @@ def until(condition, timeout=60):
         time.sleep(min(0.3, 0.02 + time.monotonic() - asked))
 
 
-def free_port(kind=socket.SOCK_STREAM):
-    with socket.socket(type=kind) as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+def free_port():
+    """Return a port, for TCP or UDP, that no other test gets and that the system hands to nobody by chance.
+
+    It lies below the ports of outgoing connections, and an abstract socket of its name claims it for this process.
+    """
+    for port in range(20_000 + os.getpid() % 100 * 100, 32_000):
+        claim = socket.socket(socket.AF_UNIX)
+        try:
+            claim.bind(f"\0videodehaze-test-port-{port}")
+            for kind in socket.SOCK_STREAM, socket.SOCK_DGRAM:
+                with socket.socket(type=kind) as probe:
+                    probe.bind(("127.0.0.1", port))
+        except OSError:
+            claim.close()
+        else:
+            claim.detach()
+            return port
+    raise AssertionError("no port is free")
 
 
 def need(*programs):

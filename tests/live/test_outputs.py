@@ -105,7 +105,7 @@ def test_a_recording_goes_on_through_a_restart_at_another_size(camera, run_sessi
 @pytest.mark.parametrize("protocol", ["rtsp", "rtmp", "udp"])
 def test_a_server_is_connected_to_again(protocol, run_session, spawn, clip, tmp_path, caplog):
     need("ffmpeg")
-    place = f"127.0.0.1:{free_port(socket.SOCK_DGRAM if protocol == 'udp' else socket.SOCK_STREAM)}"
+    place = f"127.0.0.1:{free_port()}"
     url = f"udp://{place}" if protocol == "udp" else f"{protocol}://{place}/live/a"
     listen = {"rtsp": ["-rtsp_flags", "listen"], "rtmp": ["-listen", 1], "udp": []}[protocol]
     sink = output(url.replace("rtsp://", "rtsp://ann:hush@"))

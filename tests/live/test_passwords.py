@@ -4,7 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from videodehaze.errors import SettingsError
 from videodehaze.live.outputs import Target
+from videodehaze.media.cameras.addresses import Address
 from videodehaze.media.cameras.passwords import redact
 
 
@@ -45,6 +47,20 @@ def test_only_harmless_values_are_shown(url, shown):
 )
 def test_ordinary_names_stay_as_they_are(name):
     assert redact(name) == name
+
+
+@pytest.mark.parametrize(
+    "url",
+    [f"rtsp://ann:QZ{mistake}cam.example/a" for mistake in ("", "/", "%40", ":", "#", "2", " ")]
+    + [f"{start}ann:QZ@cam.example/a" for start in ("rtsp ://", "rt-sp://", "'rtsp://", "rtsp:\\\\", "rtsp//")]
+    + ["rtsp://ann:QZ", "rtsp://ann:Q@Z:Q/cam.example", "rtsp://cam.example@ann:QZ/a", "rtps://ann:QZ/cam.example"],
+)
+def test_no_part_of_the_password_in_a_malformed_url_shows(url):
+    try:
+        shown = str(Address.of(url))
+    except SettingsError as error:
+        shown = str(error)
+    assert not {"Q", "Z"} & set(shown)
 
 
 @pytest.mark.parametrize("name", ["strength=1.2.mp4", "out/a=1&b=2.mp4", "192.0.2.1 (gate).mp4"])

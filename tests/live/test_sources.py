@@ -1,9 +1,14 @@
 import os
+import re
 import signal
 import socket
+import socketserver
 import subprocess
 import sys
+import threading
 import time
+from contextlib import suppress
+from itertools import takewhile
 
 import psutil
 import pytest
@@ -57,6 +62,32 @@ def test_a_camera_with_one_transport_is_read_over_that(camera, run_session, offe
     session, seen = run_session(camera.start(transport=offered).url(), transport=asked)
     seen.await_more()
     assert session.status().reconnects == 0
+
+
+def test_a_camera_that_agrees_to_tcp_and_sends_nothing_is_read_over_udp(camera, run_session):
+    class Relay(socketserver.BaseRequestHandler):
+        """Passes on the camera's answers, and leaves out the packets among them."""
+
+        def handle(self):
+            with suppress(OSError), socket.create_connection(("127.0.0.1", camera.port)) as link:
+                replies = link.makefile("rb")
+                while request := self.request.recv(9999):
+                    link.sendall(request)
+                    while replies.peek(1).startswith(b"$"):
+                        replies.read(int.from_bytes(replies.read(4)[2:]))
+                    head = b"".join(takewhile(bytes.strip, replies))
+                    length = re.search(rb"Content-Length: (\d+)", head)
+                    self.request.sendall(head + b"\r\n" + replies.read(int(length[1]) if length else 0))
+
+    camera.start()
+    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Relay) as relay:
+        relay.daemon_threads = True
+        threading.Thread(target=relay.serve_forever, args=[0.02], daemon=True).start()
+        try:
+            _, seen = run_session(f"rtsp://127.0.0.1:{relay.server_address[1]}/cam", timeout=2, wait=True)
+            seen.await_more()
+        finally:
+            relay.shutdown()
 
 
 def test_a_frozen_camera_is_given_up_at_the_first_timeout(camera):
@@ -147,7 +178,7 @@ def test_a_playlist_cannot_read_local_files(web, tmp_path, run_session):
 @pytest.mark.parametrize("protocol", ["udp", "rtmp", "hls"])
 def test_streams_from_ffmpeg(protocol, clip, spawn, run_session, web, tmp_path):
     need("ffmpeg")
-    port = free_port(socket.SOCK_DGRAM if protocol == "udp" else socket.SOCK_STREAM)
+    port = free_port()
     url = {"udp": f"udp://127.0.0.1:{port}", "rtmp": f"rtmp://127.0.0.1:{port}/live/a", "hls": f"{web.url}/a.m3u8"}[
         protocol
     ]

@@ -55,7 +55,7 @@ class Connection:
         # A host program may have turned on FFmpeg's log, which quotes URLs and Authorization headers.
         with av.logging.Capture() as self._ffmpeg_log:
             try:
-                with open_source(self._capture) as self._video:
+                with open_source(self._capture, self._allow) as self._video:
                     self._read()
             except DehazeError as error:
                 self.failure = str(error)
@@ -221,4 +221,7 @@ class Connection:
             self.traits.soundtrack.note_picture(sent, now)
 
     def _expect_more(self) -> None:
-        self.deadline = time.monotonic() + self._patience
+        self._allow(self._patience)
+
+    def _allow(self, seconds: float) -> None:
+        self.deadline = time.monotonic() + seconds

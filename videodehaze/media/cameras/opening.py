@@ -1,6 +1,7 @@
 """Open a source with FFmpeg, with timeouts and with as little buffering as it allows."""
 
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 
@@ -9,7 +10,7 @@ from av.container import InputContainer
 
 from videodehaze.errors import MediaError
 from videodehaze.media.cameras.addresses import Capture
-from videodehaze.media.cameras.causes import device_cause, may_be_the_transport
+from videodehaze.media.cameras.causes import device_cause, may_be_the_transport, silence
 from videodehaze.media.cameras.devices import ways_to_open
 from videodehaze.media.cameras.driver_log import driver_log
 from videodehaze.media.cameras.video import PIXEL_LIMIT, Video
@@ -27,7 +28,8 @@ _NON_BLOCKING = 4  # AVFMT_FLAG_NONBLOCK
 
 
 @contextmanager
-def open_source(capture: Capture) -> Iterator[Video]:
+def open_source(capture: Capture, allow: Callable[[float], None]) -> Iterator[Video]:
+    """`allow` is told how many seconds from now the next step may take, where that is more than the timeout."""
     address = capture.address
     with ExitStack() as closing:
         if address.kind == "file":  # "file:" keeps a colon from naming a protocol.
@@ -38,7 +40,7 @@ def open_source(capture: Capture) -> Iterator[Video]:
         elif address.scheme.startswith("http"):
             yield open_web(capture, PIXEL_LIMIT | _STREAM | _HLS, closing)
         elif address.scheme.startswith("rtsp"):
-            yield Video.of(closing.enter_context(_open_rtsp(capture)))
+            yield Video.of(closing.enter_context(_open_rtsp(capture, allow)))
         else:
             container = _open(capture, address.location, _STREAM | _BY_SCHEME.get(address.scheme, {}))
             yield Video.of(closing.enter_context(container))
@@ -48,23 +50,29 @@ def _open(capture: Capture, name: str, options: dict[str, str], driver: str | No
     return av.open(name, "r", driver, PIXEL_LIMIT | options, timeout=capture.timeout, metadata_errors="replace")
 
 
-def _open_rtsp(capture: Capture) -> InputContainer:
+def _open_rtsp(capture: Capture, allow: Callable[[float], None]) -> InputContainer:
     """FFmpeg could try both transports by itself, but only for a camera that refuses one with the proper status."""
-
-    def over(transport: str, tracks: str) -> InputContainer:
-        options = _STREAM | _TRANSPORTS[transport] | {"allowed_media_types": tracks}
-        return _open(capture, capture.address.location, options)
-
-    transports = capture.transport, "udp" if capture.transport == "tcp" else "tcp"
+    transports = [capture.transport, "udp" if capture.transport == "tcp" else "tcp"]
     choices = ["video+audio", "video"] if capture.sound else ["video"]  # A camera may list sound and refuse it.
-    *ways, last = [(transport, tracks) for tracks in choices for transport in transports]
-    for way in ways:
+    ways = [(transport, tracks) for tracks in choices for transport in transports]
+    while ways:
+        transport, tracks = ways.pop(0)
+        allow(2 * capture.timeout)  # FFmpeg may wait that long for the answers, and as long again for video.
+        late = time.monotonic() + capture.timeout
         try:
-            return over(*way)
+            options = _STREAM | _TRANSPORTS[transport] | {"allowed_media_types": tracks}
+            container = _open(capture, capture.address.location, options)
         except av.FFmpegError as error:
-            if not may_be_the_transport(error):
+            if time.monotonic() >= late:
+                break
+            if not (ways and may_be_the_transport(error)):
                 raise
-    return over(*last)
+            continue
+        if time.monotonic() < late or any(track.start_time is not None for track in container.streams.video):
+            return container
+        container.close()  # The camera has agreed to this transport, and sends nothing.
+        ways = [way for way in ways if way[0] != transport]
+    raise MediaError(silence(capture.timeout))
 
 
 def _open_device(capture: Capture, closing: ExitStack) -> Video:

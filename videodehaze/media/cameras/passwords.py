@@ -8,7 +8,10 @@ HIDDEN = "***"
 
 _SCHEME = re.compile(r"([a-z][a-z0-9+]+)://", re.I)
 # Up to the last @, since a password may hold any character, even a slash. The scheme may be mistyped or missing.
-_LOGIN = re.compile(r"(?:(?:[\w+]*:/++|[\w+]*//)(?:[^:/]*:|(?![^@]*[?=]))|[^:/]*:(?![/\\]))(?P<secret>.+)@", re.DOTALL)
+_MISTYPED_SCHEME = r"(?:[^/:]*:(?:/{2,}+|\\{2,}+)|[\w+]*:/++|[\w+]*//)"
+_LOGIN = re.compile(rf"(?:{_MISTYPED_SCHEME}(?:[^:/]*:|(?![^@]*[?=]))|[^:/]*:(?![/\\]))(?P<secret>.+)@", re.DOTALL)
+# What follows a colon where the host should be, and is no port: the @ after the password is missing or misplaced.
+_NO_PORT = re.compile(rf"({_MISTYPED_SCHEME}[^:/?#\[]*:)(?:[^/]*@[^:/?#\[@]*:)?(?!\d*(?:$|[/?#&; ]))[^@]*")
 # A URL, or what was meant for one: its scheme may be mistyped, or missing if it has parameters.
 _PLACE = re.compile(r"(?:[\w+]{2,}:/+|[\w+]+//|(?=.*\?[^/]*=|(?:.*@)?[\w-]+\.[\w.:-]+/.*=))[^/?#]*", re.DOTALL)
 # Cameras take the password under any name, in the query or in the path, so only these values are shown.
@@ -43,7 +46,9 @@ def without_secrets(message: str, words: Iterable[str]) -> str:
 
 def redact(url: str) -> str:
     """Return a URL, or what was meant for one, with asterisks for all that is not known to be harmless."""
-    if found := _LOGIN.match(url := url.strip()):
+    if found := _NO_PORT.fullmatch(url := url.strip()):
+        return found[1] + HIDDEN
+    if found := _LOGIN.match(url):
         start, rest = url[: found.start("secret")] + HIDDEN, url[found.end("secret") :]
         if re.search(r"[?#]|[/&].*=", found["secret"], re.DOTALL):  # The last @ may be inside a parameter's value.
             return start + _harmless_among(rest)
