@@ -6,6 +6,7 @@ import re
 import shutil
 import signal
 import subprocess
+from collections import Counter
 
 import pytest
 from hypothesis import given
@@ -13,8 +14,7 @@ from hypothesis import strategies as st
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
-from tests.live.helpers import need, until
-from tests.server.helpers import reserved_port
+from tests.live.helpers import free_port, need, until
 from videodehaze.server.mqtt import identifier
 
 PASSWORD = "hush@/#"
@@ -33,14 +33,17 @@ class Mosquitto:
         self.client.username_pw_set("ann", PASSWORD)
         self.client.reconnect_delay_set(0.1, 0.1)
         self.client.on_connect = lambda client, *_: client.subscribe("#")
-        self.client.on_message = lambda _, __, message: self.heard.update(
-            {message.topic: message.payload.decode("latin-1")}
-        )
+        self.client.on_message = self._note
+        self.counts = Counter()
         self.client.connect_async("127.0.0.1", port)
+
+    def _note(self, _, __, message):
+        self.counts[message.topic] += 1
+        self.heard[message.topic] = message.payload.decode("latin-1")
 
     def start(self):
         self.heard.clear()
-        self.process = self._spawn(self._program, "-c", "broker.conf", stderr=subprocess.DEVNULL)
+        self.process = self._spawn(self._program, "-c", "broker.conf", stderr=subprocess.PIPE)
 
     def await_word(self, topic, word):
         until(lambda: self.heard.get(topic) == word, 120)
@@ -48,12 +51,11 @@ class Mosquitto:
 
 @pytest.fixture
 def broker(spawn, tmp_path):
-    with reserved_port() as port:
-        broker = Mosquitto(spawn, tmp_path, port)
-        broker.client.loop_start()
-        yield broker
-        broker.client.disconnect()
-        broker.client.loop_stop()
+    broker = Mosquitto(spawn, tmp_path, free_port())
+    broker.client.loop_start()
+    yield broker
+    broker.client.disconnect()
+    broker.client.loop_stop()
 
 
 def test_discovery_readings_and_control_through_a_restart_of_the_broker(serve, clip, broker):
@@ -88,6 +90,64 @@ def test_discovery_readings_and_control_through_a_restart_of_the_broker(serve, c
     server.kill()
     broker.await_word("videodehaze/status", "offline")
     assert not re.search("hush|Traceback", server.log + str(heard))
+
+
+@pytest.fixture
+def connected(serve, clip, broker):
+    def start(*flags, **keys):
+        broker.start()
+        mqtt = {"broker": f"mqtt://ann:${{PASSWORD}}@127.0.0.1:{broker.port}"} | keys
+        defaults = {"source": str(clip), "fps": 2, "strength": 0}
+        server = serve({"a": None, "b": None}, *flags, defaults=defaults, mqtt=mqtt, env={"PASSWORD": PASSWORD})
+        for name in "ab":
+            broker.await_word(f"{keys.get('topic', 'videodehaze')}/{name}/state", "online")
+        return server
+
+    return start
+
+
+def test_a_frozen_worker_a_long_payload_a_late_will_and_a_birth_under_another_prefix(connected, broker):
+    server, publish = connected("--workers", 2, discovery="house"), broker.client.publish
+    (frozen := server.workers()[0]).suspend()
+    try:
+        for name in "ab":
+            publish(f"videodehaze/{name}/strength/set", "0.3")
+        until(lambda: "0.3" in (broker.heard["videodehaze/a/strength"], broker.heard["videodehaze/b/strength"]))
+        assert "has stopped answering" not in server.log
+    finally:
+        frozen.resume()
+    publish("videodehaze/b/strength/set", "0.2" + " " * 40 + "junk")
+    until(lambda: "a strength is a number, not 47 bytes" in server.log)
+    for name in "ab":
+        broker.await_word(f"videodehaze/{name}/strength", "0.3")
+
+    count = broker.counts["videodehaze/status"]
+    publish("videodehaze/status", "offline", retain=True)
+    until(lambda: broker.counts["videodehaze/status"] == count + 2)
+    broker.await_word("videodehaze/status", "online")
+
+    count = broker.counts[announcement := "house/sensor/videodehaze_a/haze/config"]
+    publish("homeassistant/status", "online")
+    until(lambda: broker.counts[announcement] > count)
+
+
+def test_under_the_discovery_prefix_it_does_not_answer_itself_and_its_id_outlasts_a_restart(connected, serve, broker):
+    server = connected(topic="homeassistant")
+    server.await_frames("a", 3)
+    announcement = "homeassistant/sensor/homeassistant_a/haze/config"
+    status = json.loads(broker.heard[announcement])["availability_topic"]
+    assert (broker.heard[status], broker.counts[announcement], broker.counts["homeassistant/status"]) == (
+        "online",
+        1,
+        0,
+    )
+    server.kill()
+    broker.await_word(status, "offline")
+    serve(server.path, env={"PASSWORD": PASSWORD})
+    broker.await_word(status, "online")
+    broker.process.terminate()
+    first, second = re.findall(r"connected from \S+ as (videodehaze\w+)", broker.process.communicate()[1].decode())
+    assert first == second
 
 
 @given(st.text(min_size=1), st.text(min_size=1))

@@ -4,7 +4,9 @@ import asyncio
 import hashlib
 import json
 import logging
+import os
 import re
+import socket
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
@@ -13,7 +15,7 @@ from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion
 
 from videodehaze import __version__
-from videodehaze.errors import DehazeError
+from videodehaze.errors import DehazeError, SettingsError
 from videodehaze.server.broker import Broker
 from videodehaze.server.camera import Camera
 from videodehaze.server.roster import Roster
@@ -24,24 +26,33 @@ log = logging.getLogger("videodehaze")
 _INTERVAL = 1.0
 _LONGEST_COMMAND = 32
 _GOODBYE = 1.0
+_BIRTH = "homeassistant/status"  # Home Assistant says "online" here, whatever its discovery prefix.
 
 
 class Bridge:
-    """The client's thread connects, and connects again. All else happens on the event loop."""
+    """The client's thread connects, and connects again. All else happens on the event loop.
 
-    def __init__(self, broker: Broker, roster: Roster) -> None:
+    `instance` tells this server from others on the machine, and stays the same when it is started again.
+    """
+
+    def __init__(self, broker: Broker, roster: Roster, instance: str) -> None:
         self.broker, self._roster = broker, roster
+        self._births = {_BIRTH, f"{broker.discovery}/status"}
         self._status = f"{broker.topic}/status"
+        if self._status in self._births:  # Other devices would take our status for that of Home Assistant.
+            self._status = f"{broker.topic}/videodehaze/status"
         self._sent: dict[str, str | None] = {}  # By topic. None is to be sent again.
-        self._commands: dict[str, str] = {}  # The newest strength for each topic.
+        self._commands: dict[Camera, bytes] = {}  # The newest strength for each.
+        self._obeying: dict[Camera, asyncio.Task[None]] = {}
         self._problem: str | None = None
         self._is_connected = False
         self._stirred = asyncio.Event()
-        self._client = self._new_client()
+        self._client = self._new_client(instance)
         self._running = asyncio.create_task(self._run())
 
     async def close(self) -> None:
-        self._running.cancel()
+        for task in self._running, *self._obeying.values():
+            task.cancel()
         self._client.on_disconnect = None
 
         def leave() -> None:
@@ -52,8 +63,11 @@ class Bridge:
         with suppress(TimeoutError):
             await asyncio.wait_for(in_thread(leave), _GOODBYE)
 
-    def _new_client(self) -> Client:
-        broker, client = self.broker, Client(CallbackAPIVersion.VERSION2)
+    def _new_client(self, instance: str) -> Client:
+        """With a fixed id, a new connection ends the old one at once, whose will would otherwise come later."""
+        digest = hashlib.sha256(os.fsencode(f"{socket.gethostname()} {instance} {self.broker.topic}")).hexdigest()
+        # Every broker takes 23 letters and digits.
+        broker, client = self.broker, Client(CallbackAPIVersion.VERSION2, f"videodehaze{digest[:12]}")
         soon: Callable[..., Any] = asyncio.get_running_loop().call_soon_threadsafe
         if broker.user is not None:
             client.username_pw_set(broker.user, broker.password)
@@ -75,8 +89,8 @@ class Bridge:
             return self._lost(f"it refuses the connection ({str(reason).lower()})")
         log.info("%s: connected", self.broker)
         self._is_connected, self._problem = True, None
-        self._client.subscribe(f"{self.broker.topic}/+/strength/set")
-        self._client.subscribe(f"{self.broker.discovery}/status")
+        for topic in f"{self.broker.topic}/+/strength/set", self._status, *self._births:
+            self._client.subscribe(topic)
         self._send_all_again()  # A broker that has started again may have kept nothing.
 
     def _lost(self, problem: str | None) -> None:
@@ -86,12 +100,17 @@ class Bridge:
         self._is_connected, self._problem = False, problem
 
     def _received(self, message: MQTTMessage) -> None:
-        if message.topic == f"{self.broker.discovery}/status":
-            if message.payload == b"online":
-                self._send_all_again()
-        elif not message.retain and message.topic in self._by_command_topic():  # An old one would undo later changes.
-            self._commands[message.topic] = message.payload[:_LONGEST_COMMAND].decode(errors="replace")
+        if message.retain:  # An old command would undo later changes, and all is sent on connecting anyway.
+            return
+        if message.topic in self._births and message.payload == b"online":
+            self._send_all_again()
+        elif message.topic == self._status and message.payload == b"offline":  # The will of an earlier connection.
+            self._sent[self._status] = None
             self._stirred.set()
+        elif camera := self._by_command_topic().get(message.topic):
+            self._commands[camera] = bytes(message.payload)
+            if camera not in self._obeying:  # Each has its own task, since its worker may be frozen.
+                self._obeying[camera] = asyncio.create_task(self._obey(camera))
 
     def _send_all_again(self) -> None:
         self._sent = dict.fromkeys(self._sent)
@@ -103,18 +122,21 @@ class Bridge:
                 async with asyncio.timeout(_INTERVAL):
                     await self._stirred.wait()
             self._stirred.clear()
-            await self._obey()
             if self._is_connected:
                 self._publish()
 
-    async def _obey(self) -> None:
-        commands, self._commands = self._commands, {}
-        for topic, strength in commands.items():
-            if camera := self._by_command_topic().get(topic):
+    async def _obey(self, camera: Camera) -> None:
+        try:
+            while (payload := self._commands.pop(camera, None)) is not None:
                 try:
-                    await self._roster.change(camera, {"strength": strength})
+                    if len(payload) > _LONGEST_COMMAND:
+                        raise SettingsError(f"a strength is a number, not {len(payload)} bytes of text")
+                    await self._roster.change(camera, {"strength": payload.decode(errors="replace")})
                 except DehazeError as error:
                     log.warning("%s: from MQTT: %s", camera.name, error)
+                self._stirred.set()
+        finally:
+            del self._obeying[camera]
 
     def _publish(self) -> None:
         messages = {self._status: "online"}
