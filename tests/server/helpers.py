@@ -5,7 +5,7 @@ import re
 import socket
 import struct
 import subprocess
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 from urllib.parse import quote
 
@@ -20,7 +20,7 @@ class Server:
     """`videodehaze serve` on a free port of loopback."""
 
     def __init__(self, folder, cameras, *arguments, env=None, command=COMMAND, **blocks):
-        self.path = path = cameras if isinstance(cameras, Path) else folder / "cameras.yaml"
+        self.path = path = cameras if isinstance(cameras, Path | str) else folder / "cameras.yaml"
         if path is not cameras:
             self.describe(cameras, **blocks)
         self._log = folder / "log.txt"
@@ -100,15 +100,6 @@ def patched(folder, code):
     (folder / "patch").mkdir()
     (folder / "patch" / "sitecustomize.py").write_text(code)
     return {"PYTHONPATH": os.pathsep.join(filter(None, [str(folder / "patch"), os.environ.get("PYTHONPATH")]))}
-
-
-@contextmanager
-def reserved_port():
-    """Yield a port that a server may take and leave again, and that the system meanwhile gives to nobody else."""
-    with socket.socket() as holder:
-        holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        holder.bind(("127.0.0.1", 0))
-        yield holder.getsockname()[1]
 
 
 class RtspClient:

@@ -4,12 +4,13 @@ import asyncio
 import json
 import resource
 import signal
+import socket
 
 import psutil
 import pytest
 
 from tests.live.helpers import probe, rises, until
-from tests.server.helpers import RtspClient
+from tests.server.helpers import RtspClient, patched
 from videodehaze.server.config import load_camera_file
 from videodehaze.server.state import State
 
@@ -63,6 +64,64 @@ def test_choices_outlast_sighup_a_full_disk_and_a_kill(serve, clip, tmp_path):
     gate = serve(server.path).cameras()["gate"]
     assert (gate["method"], gate["strength"]) == ("dcp", 1.5)
     assert server.path.read_text() == text
+
+
+LOOK = {
+    "always": True,
+    "warmth": 0.5,
+    "saturation": 0.8,
+    "brightness": -1,
+    "keep_distance": 0.3,
+    "region": [0, 0, 1, 0.5],
+}
+
+
+def test_every_control_is_a_key_and_a_field_and_is_kept_until_its_camera_is_removed(serve, clip):
+    def look():
+        return {key: server.cameras()["gate"][key] for key in LOOK}
+
+    defaults, in_file = {"source": str(clip), "fps": 5}, {"region": [0.5, 0, 0.5, 1], "warmth": -1}
+    server = serve({"gate": in_file}, defaults=defaults)
+    server.await_state("gate")
+    at_first = look()
+    assert at_first == {"always": False, "saturation": 1, "brightness": 0, "keep_distance": 0} | in_file
+    assert server.patch("gate", warmth=0, region=[0, 0, 2, 1])[0] == 400
+    assert look() == at_first
+    assert server.patch("gate", region=None)[1]["region"] is None
+    assert server.patch("gate", **LOOK)[0] == 200
+    server.kill()
+    server = serve(server.path, "--watch")
+    server.await_state("gate")
+    assert look() == LOOK
+    for cameras in {"yard": None}, {"gate": in_file}:
+        server.describe(cameras, defaults=defaults)
+        until(lambda cameras=cameras: server.cameras().keys() == cameras.keys())
+    assert look() == at_first
+
+
+def test_while_a_method_loads_that_is_told_and_other_changes_apply(serve, clip, tmp_path):
+    slow = """
+import os, time, videodehaze.live.warming as warming
+def warm_up(settings, like=None, real=warming.warm_up):
+    while settings.method == "dcp" and not os.path.exists("go"):
+        time.sleep(0.05)
+    return real(settings, like)
+warming.warm_up = warm_up
+"""
+
+    def in_force():
+        return tuple(server.cameras()["gate"][key] for key in ("method", "loading_method", "strength"))
+
+    server = serve({"gate": {"source": str(clip), "fps": 5}}, env=patched(tmp_path, slow))
+    server.await_state("gate")
+    with socket.create_connection(("127.0.0.1", server.port)) as impatient:
+        body = b'{"method": "dcp", "strength": 1.5}'
+        impatient.sendall(b"PATCH /api/cameras/gate HTTP/1.0\r\nContent-Length: %d\r\n\r\n%b" % (len(body), body))
+        until(lambda: in_force() == ("auto", "dcp", 1.5))
+    assert server.patch("gate", strength=0.5)[0] == 200
+    assert in_force() == ("auto", "dcp", 0.5)
+    (tmp_path / "go").touch()
+    until(lambda: in_force() == ("dcp", None, 0.5))
 
 
 @pytest.fixture

@@ -99,7 +99,6 @@ def test_an_error_names_the_block(load, block, words):
         ("{source: 0, method: matting}", "method: soft matting needs"),
         ("{source: 0, outputs: {a: b}}", "outputs: must be a list"),
         ("{source: 0, outputs: [a.png]}", "outputs: cannot write 'a.png'"),
-        ("{source: 0, outputs: [none/a.mp4]}", "outputs: the folder"),
         ("{source: 0, outputs: [./shared.mp4]}", "is already an output of 'first'"),
         ("{source: 0, segment: 5}", "segment needs"),
         ("{source: 0, outputs: '%F/a.mp4'}", "needs segment"),

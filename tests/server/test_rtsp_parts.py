@@ -1,6 +1,7 @@
 """The parser under fuzzing, the choice of the port, and the sharing of one encode. No camera runs here."""
 
 import asyncio
+import re
 import socket
 from contextlib import suppress
 from fractions import Fraction
@@ -9,7 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.server.helpers import reserved_port
+from tests.live.helpers import free_port
 from videodehaze.media.publishing.chunks import Chunk, StreamFormat
 from videodehaze.server.broadcast import Broadcast
 from videodehaze.server.config import load_camera_file
@@ -99,6 +100,9 @@ def test_a_taken_port_gives_only_a_warning(listener, caplog):
     with socket.create_server(("127.0.0.1", 0)) as other:
         asyncio.run((rtsp := listener(other.getsockname()[1])).adjust([]))
     assert rtsp.port is None
+    assert re.fullmatch(
+        r"RTSP is off: cannot listen on port \d+: Address already in use\. .*", rtsp._roster.notices["rtsp"]
+    )
     assert [(each.levelname, "Address already in use" in each.message) for each in caplog.records] == [
         ("WARNING", True)
     ]
@@ -113,11 +117,10 @@ def test_the_port_is_left_to_a_local_server_that_the_file_names(listener, tmp_pa
         cameras, rtsp = load_camera_file(tmp_path / "c.yaml").cameras, listener(port)
         for configs, expected in (cameras, None), ([], port), (cameras, None):
             await rtsp.adjust(configs)
-            assert rtsp.port == expected
+            assert (rtsp.port, "rtsp" in rtsp._roster.notices) == (expected, expected is None)
         socket.create_server(("127.0.0.1", port)).close()
 
-    with reserved_port() as port:
-        asyncio.run(run(port))
+    asyncio.run(run(free_port()))
     assert "'gate' uses another server" in caplog.text
 
 
@@ -130,6 +133,18 @@ def test_a_client_that_never_plays_is_hung_up_on(listener, monkeypatch):
         rtsp.close()
 
     monkeypatch.setattr(conversation, "OPENING_SECONDS", 0.05)
+    asyncio.run(run())
+
+
+def test_a_header_that_is_not_utf_8_gets_an_answer(listener):
+    async def run():
+        await (rtsp := listener(0)).adjust([])
+        reader, writer = await asyncio.open_connection("127.0.0.1", rtsp.port)
+        writer.write(b"OPTIONS * RTSP/1.0\r\nCSeq: 1\r\nRequire: caf\xe9\r\n\r\n")
+        assert b"Unsupported: caf%E9" in await asyncio.wait_for(reader.readuntil(b"\r\n\r\n"), 60)
+        writer.close()
+        rtsp.close()
+
     asyncio.run(run())
 
 

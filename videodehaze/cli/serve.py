@@ -72,7 +72,7 @@ def serve(
 
         access = Access.checked(host, token_file, allow_host or (), view_token_file)
         options = Options(
-            path=cameras,
+            cameras=cameras,
             data_folder=data_dir,
             host=host,
             port=port,

@@ -48,8 +48,8 @@ async def show_camera(request: web.Request) -> web.Response:
 async def change_camera(request: web.Request) -> web.Response:
     camera, changes = camera_of(request), await json_of(request)
     if not isinstance(changes, dict) or not changes or not changes.keys() <= set(CHANGEABLE):
-        raise refusal(web.HTTPBadRequest, "send a JSON object with `method`, `strength` or both, and nothing else")
-    if "method" in changes and camera.is_changing_method:
+        raise refusal(web.HTTPBadRequest, f"send a JSON object with any of {', '.join(CHANGEABLE)}, and nothing else")
+    if "method" in changes and camera.loading_method:
         raise refusal(web.HTTPConflict, "another method is still being loaded")
     try:
         await asyncio.shield(request.app[ROSTER].change(camera, changes))

@@ -14,6 +14,7 @@ from videodehaze.media.publishing.chunks import Chunk
 from videodehaze.server.broadcast import Broadcast
 from videodehaze.server.config import CameraConfig
 from videodehaze.server.link import Report, Still
+from videodehaze.server.state import CHANGEABLE
 from videodehaze.server.supervision import Worker, WorkerLostError
 
 HISTORY_STEP = 2.0
@@ -27,7 +28,8 @@ class Camera:
         self.number, self.name, self.config, self.worker = number, config.name, config, worker
         self.broadcast = Broadcast(partial(worker.tell, "stream", number))
         self.viewers = 0
-        self.is_changing_method = self.is_removed = False
+        self.is_removed = False
+        self.loading_method: str | None = None
         self.history: deque[float | None] = deque(maxlen=HISTORY_LENGTH)  # Haze levels; None while offline.
         self._earlier: Counter[str] = Counter()  # What it had counted before it was last started.
         self._earlier_encoded: Counter[str] = Counter(h264=0, jpeg=0, preview=0)
@@ -53,8 +55,8 @@ class Camera:
             "name": self.name,
             "state": status.state,
             "problem": status.problem,
-            "method": self._report.method,
-            "strength": self._report.strength,
+            **{key: getattr(self._report.settings, key) for key in CHANGEABLE},
+            "loading_method": self.loading_method,
             "fps": round(status.fps, 2),
             "delay": None if status.delay is None else round(status.delay, 4),
             "frames": status.frames,
@@ -83,16 +85,17 @@ class Camera:
         return still
 
     async def change(self, changes: dict[str, Any]) -> None:
-        wanted = self.config.settings.updated(**changes)
-        changes = {key: getattr(wanted, key) for key in changes}
-        is_new_method = wanted.method != self._report.method and "method" in changes
-        self.is_changing_method |= is_new_method
+        """Return once the changes are in force."""
+        is_new_method = changes.get("method") not in (None, self._report.settings.method)
+        if is_new_method:
+            self.loading_method = changes["method"]
         try:
             await self.worker.ask("change", self.number, changes)
         finally:
-            self.is_changing_method &= not is_new_method
+            if is_new_method:
+                self.loading_method = None
         self.config = replace(self.config, settings=self.config.settings.updated(**changes))
-        self._report = replace(self._report, **changes)
+        self._report = replace(self._report, settings=self._report.settings.updated(**changes))
 
     def start(self, config: CameraConfig) -> None:
         self.config, self._is_running = config, True
@@ -146,5 +149,4 @@ class Camera:
         self._report, self._stuck_for = self._blank_report(state, problem), 0.0
 
     def _blank_report(self, state: State, problem: str | None) -> Report:
-        settings = self.config.settings
-        return Report(Status(state, problem, 0.0, None, 0, 0, 0, None), settings.method, settings.strength)
+        return Report(Status(state, problem, 0.0, None, 0, 0, 0, None), self.config.settings)

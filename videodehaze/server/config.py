@@ -29,6 +29,7 @@ log = logging.getLogger("videodehaze")
 
 MAX_CAMERAS = 256
 _LONGEST_NAME = 64
+_ONLY_NAME = "camera"
 _CAPTURE_KEYS = ("size", "fps", "loop", "timeout", "transport", "sound")
 _RECORDING_KEYS = ("segment", "keep_for", "keep_size")
 _NAME_VARIABLE = "camera"
@@ -76,6 +77,14 @@ def load_camera_file(path: Path, data_folder: Path | None = None) -> CameraFile:
         for name, reason in unused_parameters(camera.settings):
             log.warning("%s: %s %s", camera.name, name, reason)
     return CameraFile(cameras, broker)
+
+
+def one_camera(source: str) -> CameraFile:
+    """Return what a camera file with this source alone would hold."""
+    capture = Capture.checked(source, loop=True)
+    if capture.address.kind == "file" and not os.path.exists(source):
+        raise SettingsError(f"{capture.address}: no such file")
+    return CameraFile([CameraConfig(_ONLY_NAME, capture, Settings())], None)
 
 
 def _defaults(entry: Any) -> dict[str, Any]:
@@ -131,7 +140,7 @@ def _camera(name: str, entry: Any, defaults: dict[str, Any], folder: Path, data_
         retention = retention_of(recording.get("keep_for"), recording.get("keep_size"), segment)
         bit_rate = bit_rate_of(entry.get("bitrate"), settings)
         with _about("outputs"):
-            check_targets(targets, capture, settings, segment=segment, may_exist=True)
+            check_targets(targets, capture, settings, segment=segment, may_exist=True, persistent=True)
         settings_for("mpegts", settings)  # Checks codec, crf and preset, even where there is no output.
     except DehazeError as error:
         raise SettingsError(f"camera {redact(name)[: 2 * _LONGEST_NAME]!r}: {error}") from None

@@ -9,6 +9,7 @@ from typing import Any
 
 from videodehaze.live.session import Status
 from videodehaze.media.publishing.chunks import Chunk
+from videodehaze.settings import Settings
 
 _CONGESTED = 32 << 20
 
@@ -52,8 +53,7 @@ class Logged:
 @dataclass(frozen=True)
 class Report:
     status: Status
-    method: str
-    strength: float
+    settings: Settings
     failing_outputs: int = 0
     encoded: dict[str, int] = field(default_factory=dict)
 

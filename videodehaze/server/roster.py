@@ -9,6 +9,7 @@ from dataclasses import replace
 from typing import Any
 
 from videodehaze.errors import DehazeError
+from videodehaze.live.warming import check_available
 from videodehaze.server.camera import Camera
 from videodehaze.server.config import CameraConfig
 from videodehaze.server.state import CHANGEABLE, State
@@ -25,6 +26,7 @@ class Roster:
     def __init__(self, state: State, most_workers: int, most_viewers: int) -> None:
         self.cameras: dict[str, Camera] = {}
         self.workers: dict[int, Worker] = {}
+        self.notices: dict[str, str] = {}  # For the page, so they hold no address, path or password.
         self.most_viewers, self._most_workers = most_viewers, most_workers
         self._state = state
         self._in_file: dict[str, CameraConfig] = {}
@@ -33,6 +35,7 @@ class Roster:
     async def apply(self, configs: Sequence[CameraConfig]) -> str:
         """Run these cameras, leaving alone those that run already. Return what was done, in words."""
         self._in_file = {config.name: config for config in configs}
+        self._state.forget_all_but(self._in_file)
         wanted = {config.name: self._state.applied_to(config) for config in configs}
         removed = [camera for name, camera in self.cameras.items() if name not in wanted]
         changed = [each for name, each in self.cameras.items() if name in wanted and each.config != wanted[name]]
@@ -54,10 +57,15 @@ class Roster:
         return f"{len(added)} added, {len(changed)} changed, {len(removed)} removed"
 
     async def change(self, camera: Camera, changes: dict[str, Any]) -> None:
-        await camera.change(changes)
-        if in_file := self._in_file.get(camera.name):
-            self._state.note(in_file, {key: getattr(camera.config.settings, key) for key in changes})
-            await self._state.save()
+        """A method can take minutes to load, so the rest goes first, and cannot undo what is changed meanwhile."""
+        wanted = camera.config.settings.updated(**changes)
+        check_available(wanted.method)
+        for keys in changes.keys() - {"method"}, changes.keys() & {"method"}:
+            if keys:
+                await camera.change(values := {key: getattr(wanted, key) for key in keys})
+                if not camera.is_removed and (in_file := self._in_file.get(camera.name)):
+                    self._state.note(in_file, values)
+        await self._state.save()
 
     async def refresh(self) -> None:
         await asyncio.gather(*(worker.refresh() for worker in self.workers.values()))
@@ -85,7 +93,8 @@ class Roster:
 
 async def _adjusted(camera: Camera, wanted: CameraConfig) -> bool:
     """Bring a camera in line without stopping it, where that can be done."""
-    changes = {key: getattr(wanted.settings, key) for key in CHANGEABLE}
+    values = {key: getattr(wanted.settings, key) for key in CHANGEABLE}
+    changes = {key: value for key, value in values.items() if value != getattr(camera.config.settings, key)}
     if replace(camera.config, settings=camera.config.settings.updated(**changes)) != wanted:
         return False
     try:

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import os
 import time
 from collections.abc import Callable
 from contextlib import AsyncExitStack
@@ -10,10 +11,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from videodehaze.errors import DehazeError
+from videodehaze.media.publishing.stored import fingerprint
 from videodehaze.memory import free_codecs
 from videodehaze.server.app import listening
 from videodehaze.server.broker import Broker
-from videodehaze.server.config import CameraFile, load_camera_file
+from videodehaze.server.config import CameraFile, load_camera_file, one_camera
 from videodehaze.server.roster import Roster
 from videodehaze.server.rtsp.listener import RtspListener
 from videodehaze.server.state import State
@@ -28,11 +30,12 @@ log = logging.getLogger("videodehaze")
 _POLL = 0.05
 _WATCH_INTERVAL = 0.5
 _COLLECT_INTERVAL = 10.0
+_WRONG_FILE = "The camera file has an error, so the cameras run on as they were. The server's log says what is wrong."
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    path: Path
+    cameras: Path | str  # The camera file, or one source.
     data_folder: Path | None
     host: str
     port: int
@@ -42,8 +45,15 @@ class Options:
     watch: bool
 
     @property
-    def state_path(self) -> Path:
-        return (self.data_folder or self.path.parent) / f"{self.path.stem}.state.json"
+    def state_path(self) -> Path | None:
+        if not isinstance(self.cameras, Path):
+            return None
+        return (self.data_folder or self.cameras.parent) / f"{self.cameras.stem}.state.json"
+
+    def load(self) -> CameraFile:
+        if isinstance(self.cameras, Path):
+            return load_camera_file(self.cameras, self.data_folder)
+        return one_camera(self.cameras)
 
 
 class Service:
@@ -52,20 +62,20 @@ class Service:
     def __init__(self, options: Options, access: Access, wants_reload: Callable[[], bool]) -> None:
         self._options, self._access, self._wants_reload = options, access, wants_reload
         self._loaded = self._fingerprint()
-        self._first = load_camera_file(options.path, options.data_folder)
-        self._roster = Roster(State(options.state_path), options.workers, options.max_viewers)
+        self._content, self._state = options.load(), State(options.state_path)
+        self._roster = Roster(self._state, options.workers, options.max_viewers)
         self._rtsp = RtspListener(self._roster, access, options.host, options.rtsp_port)
         self._bridge: Bridge | None = None
 
     async def run_until(self, should_stop: Callable[[], bool]) -> None:
-        options, count = self._options, len(self._first.cameras)
+        options, count = self._options, len(self._content.cameras)
         async with AsyncExitStack() as ending:
             ending.push_async_callback(self._use_broker, None)
             ending.push_async_callback(self._roster.close)
             ending.callback(self._rtsp.close)
             web = listening(self._roster, self._access, self._rtsp, options.host, options.port)
             place = await ending.enter_async_context(web)
-            await self._apply(self._first)
+            await self._apply(self._content)
             log.info("serving %d camera%s at http://%s/", count, "s" * (count > 1), place)
             async with asyncio.TaskGroup() as group:
                 tasks = [group.create_task(self._follow_file()), group.create_task(_collect_garbage())]
@@ -75,6 +85,7 @@ class Service:
                     task.cancel()
 
     async def _apply(self, content: CameraFile) -> str:
+        self._content = content
         done = await self._roster.apply(content.cameras)
         await self._rtsp.adjust(content.cameras)
         await self._use_broker(content.broker)
@@ -87,7 +98,7 @@ class Service:
         if broker and not self._bridge:
             from videodehaze.server.mqtt import Bridge  # Its library is optional.
 
-            self._bridge = Bridge(broker, self._roster)
+            self._bridge = Bridge(broker, self._roster, os.path.abspath(self._options.cameras))
 
     async def _follow_file(self) -> None:
         seen, looked = self._loaded, time.monotonic()
@@ -99,24 +110,26 @@ class Service:
                 has_changed = before == seen != self._loaded  # Seen twice, so its writer has had time to finish.
             if self._wants_reload() or has_changed:
                 await self._reload()
+            if self._state.load_if_there():
+                await self._apply(self._content)
 
     async def _reload(self) -> None:
-        path, self._loaded = self._options.path, self._fingerprint()
+        if not isinstance(path := self._options.cameras, Path):
+            return
+        self._loaded = self._fingerprint()
         try:
-            content = await in_thread(lambda: load_camera_file(path, self._options.data_folder))
+            content = await in_thread(self._options.load)
         except DehazeError as error:
             log.error("%s; the cameras run on as they were", error)
         except Exception:
             log.exception("%s cannot be loaded; the cameras run on as they were", path)
         else:
-            log.info("reloaded %s: %s", path, await self._apply(content))
+            self._roster.notices.pop("file", None)
+            return log.info("reloaded %s: %s", path, await self._apply(content))
+        self._roster.notices["file"] = _WRONG_FILE
 
     def _fingerprint(self) -> tuple[int, ...] | None:
-        try:
-            found = self._options.path.stat()
-        except OSError:
-            return None
-        return found.st_ino, found.st_size, found.st_mtime_ns
+        return fingerprint(self._options.cameras) if isinstance(self._options.cameras, Path) else None
 
 
 async def _collect_garbage() -> None:

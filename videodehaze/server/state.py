@@ -1,7 +1,9 @@
-"""The methods and strengths that were set while the server ran. They are kept apart from the user's own file."""
+"""The settings that were changed while the server ran. They are kept apart from the user's own file."""
 
 import asyncio
 import logging
+import os
+from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,11 +13,11 @@ from videodehaze.live.warming import is_available
 from videodehaze.media.publishing.stored import StoredFile
 from videodehaze.server.config import CameraConfig
 from videodehaze.server.threads import in_thread
-from videodehaze.settings import Settings
+from videodehaze.settings import CONTROLS, Settings
 
 log = logging.getLogger("videodehaze")
 
-CHANGEABLE = ("method", "strength")
+CHANGEABLE = ("method", "strength", *CONTROLS)
 _VERSION = 1
 
 # By camera and key: the `value`, and what the camera file said at the time, as `instead_of`.
@@ -23,14 +25,32 @@ _Choices = dict[str, dict[str, dict[str, Any]]]
 
 
 class State:
-    """A choice lasts until the camera file gives that key a new value: the later word wins."""
+    """A choice lasts until the camera file gives that key a new value: the later word wins.
 
-    def __init__(self, path: Path) -> None:
-        self._file = StoredFile(path, _VERSION)
-        self._choices = self._file.load(_parse, "the settings of the camera file apply") or {}
+    Without a `path`, choices last only while the server runs.
+    """
+
+    def __init__(self, path: Path | None) -> None:
+        self._file = StoredFile(path, _VERSION) if path else None
+        self._choices: _Choices = {}
         self._saved = self._choices
+        self._is_loaded = False
         self._saving = asyncio.Lock()
         self._problem: str | None = None
+        self.load_if_there()
+
+    def load_if_there(self) -> bool:
+        """Read the file once, as soon as its folder exists, which may be on a disk that is mounted late."""
+        if self._is_loaded or self._file is None or not os.path.exists(self._file.path.parent):
+            return False
+        self._saved = self._file.load(_parse, "the settings of the camera file apply") or {}
+        newer = {name: self._saved.get(name, {}) | choices for name, choices in self._choices.items()}
+        self._choices, self._is_loaded = self._saved | newer, True
+        return True
+
+    def forget_all_but(self, names: Collection[str]) -> None:
+        """A camera that is added later under the name of a removed one starts from the file."""
+        self._choices = {name: choices for name, choices in self._choices.items() if name in names}
 
     def applied_to(self, config: CameraConfig) -> CameraConfig:
         choices = self._choices.get(config.name, {})
@@ -49,10 +69,11 @@ class State:
     async def save(self) -> None:
         """A change that cannot be stored still applies."""
         async with self._saving:
-            if (choices := self._choices) == self._saved:
+            file, choices = self._file, self._choices
+            if file is None or not self._is_loaded or choices == self._saved:
                 return
             try:
-                await in_thread(lambda: self._file.save({"cameras": choices}))
+                await in_thread(lambda: file.save({"cameras": choices}))
                 self._saved, self._problem = choices, None
             except MediaError as error:
                 if str(error) != self._problem:
@@ -66,7 +87,8 @@ class State:
 def _parse(content: dict[str, Any]) -> _Choices:
     for choices in content["cameras"].values():
         for key, choice in choices.items():
-            if key not in CHANGEABLE or "instead_of" not in choice:
+            if key not in CHANGEABLE:
                 raise ValueError
-            Settings().updated(**{key: choice["value"]})
+            for part in "value", "instead_of":  # JSON has turned tuples into lists.
+                choice[part] = getattr(Settings().updated(**{key: choice[part]}), key)
     return dict(content["cameras"])

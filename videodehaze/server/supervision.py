@@ -3,7 +3,6 @@
 import asyncio
 import itertools
 import logging
-import os
 import socket
 import subprocess
 import sys
@@ -14,6 +13,7 @@ from typing import Any, Protocol
 
 from videodehaze.errors import DehazeError
 from videodehaze.live.backoff import Backoff
+from videodehaze.media.children import start_child
 from videodehaze.media.publishing.chunks import Chunk
 from videodehaze.media.publishing.empty_files import remove_if_empty
 from videodehaze.server.link import Answer, Begun, Encoded, Link, Order, Report
@@ -192,12 +192,8 @@ def _start_process() -> tuple["subprocess.Popen[bytes]", socket.socket]:
     ours, theirs = socket.socketpair()
     with theirs:
         try:
-            process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "videodehaze.server.worker"],
-                stdin=subprocess.PIPE if sys.platform == "win32" else theirs.fileno(),
-                env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
-                start_new_session=True,  # Ctrl-C is for the server, which then ends its workers in good order.
-            )
+            stdin = subprocess.PIPE if sys.platform == "win32" else theirs.fileno()
+            process = start_child("videodehaze.server.worker", stdin=stdin, stdout=None, stderr=None)
         except OSError:
             ours.close()
             raise

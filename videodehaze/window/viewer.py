@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from videodehaze.media.children import take_input
 from videodehaze.opencv import cv2
 
 HEADER = struct.Struct("<II?")  # Width, height and whether to fill the screen; the BGR pixels follow.
@@ -19,7 +20,8 @@ _POLL_MILLISECONDS = 4
 
 
 def main() -> None:
-    title = json.loads(sys.stdin.buffer.readline())
+    pipe = take_input()
+    title = json.loads(pipe.readline())
     try:
         cv2.namedWindow(_NAME, cv2.WINDOW_NORMAL | cv2.WINDOW_KEEPRATIO | cv2.WINDOW_GUI_NORMAL)
     except cv2.error:
@@ -27,7 +29,7 @@ def main() -> None:
     cv2.setWindowTitle(_NAME, title)
     cv2.setMouseCallback(_NAME, _on_mouse)
     inbox: deque[tuple[np.ndarray, bool]] = deque(maxlen=1)
-    threading.Thread(target=_receive, args=[inbox], daemon=True).start()
+    threading.Thread(target=_receive, args=[pipe, inbox], daemon=True).start()
     _report("ready")
     with suppress(cv2.error):  # Some back ends tell of a closed window in this way.
         _show(inbox)
@@ -62,8 +64,7 @@ def _show(inbox: deque[tuple[np.ndarray, bool]]) -> None:
             _report("ready")
 
 
-def _receive(inbox: deque[tuple[np.ndarray, bool]]) -> None:
-    pipe: Any = sys.stdin.buffer
+def _receive(pipe: Any, inbox: deque[tuple[np.ndarray, bool]]) -> None:
     while len(header := pipe.read(HEADER.size)) == HEADER.size:
         width, height, full = HEADER.unpack(header)
         image = np.empty((height, width, 3), np.uint8)
@@ -85,4 +86,4 @@ def _report(*event: object) -> None:
 
 if __name__ == "__main__":
     main()
-    os._exit(0)  # The other thread holds standard input.
+    os._exit(0)  # The other thread holds the pipe.

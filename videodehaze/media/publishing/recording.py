@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,7 +13,7 @@ from videodehaze.errors import MediaError
 from videodehaze.media.picture import Picture
 from videodehaze.media.publishing.empty_files import remove_if_empty
 from videodehaze.media.publishing.encoding import Encoding
-from videodehaze.media.publishing.names import candidates, make_dated_folder
+from videodehaze.media.publishing.names import candidates, fixed_folder, make_dated_folder
 from videodehaze.media.publishing.retention import Clerk, Ledger
 from videodehaze.media.traits import Traits
 from videodehaze.media.writing.destination import Destination
@@ -113,6 +114,8 @@ class Recording:
         is_series = self._segment < math.inf
         if not is_series and (self._overwrite or (path.exists() and not path.is_file())):
             return path
+        if not os.path.isdir(fixed_folder(path)):
+            raise MediaError(f"cannot write {path}: the folder {fixed_folder(path)} does not exist")
         folder = make_dated_folder(path) if is_series else path.parent
         for name in candidates(path, self._numbers if is_series else None):
             try:

@@ -69,7 +69,7 @@ class Conversation:
         if request.method not in _METHODS:
             raise RefusalError(501)
         if required := request.headers.get("require"):  # Recorders ask for ONVIF's back channel, and then do without.
-            raise RefusalError(551, {"Unsupported": quote(required, safe="/, ")})
+            raise RefusalError(551, {"Unsupported": quote(required, safe="/, ", errors="surrogateescape")})
         if request.method == "OPTIONS":
             return {"Public": ", ".join(_METHODS)}, ""
         if not self._is_admitted:

@@ -36,14 +36,17 @@ class RtspListener:
             return
         if user := await _camera_that_uses(self._wanted_port, configs):
             self.close()
-            self._warn(f"the camera {user!r} uses another server on port {self._wanted_port} of this machine")
+            cause = f"the camera {user!r} uses another server on port {self._wanted_port} of this machine"
+            self._warn(cause, cause)
         elif self._server is None:
             try:
                 self._server = await asyncio.start_server(self._accept, self._host or None, self._wanted_port)
             except (OSError, UnicodeError) as error:
-                return self._warn(f"cannot listen on {self._host} port {self._wanted_port}: {cause_of(error)}")
+                where = f"port {self._wanted_port}: {cause_of(error)}"
+                return self._warn(f"cannot listen on {self._host} {where}", f"cannot listen on {where}")
             address = self._server.sockets[0].getsockname()
             self.port, self._obstacle = address[1], None
+            self._roster.notices.pop("rtsp", None)
             log.info("each camera is at rtsp://%s/NAME", place_of(address))
 
     def close(self) -> None:
@@ -61,7 +64,8 @@ class RtspListener:
         self._conversations[task] = writer
         task.add_done_callback(self._conversations.pop)
 
-    def _warn(self, obstacle: str) -> None:
+    def _warn(self, obstacle: str, without_address: str) -> None:
+        self._roster.notices["rtsp"] = f"RTSP is off: {without_address}. Choose another port with --rtsp-port."
         if obstacle != self._obstacle:
             log.warning("RTSP is off: %s; choose another with --rtsp-port, or give --no-rtsp", obstacle)
         self._obstacle = obstacle

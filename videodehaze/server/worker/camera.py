@@ -16,6 +16,7 @@ from videodehaze.live.session import Session, Shot, Status
 from videodehaze.pipeline import Sink
 from videodehaze.server.config import CameraConfig
 from videodehaze.server.link import Report
+from videodehaze.server.state import CHANGEABLE
 from videodehaze.server.threads import in_thread
 from videodehaze.server.worker.stills import Stills
 from videodehaze.server.worker.streamer import Streamer
@@ -56,7 +57,7 @@ class RunningCamera:
     def report(self) -> Report:
         settings, failing = self.session.settings, sum(output.problem is not None for output in self.outputs)
         encoded = {**self._encoded, "h264": self.streamer.frames}
-        return Report(self._status(), settings.method, settings.strength, failing, encoded)
+        return Report(self._status(), settings, failing, encoded)
 
     async def change(self, changes: dict[str, Any]) -> None:
         session = self.session
@@ -96,7 +97,8 @@ class RunningCamera:
     def _start_again(self) -> None:
         self._earlier, settings = self._status().totals() + Counter(reconnects=1), self.session.settings
         self.session, self._failure = self._new_session(), None
-        self.session.change(strength=settings.strength)
+        # Not the method, which may be what has failed.
+        self.session.change(**{key: getattr(settings, key) for key in CHANGEABLE if key != "method"})
         self.session.start()
 
     def _new_session(self) -> Session:
