@@ -2,6 +2,7 @@
 
 import struct
 import zlib
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -9,6 +10,9 @@ from PIL import Image, ImageCms, ImageOps, PngImagePlugin
 
 from tests.files.media import X264, clip, names, needs_ffmpeg, shown, times, video
 from videodehaze import DehazeError, SettingsError, convert, dehaze
+from videodehaze.media.stills.decoding import decode_still
+from videodehaze.media.stills.encoding import encode_still
+from videodehaze.media.stills.extras import Extras
 from videodehaze.opencv import cv2
 
 ORIENTATION, MAKE, GPS = 0x0112, 0x010F, 0x8825
@@ -93,6 +97,35 @@ def test_metadata_is_kept(tmp_path, extension):
         assert exif[ORIENTATION] == (6 if extension == ".jpg" else 1)
         assert result.info["icc_profile"] == profile
         assert b"Rating 5" in result.info["xmp"]
+
+
+@pytest.mark.parametrize("extension", [".jpg", ".png", ".tif", ".webp", ".avif"])
+def test_each_stamp_is_added_to_the_xmp_as_text(extension):
+    extras = Extras()
+    for note in ('{"view": "<a&b>"}', "again"):
+        extras = decode_still(encode_still(scene(), extension, extras, pytest.fail, note), pytest.fail).extras
+    (description,) = ElementTree.fromstring(extras.metadata["xmp"])[0]
+    assert description.get("{urn:videodehaze:xmp:1/}History") == '{"view": "<a&b>"}; again'
+
+
+def display_p3():
+    profile = bytearray(ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes())
+    primaries = (0.5151, 0.2412, -0.0011), (0.292, 0.6922, 0.0419), (0.1571, 0.0666, 0.7841)
+    for tag, xyz in zip((b"rXYZ", b"gXYZ", b"bXYZ"), primaries, strict=True):
+        (at,) = struct.unpack_from(">I", profile, profile.find(tag) + 4)
+        struct.pack_into(">3i", profile, at + 8, *(round(65536 * value) for value in xyz))
+    return bytes(profile)
+
+
+@needs_ffmpeg
+@pytest.mark.parametrize("name", ["out.mp4", "out.gif", "out.bmp"])
+@pytest.mark.parametrize("scale", [np.uint8(1), np.uint16(257)])
+def test_a_wide_gamut_photo_keeps_its_colours_where_its_profile_cannot_go(tmp_path, name, scale):
+    red = np.full((16, 16, 3), (44, 59, 202), np.uint8) * scale
+    profiled = Extras(metadata={"icc_profile": display_p3()})
+    (tmp_path / "in.png").write_bytes(encode_still(red, ".png", profiled, pytest.fail))
+    convert(tmp_path / "in.png", tmp_path / name, strength=0)
+    assert shown(tmp_path / name)[0, 8, 8] == pytest.approx((220, 40, 30), abs=4)
 
 
 def test_a_16_bit_png_keeps_its_notes(tmp_path):

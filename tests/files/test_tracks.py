@@ -1,7 +1,6 @@
 """Sound, subtitles, chapters and tags carry over; what cannot is named; damage costs only what is damaged."""
 
 import re
-import struct
 from fractions import Fraction
 
 import av
@@ -242,22 +241,3 @@ def test_telemetry_follows_the_start_and_is_named_where_it_cannot_go(tmp_path, a
     convert(action_clip, tmp_path / "out.mp4", strength=0, start=1, duration=1)
     assert telemetry(tmp_path / "out.mp4") == ([0], b"DEVC position 1")
     assert convert(action_clip, tmp_path / "out.mkv", strength=0).warnings == ("dropped: track 1 (data, bin_data)",)
-
-
-@pytest.mark.parametrize("name", ["in.mp4", "in.mkv"])
-def test_360_degree_and_3d_tags_are_named(tmp_path, name):
-    def box(kind, *content):
-        return struct.pack(">I4s", 8 + sum(map(len, content)), kind) + b"".join(content)
-
-    projection = box(b"proj", box(b"prhd", bytes(16)), box(b"equi", bytes(20)))
-    tags = box(b"st3d", bytes(4), b"\1") + box(b"sv3d", box(b"svhd", bytes(5)), projection)
-    data = bytearray(clip(tmp_path / "flat.mp4").read_bytes())
-    at = data.rindex(b"moov") - 4
-    for parent in b"moov trak mdia minf stbl stsd avc1".split():
-        at = data.index(parent, at) - 4
-        (size,) = struct.unpack_from(">I", data, at)
-        struct.pack_into(">I", data, at, size + len(tags))
-    (tmp_path / "round.mp4").write_bytes(data[: at + size] + tags + data[at + size :])
-    ffmpeg("-i", tmp_path / "round.mp4", "-c copy -strict unofficial", tmp_path / name)
-    report = convert(tmp_path / name, tmp_path / "out.mp4", strength=0)
-    assert report.warnings == ("dropped: the 360-degree projection", "dropped: the tag that marks the video as 3D")

@@ -52,7 +52,7 @@ class Orientation:
         for plane, target in zip(picture.planes, result.planes, strict=True):
             target[...] = self.turn(plane)
         if self.transpose:
-            return replace(result, field_order=None)
+            return replace(result, field_order=None, is_panorama=False)
         if self.flip and picture.field_order and height % 2 == 0:
             return replace(result, field_order="bff" if picture.field_order == "tff" else "tff")
         return result

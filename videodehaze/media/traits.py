@@ -7,6 +7,7 @@ from fractions import Fraction
 import av
 
 from videodehaze.media.orientation import Orientation, side_data
+from videodehaze.media.sphere import Sphere
 
 _PARAMETERS = {
     "libx264": ("x264-params", "mastering-display", "cll"),
@@ -58,6 +59,7 @@ class Traits:
     pixel_aspect: Fraction | None = None
     display_matrix: tuple[int, ...] | None = None
     light_levels: LightLevels = LightLevels()
+    sphere: Sphere | None = None
 
     def upright(self) -> "Traits":
         """Return the traits of the video once its pictures have been turned as the display matrix asks."""

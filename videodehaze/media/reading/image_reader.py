@@ -1,26 +1,69 @@
-"""Read one still, or numbered stills as the frames of a video."""
+"""Read one still, an animated image, or numbered stills as the frames of a video."""
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from fractions import Fraction
+from itertools import chain
 from pathlib import Path
 
 from videodehaze.errors import MediaError
 from videodehaze.media.parcel import Parcel, Reader
 from videodehaze.media.picture import Picture
 from videodehaze.media.reading.timeline import fine_time_base
-from videodehaze.media.stills.decoding import decode_still
+from videodehaze.media.stills.decoding import Animation, decode_still
+from videodehaze.media.stills.extras import Still
 from videodehaze.media.stills.sequences import Pattern
 from videodehaze.media.traits import Traits
 from videodehaze.media.warn import Warn
 
+_EXACT = 1e-6
+_MICROSECOND = Fraction(1, 1_000_000)
+
 
 class StillReader(Reader):
     def __init__(self, data: bytes, warn: Warn) -> None:
-        self._parcel = _parcel(data, 0.0, warn)
+        self._parcel = _parcel(decode_still(data, warn), 0.0)
 
     def __iter__(self) -> Iterator[Parcel]:
         yield self._parcel
+
+
+class AnimationReader(Reader):
+    """The frame that is on screen at `start` comes first. A damaged animation yields the frames before the damage."""
+
+    def __init__(self, data: bytes, start: float, duration: float | None, warn: Warn) -> None:
+        animation = Animation(data, warn)
+        self.loops, self._warn = animation.loops, warn
+        parcels = self._between(animation, start, math.inf if duration is None else start + duration)
+        if (first := next(parcels, None)) is None:
+            raise MediaError("has no frame within the chosen start and duration")
+        self._parcels = chain([first], parcels)
+        self.traits = Traits(Fraction(1 / animation.delay).limit_denominator(1001) or Fraction(1), steady=False)
+
+    def __iter__(self) -> Iterator[Parcel]:
+        count = 0
+        try:
+            for parcel in self._parcels:
+                yield parcel
+                count += 1
+                if self._interrupted:
+                    return
+        except MediaError as error:
+            self._warn(f"{error}; {count} frames were recovered")
+
+    def _between(self, animation: Animation, start: float, end: float) -> Iterator[Parcel]:
+        time = 0.0
+        for still in animation:
+            begins, time = max(time, start), time + animation.delay
+            if begins >= end - _EXACT:
+                return
+            if time > start + _EXACT:
+                parcel = _parcel(still, begins - start)
+                assert parcel.picture
+                frame = parcel.picture.frame
+                frame.time_base, frame.duration = _MICROSECOND, round((min(time, end) - begins) * 1e6)
+                yield parcel
 
 
 class SequenceReader(Reader):
@@ -45,11 +88,13 @@ class SequenceReader(Reader):
             if self._interrupted:
                 return
             try:
-                yield _parcel(path.read_bytes(), float(index / self.traits.rate), self._warn, self._numbers[index])
+                still = decode_still(path.read_bytes(), self._warn)
+                yield _parcel(still, float(index / self.traits.rate), self._numbers[index])
             except (MediaError, OSError) as error:
                 self._warn(f"dropped: {path.name} ({getattr(error, 'strerror', error)})")
 
 
-def _parcel(data: bytes, time: float, warn: Warn, number: int | None = None) -> Parcel:
-    still = decode_still(data, warn)
-    return Parcel(Picture.from_array(still.image, time), (), still.orientation, still.extras, number)
+def _parcel(still: Still, time: float, number: int | None = None) -> Parcel:
+    is_panorama = still.extras.goes_all_round and not still.orientation.transpose
+    picture = replace(Picture.from_array(still.image, time), is_panorama=is_panorama)
+    return Parcel(picture, (), still.orientation, still.extras, number)

@@ -14,7 +14,7 @@ from videodehaze.media.containers import RAW_PHOTOS, UNREADABLE_STILLS
 from videodehaze.media.parcel import Reader
 from videodehaze.media.reading.pipes import StandardInput
 from videodehaze.media.reading.video_reader import VideoReader
-from videodehaze.media.stills.recognising import HEAD, extension_by_content, is_still
+from videodehaze.media.stills.recognising import HEAD, extension_by_content, is_animated, still_extension
 from videodehaze.media.stills.sequences import Pattern
 from videodehaze.media.traits import Traits
 from videodehaze.media.warn import Warn
@@ -49,8 +49,9 @@ def open_input(
         pipe = StandardInput()
         if not pipe.peek(1):
             raise MediaError("is empty")
-        if as_still and extension_by_content(pipe.peek(HEAD)):
-            return _still(pipe.read_all(), warn)
+        kind = extension_by_content(pipe.peek(HEAD))
+        if kind and (as_still or (kind == ".webp" and is_animated(pipe.peek(HEAD)))):
+            return _image(pipe.read_all(), start, duration, warn)
         return video(pipe, start, duration, rate, warn)
     try:
         if not path.exists() and (pattern := Pattern.of(path)):
@@ -58,8 +59,8 @@ def open_input(
 
             return SequenceReader(pattern, rate or Traits().rate, start, duration, warn)
         _check_file(path)
-        if is_still(path):
-            return _still(path.read_bytes(), warn)
+        if still_extension(path):
+            return _image(path.read_bytes(), start, duration, warn)
     except OSError as error:
         raise MediaError(f"cannot be read: {error.strerror}") from None
     return video(path, start, duration, rate, warn)
@@ -74,10 +75,11 @@ def reading(path: Path) -> Iterator[None]:
         raise MediaError(f"{'standard input' if path == PIPE else path}: {getattr(error, 'strerror', error)}") from None
 
 
-def _still(data: bytes, warn: Warn) -> Reader:
-    from videodehaze.media.reading.image_reader import StillReader  # Videos do not wait for Pillow to load.
+def _image(data: bytes, start: float, duration: float | None, warn: Warn) -> Reader:
+    # Videos do not wait for Pillow to load.
+    from videodehaze.media.reading.image_reader import AnimationReader, StillReader
 
-    return StillReader(data, warn)
+    return AnimationReader(data, start, duration, warn) if is_animated(data) else StillReader(data, warn)
 
 
 def _check_file(path: Path) -> None:

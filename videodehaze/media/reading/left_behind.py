@@ -8,11 +8,11 @@ import numpy as np
 from videodehaze.media.color_tags import repacked
 from videodehaze.media.orientation import side_data
 from videodehaze.media.pixel_formats import layout_of
+from videodehaze.media.sphere import PROJECTION, Sphere
 
 ALPHA = "the alpha channel"
 _SIDE_DATA = {
     "A53_CC": "the closed captions inside the video",
-    "SPHERICAL": "the 360-degree projection",
     "DOVI_METADATA": "the Dolby Vision metadata",
     "DYNAMIC_HDR_PLUS": "the HDR10+ metadata",
     "ICC_PROFILE": "the ICC profile",
@@ -21,7 +21,10 @@ _SIDE_DATA = {
 
 def left_behind(video: av.VideoStream, first: av.VideoFrame) -> Iterator[str]:
     yield from (what for name, what in _SIDE_DATA.items() if side_data(first, name))
-    if any((side_data(first, "STEREO3D") or b"")[:4]):  # Its first field is 0 for flat video.
+    sphere = Sphere.of(first)
+    if side_data(first, "SPHERICAL") and not sphere:
+        yield PROJECTION
+    if any((side_data(first, "STEREO3D") or b"")[:4]) and not (sphere and sphere.stereo):  # It begins with 0 if flat.
         yield "the tag that marks the video as 3D"
     if any(key.lower() == "alpha_mode" and value == "1" for key, value in video.metadata.items()):
         yield ALPHA  # WebM's, which the decoder leaves out.

@@ -14,10 +14,12 @@ from videodehaze.errors import MediaError
 from videodehaze.media.orientation import Orientation, display_matrix
 from videodehaze.media.parcel import Parcel, Reader
 from videodehaze.media.picture import FieldOrder, Picture
+from videodehaze.media.reading.cropping import Cropper
 from videodehaze.media.reading.demuxer import Demuxer
 from videodehaze.media.reading.left_behind import ALPHA, is_transparent, left_behind
 from videodehaze.media.reading.pipes import StandardInput
 from videodehaze.media.reading.timeline import Span, Timed, fine_time_base, retimed, typical_rate
+from videodehaze.media.sphere import Sphere
 from videodehaze.media.traits import LightLevels, Traits
 from videodehaze.media.warn import Warn
 
@@ -142,6 +144,8 @@ class VideoReader(Reader):
             self._warn(f"dropped: {what}")
         matrix = display_matrix(first.item)
         self._orientation = Orientation.from_matrix(matrix)
+        self._cropper, sphere = Cropper(self.video), Sphere.of(first.item)
+        self._is_panorama = bool(sphere and sphere.goes_all_round and not self._orientation.transpose)
         assert self.video.time_base
         aspect = self.video.sample_aspect_ratio or self.video.codec_context.sample_aspect_ratio or None
         self.traits = Traits(
@@ -152,6 +156,7 @@ class VideoReader(Reader):
             pixel_aspect=aspect,
             display_matrix=matrix,
             light_levels=LightLevels.of(first.item),
+            sphere=sphere,
         )
         whole = None if self._given_rate else self._demuxer.length
         length = min(self._limit, math.inf if whole is None else whole - start)
@@ -249,7 +254,9 @@ class VideoReader(Reader):
             self._has_alpha = True
             self._warn(f"dropped: {ALPHA}")
         frame.time_base, frame.pts, frame.duration = _MICROSECOND, round(time * 1e6), round(duration * 1e6)
-        picture = Picture.from_frame(frame, time)
+        picture = Picture.from_frame(self._cropper.crop(frame), time)
+        if self._is_panorama:
+            picture = replace(picture, is_panorama=True)
         # Broadcasts mark frames either way from one to the next. Going back and forth would restart the dehazer.
         self._field_order = picture.field_order or self._field_order
         return picture if picture.field_order == self._field_order else replace(picture, field_order=self._field_order)

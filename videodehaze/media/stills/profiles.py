@@ -19,9 +19,13 @@ def in_srgb(image: np.ndarray, profile: bytes | None) -> np.ndarray:
     if image.itemsize == 1:
         return _apply(transform, image)
     # Pillow converts only 8 bits. Adding the change that they undergo keeps the finer steps.
-    coarse = ((image.astype(np.uint32) + 128) // 257).astype(np.uint8)
+    coarse = eight_bits(image)
     change = _apply(transform, coarse).astype(np.int32) - coarse
     return np.clip(image + 257 * change, 0, 65535).astype(np.uint16)
+
+
+def eight_bits(image: np.ndarray) -> np.ndarray:
+    return ((image.astype(np.uint32) + 128) // 257).astype(np.uint8)
 
 
 @lru_cache(maxsize=4)

@@ -3,9 +3,11 @@
 import os
 import re
 from contextlib import suppress
+from itertools import takewhile
 from pathlib import Path
 
 from videodehaze.media.containers import HEIF_STILLS, RAW_PHOTOS, STILLS
+from videodehaze.media.stills.png import png_chunks
 from videodehaze.media.stills.sequences import Pattern
 
 HEAD = 64  # Bytes that tell a format.
@@ -24,6 +26,8 @@ _SIGNATURES = {
 _VIDEO = re.compile(rb"GIF8|\x1aE\xdf\xa3|RIFF....AVI |....ftyp(iso|mp4|qt|M4V|3g)", re.DOTALL)
 _MOTION_JPEG = (".mjpeg", ".mjpg")
 _LARGEST_FRAME = 16 << 20
+_PNG_HEADER = 1 << 16
+_WEBP_ANIMATION = 0x02
 _START_OF_SCAN = b"\xff\xda"
 
 
@@ -33,7 +37,7 @@ def extension_by_content(head: bytes) -> str | None:
 
 
 def still_extension(path: Path) -> str | None:
-    """Return an extension under which a still can be written, its own if possible. None if `path` is no still."""
+    """Return an extension under which a still or an animation can be written, its own if possible. None for a video."""
     own, head = path.suffix.lower(), b""
     if own in RAW_PHOTOS or own in _MOTION_JPEG or (not os.path.exists(path) and Pattern.of(path)):
         return None
@@ -49,8 +53,23 @@ def still_extension(path: Path) -> str | None:
 
 
 def is_still(path: Path) -> bool:
-    """Tell whether `path` names one image, and not a video or a numbered sequence."""
-    return still_extension(path) is not None
+    """Tell whether `path` names one image, and not a video, an animation or a numbered sequence."""
+    return still_extension(path) is not None and not _is_animated_file(path)
+
+
+def is_animated(data: bytes) -> bool:
+    """Tell whether the PNG or WebP that begins with these bytes has several frames."""
+    kind = extension_by_content(data[:HEAD])
+    if kind == ".png":
+        header = takewhile(lambda chunk: chunk[0] != b"IDAT", png_chunks(data))
+        return any(name == b"acTL" and int.from_bytes(content[:4]) > 1 for name, content in header)
+    return kind == ".webp" and data[12:16] == b"VP8X" and bool(int.from_bytes(data[20:21]) & _WEBP_ANIMATION)
+
+
+def _is_animated_file(path: Path) -> bool:
+    with suppress(OSError):
+        return is_animated(_first_bytes(path, _PNG_HEADER))
+    return False
 
 
 def _first_bytes(path: Path, count: int) -> bytes:
@@ -63,7 +82,7 @@ def _first_bytes(path: Path, count: int) -> bytes:
 def _goes_on(path: Path, kind: str | None) -> bool:
     """Tell whether the image that a file begins with is the first frame of a video."""
     if kind == ".png":
-        return b"acTL" in _first_bytes(path, 1 << 16).partition(b"IDAT")[0]
+        return _is_animated_file(path)
     if kind != ".jpg":
         return False
     data, at = _first_bytes(path, _LARGEST_FRAME), 2

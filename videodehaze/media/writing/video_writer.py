@@ -9,11 +9,14 @@ from videodehaze.media.containers import Container
 from videodehaze.media.parcel import Parcel
 from videodehaze.media.picture import Picture
 from videodehaze.media.reading.video_reader import VideoReader
+from videodehaze.media.sphere import Sphere
 from videodehaze.media.traits import Traits
 from videodehaze.media.warn import Warn
 from videodehaze.media.writing.carry_over import carry_over
 from videodehaze.media.writing.destination import Destination
 from videodehaze.media.writing.encoder import VideoEncoder
+from videodehaze.media.writing.photos import as_video_frame, is_whole_sphere
+from videodehaze.media.writing.sphere_tags import SphereTags
 from videodehaze.media.writing.tracks import Track
 from videodehaze.settings import Settings
 
@@ -51,6 +54,7 @@ class VideoWriter:
         self._has_encoded = False
         self._tracks: dict[int, Track] = {}
         self._file = Destination(path)
+        self._sphere = SphereTags(None if self._file.is_stream else path, kind.muxer, warn)
         options = {"strict": "unofficial"} if kind.muxer == "yuv4mpegpipe" else {}  # Which allows 10 bits.
         if kind.rotates:  # With its index first, a file plays before it has been fetched whole.
             options["movflags"] = _FRAGMENTED if self._file.is_stream else "+faststart"
@@ -60,12 +64,8 @@ class VideoWriter:
 
     def write(self, parcel: Parcel) -> None:
         if parcel.picture:
-            encoder = self._encoder or self.begin(parcel.picture)
-            if parcel.extras and parcel.extras.is_transparent:
-                self._warn("dropped: the alpha channel")
-            if parcel.extras and parcel.extras.is_panorama:
-                self._warn("dropped: the 360-degree projection")
-            self._output.mux(encoder.encode(parcel.picture))
+            picture = as_video_frame(parcel.picture, parcel.extras, self._warn) if parcel.extras else parcel.picture
+            self._output.mux((self._encoder or self.begin(picture)).encode(picture))
             self._has_encoded = True
         for packet in parcel.packets:
             if track := self._tracks.get(packet.stream_index):
@@ -94,6 +94,8 @@ class VideoWriter:
                     self._output.close()
                 finally:
                     self._file.check()  # Whatever else went wrong followed from this.
+        if encoder:
+            self._sphere.write()
 
     def begin(self, first: Picture) -> VideoEncoder:
         """Set up the streams for pictures like this one. `write` does so by itself."""
@@ -104,6 +106,8 @@ class VideoWriter:
             self._tracks = carry_over(
                 self._like, self._output, encoder.stream, self._kind, self._warn, streamed=self._file.is_stream
             )
+        sphere = self._traits.sphere or (Sphere() if not self._like and is_whole_sphere(first) else None)
+        self._sphere.plan(sphere, encoder.stream, self._settings.view)
         self._output.start_encoding()  # This settles the time bases, which the tracks need.
         self._encoder = encoder
         return encoder
