@@ -1,7 +1,8 @@
-"""Find the picture between black bars, so that the bars are neither analysed nor changed."""
+"""Find the picture between black bars or inside a pale border, so that those are neither analysed nor changed."""
 
 from videodehaze.haze.frame import Box, Frame
 from videodehaze.haze.kernels.planes import Plane, row_of
+from videodehaze.haze.margins import inside_pale_border
 from videodehaze.jit import inline, kernel
 
 _BLACK = 0.02  # Leaves room for an encoder's noise in a bar.
@@ -37,13 +38,20 @@ def _find_picture(frame: Frame) -> Box:
     height, width = frame.size
     channels = 3 if frame.is_bgr else 1
     limit = int(frame.color.black + _BLACK * frame.color.luma_span)
-    top, bottom, left, right = lit_box(frame.views[0], channels, limit)
-    if bottom - top < max(8, _SMALLEST_PICTURE * height) or right - left < max(8, _SMALLEST_PICTURE * width):
+    lit = lit_box(frame.views[0], channels, limit)
+    if not _is_large(lit, frame):
         return 0, height, 0, width
+    inside = inside_pale_border(frame, lit)
+    top, bottom, left, right = inside if inside is lit or _is_large(inside, frame) else lit
     # Borders fall on whole chroma samples.
     down, across = (round(a / b) for a, b in zip(frame.size, frame.planes[-1].shape, strict=False))
     bottom, right = min(height, bottom + -bottom % down), min(width, right + -right % across)
     return top - top % down, bottom, left - left % across, right
+
+
+def _is_large(box: Box, frame: Frame) -> bool:
+    (top, bottom, left, right), (height, width) = box, frame.size
+    return bottom - top >= max(8, _SMALLEST_PICTURE * height) and right - left >= max(8, _SMALLEST_PICTURE * width)
 
 
 @inline
