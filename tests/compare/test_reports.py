@@ -1,6 +1,7 @@
 import csv
 import json
 import os
+import shlex
 import shutil
 from pathlib import Path
 
@@ -124,7 +125,10 @@ def test_the_page_works_alone_in_a_browser(compare, tmp_path, browser):
 
     assert find("h1")[0].text == find("h3")[0].text == name
     assert "Scores against the input" in find("body")[0].text
-    assert [cell.text for cell in find("td:nth-child(2)")] == [f"{row['psnr']:.2f}" for row in report["results"]]
+    assert [cell.text for cell in find(".scroll ~ .scroll tbody td:nth-child(2)")] == [
+        f"{row['psnr']:.2f}" for row in report["results"]
+    ]
+    assert shlex.split(find("dd code")[0].text)[2] == name
     heights = [float(dot.get_attribute("cy")) for dot in find(".plots figure:first-child circle")]
     assert np.array_equal(np.argsort(heights), np.argsort([-row["psnr"] for row in report["results"][1:]]))
 

@@ -1,13 +1,18 @@
+import re
+import shlex
 from itertools import pairwise
+from pathlib import Path
 
+import numpy as np
 import pytest
 from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
 from tests.compare.conftest import write_video
+from tests.files.media import cli
 from tests.methods.references import hazy_scene
 from videodehaze import dehaze, metrics
 from videodehaze.filters import matting
-from videodehaze.methods import METHOD_NAMES
+from videodehaze.methods import METHOD_NAMES, PURPOSES
 from videodehaze.opencv import cv2
 
 HAZY, CLEAR = hazy_scene()
@@ -29,9 +34,32 @@ def test_scores_are_those_of_the_dehazed_image(compare, option, against, file):
     assert row["ms_per_frame"] > 0
     assert row["flicker"] is None
 
-    heading, *_, last = compare(command).out.splitlines()
-    assert f"Scores against the {against}" in heading
-    assert last.split()[:2] == ["ggif", f"{row['psnr']:.2f}"]
+    _, title, scores = compare(command).out.partition(f"Scores against the {against}")
+    assert title
+    assert re.search(rf"^ggif +{row['psnr']:.2f} ", scores, re.MULTILINE)
+    assert bool(re.search("^Better is +higher +higher +lower", scores, re.MULTILINE)) == (against == "truth")
+
+
+def test_a_dark_result_is_shown_up_beside_its_contrast(compare):
+    command = "hazy.png --methods auto,dcp --exposure 0.4"
+    *_, row = compare(f"{command} --json").json["results"]
+    before, after = (image := cv2.imread("hazy.png")), dehaze(image, "dcp", exposure=0.4)
+    assert row["brightness_kept"] == pytest.approx(metrics.luminance(after) / metrics.luminance(before), abs=1e-5)
+    was, now = (np.isin(each, (0, 255)).any(axis=2) for each in (before, after))
+    assert row["clipped"] == pytest.approx((now & ~was).mean(), abs=1e-5)
+    text = compare(command).out
+    assert re.search("^Method +Contrast +Brightness +Clipped", text, re.MULTILINE)
+    assert f"auto (default): {PURPOSES['auto']}" in text
+    assert f"dcp: {PURPOSES['dcp']} Here it keeps only {row['brightness_kept']:.0%} of the brightness" in text
+
+
+def test_the_command_that_is_given_makes_the_picture_that_was_scored(compare):
+    Path("hazy.png").rename("-my 'fog'.png")
+    words = "--methods gf --sweep omega=0.6 --airlight-map --airlight 0.8,0.8,0.9 --warmth -0.5 --crf 9 --json"
+    _, row = compare(words, "./-my 'fog'.png").json["results"]
+    assert "--crf" not in row["command"]
+    assert cli(*shlex.split(row["command"])[1:], "-o", "out.png").returncode == 0
+    assert metrics.psnr(cv2.imread("./-my 'fog'.png"), cv2.imread("out.png")) == pytest.approx(row["psnr"])
 
 
 def methods_of(run):

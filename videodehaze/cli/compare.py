@@ -5,7 +5,9 @@ from typing import Annotated
 
 import typer
 
+from videodehaze.cli.messages import printable
 from videodehaze.cli.options import warn_of_unused, with_settings
+from videodehaze.cli.parsing import command_line
 from videodehaze.cli.progress import ProgressBar
 from videodehaze.errors import SettingsError
 from videodehaze.methods import METHOD_NAMES
@@ -76,6 +78,7 @@ def compare(
             source,
             truth,
             settings,
+            spell_command=lambda words: printable(command_line(words)),
             methods=names,
             sweep=None if sweep is None else Sweep.parse(sweep),
             excerpt=Excerpt(times.start, times.duration, every),

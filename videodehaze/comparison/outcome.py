@@ -1,6 +1,7 @@
 """What a comparison shows to its reports: moments while it runs, and an outcome at the end."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from pathlib import Path
@@ -61,6 +62,7 @@ class FileOutcome:
 class Outcome:
     source: Path
     sweep: Sweep | None
+    spell_command: Callable[[Sequence[str]], str]  # From the words after `videodehaze`, for the user's shell.
     files: list[FileOutcome] = field(default_factory=list)
     left_out: dict[Path, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
@@ -82,17 +84,15 @@ class Outcome:
         return [column for column in COLUMNS if not all(math.isnan(row.scores[column.name]) for row in rows)]
 
     @property
-    def explanation(self) -> list[str]:
-        """Sentences that say what was scored, and against what."""
+    def amount(self) -> str:
+        """How much was scored, in words."""
         frames, scored = sum(file.frames for file in self.files), sum(file.scored_frames for file in self.files)
         amount = f"{len(self.files)} file{'s' * (len(self.files) != 1)}"
         if frames > len(self.files):
             amount += f", {scored} of {frames} frames scored"
         if self.left_out:
             amount += f", {len(self.left_out)} left out"
-        if self.against == "truth":
-            return [f"Scores against the truth ({amount}).", "Contrast gain, NPCR and flicker are against the input."]
-        return [f"Scores against the input ({amount}).", "With no truth, a high PSNR or SSIM means little change."]
+        return amount
 
 
 class Report:

@@ -10,15 +10,15 @@ from string import Template
 import numpy as np
 
 from videodehaze.comparison.drawing import resized, size_within
+from videodehaze.comparison.guidance import ADVICE_TITLE, Table, advice_on, tables_of
 from videodehaze.comparison.outcome import Moment, Outcome, Report, Row
 from videodehaze.comparison.pairs import Pair
 from videodehaze.comparison.plot import legend, plot
-from videodehaze.comparison.scores import Column
 from videodehaze.opencv import cv2
 
 _PICTURE_BOX = (960, 720)
 _MOST_SLIDERS = 96  # Which keeps the page to some megabytes. The first file is shown whatever it takes.
-_PLOTTED = ("psnr", "ssim", "contrast_gain", "icc", "luminance", "entropy")
+_PLOTTED = ("psnr", "ssim", "contrast_gain", "brightness_kept", "clipped", "icc", "luminance", "entropy")
 
 
 class Page(Report):
@@ -33,7 +33,12 @@ class Page(Report):
 
     def finish(self, outcome: Outcome) -> None:
         rows, columns = outcome.rows, outcome.columns
-        sections = [_table(rows, columns)]
+        tables = tables_of(outcome)
+        sections = [
+            f'<p>{escape(table.title)}</p>{_table(table, rows)}<p class="key">{escape(table.key)}</p>'
+            for table in tables
+        ]
+        sections.append(_advice(outcome))
         problems = [f"Left out {path}: {reason}" for path, reason in outcome.left_out.items()] + outcome.warnings
         if problems:
             sections.append(f"<h2>Problems</h2><ul>{''.join(f'<li>{escape(text)}</li>' for text in problems)}</ul>")
@@ -47,21 +52,32 @@ class Page(Report):
             sections.append("<h2>Each file</h2>")
             for file in outcome.files:
                 name = escape(file.pair.hazy.name)
-                sections.append(f"<details><summary>{name}</summary>{_table(file.rows, columns)}</details>")
+                figures = "".join(_table(table, file.rows) for table in tables)
+                sections.append(f"<details><summary>{name}</summary>{figures}</details>")
         page = Template((files(__package__) / "page.html").read_text(encoding="utf-8")).substitute(
             title=escape(outcome.source.name or str(outcome.source)),
-            explanation=escape(" ".join(outcome.explanation)),
             sections="\n".join(sections),
         )
         self.path.write_text(page, encoding="utf-8", errors="backslashreplace")
 
 
-def _table(rows: Sequence[Row], columns: Sequence[Column]) -> str:
-    lines = ["<tr><th>Method</th>" + "".join(f"<th>{column.heading}</th>" for column in columns) + "</tr>"]
-    for row in rows:
-        cells = "".join(f"<td>{column.text(row.scores)}</td>" for column in columns)
-        lines.append(f"<tr><th>{escape(row.label)}</th>{cells}</tr>")
+def _table(table: Table, rows: Sequence[Row]) -> str:
+    headings, better, *body = table.cells(rows)
+    lines = [f"<thead>{_line(headings, 'th')}{_line(better, 'td')}</thead>", *(_line(row, "td") for row in body)]
     return f'<div class="scroll"><table>{"".join(lines)}</table></div>'
+
+
+def _line(cells: Sequence[str], tag: str) -> str:
+    label, *rest = map(escape, cells)
+    return f"<tr><th>{label}</th>{''.join(f'<{tag}>{text}</{tag}>' for text in rest)}</tr>"
+
+
+def _advice(outcome: Outcome) -> str:
+    items = (
+        f"<dt>{escape(each.label)}</dt><dd>{escape(each.text)}<br><code>{escape(each.command)}</code></dd>"
+        for each in advice_on(outcome)
+    )
+    return f"<h2>{ADVICE_TITLE}</h2><dl>{''.join(items)}</dl>"
 
 
 def _sliders(moment: Moment) -> str:

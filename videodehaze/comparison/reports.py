@@ -29,6 +29,7 @@ def compare(
     truth: Path | None,
     settings: Settings,
     *,
+    spell_command: Callable[[Sequence[str]], str],
     methods: Sequence[str] = (),
     sweep: Sweep | None = None,
     excerpt: Excerpt | None = None,
@@ -40,7 +41,7 @@ def compare(
     variants = make_variants(settings, methods, sweep)
     makers = {target: _maker(target, settings) for target in targets}
     pairing = find_pairs(source, truth)
-    outcome = Outcome(source, sweep)
+    outcome = Outcome(source, sweep, spell_command)
     with ExitStack() as stack:
         reports = {}
         for target, make in makers.items():

@@ -18,25 +18,30 @@ class Column(NamedTuple):
     name: str
     heading: str
     decimals: int
+    better: str  # Which way, or nothing.
+    meaning: str
+    is_share: bool = False  # Shown in percent.
 
     def text(self, scores: Scores) -> str:
         value = scores[self.name]
-        return "-" if math.isnan(value) else f"{value:z.{self.decimals}f}"
+        return "-" if math.isnan(value) else f"{value:z.{self.decimals}{'%' if self.is_share else 'f'}}"
 
 
 COLUMNS = (
-    Column("psnr", "PSNR", 2),
-    Column("ssim", "SSIM", 4),
-    Column("mse", "MSE", 1),
-    Column("rmse", "RMSE", 2),
-    Column("correlation", "Corr.", 3),
-    Column("icc", "ICC", 3),
-    Column("contrast_gain", "Contrast", 3),
-    Column("npcr", "NPCR", 3),
-    Column("luminance", "Luma", 1),
-    Column("entropy", "Entropy", 2),
-    Column("flicker", "Flicker", 2),
-    Column("ms_per_frame", "ms/frame", 1),
+    Column("psnr", "PSNR", 2, "higher", "peak signal-to-noise ratio, in dB"),
+    Column("ssim", "SSIM", 4, "higher", "structural similarity"),
+    Column("mse", "MSE", 1, "lower", "mean squared error"),
+    Column("rmse", "RMSE", 2, "lower", "the root of MSE"),
+    Column("correlation", "Corr.", 3, "higher", "correlation"),
+    Column("icc", "ICC", 3, "near 1", "a likeness that mostly measures brightness"),
+    Column("contrast_gain", "Contrast", 3, "higher", "local contrast gained, which darkening also raises"),
+    Column("npcr", "NPCR", 3, "", "the share of pixels that changed"),
+    Column("luminance", "Luma", 1, "", "the mean grey level, from 0 to 255"),
+    Column("entropy", "Entropy", 2, "higher", "how many grey levels are in use, in bits"),
+    Column("flicker", "Flicker", 2, "lower", "jumps in brightness where the input stands still"),
+    Column("ms_per_frame", "ms/frame", 1, "lower", "the time to dehaze a frame"),
+    Column("brightness_kept", "Brightness", 0, "near 100%", "how much of the input's brightness is kept", True),
+    Column("clipped", "Clipped", 1, "lower", "pixels in which a colour newly hits black or white", True),
 )
 
 
@@ -60,7 +65,9 @@ class Tally:
                 "icc": metrics.icc(reference, after),
                 "contrast_gain": metrics.contrast_gain(before, after),
                 "npcr": metrics.npcr(before, after),
-                "luminance": metrics.luminance(after),
+                "luminance": (luminance := metrics.luminance(after)),
+                "brightness_kept": luminance / (metrics.luminance(before) or math.nan),
+                "clipped": float(np.mean(_is_clipped(after) & ~_is_clipped(before))),
                 "entropy": metrics.entropy(after),
             }
         )
@@ -72,6 +79,11 @@ class Tally:
 def over_files(files: Sequence[Scores]) -> Scores:
     """Give each file the same weight. Time is a median, which a hiccup of the machine does not move."""
     return _means(files) | {"ms_per_frame": _median(scores["ms_per_frame"] for scores in files)}
+
+
+def _is_clipped(image: np.ndarray) -> np.ndarray:
+    at_limit = (image == 0) | (image == 255)
+    return at_limit[..., 0] | at_limit[..., 1] | at_limit[..., 2]
 
 
 def _means(rows: Sequence[Scores]) -> Scores:

@@ -3,20 +3,27 @@
 import csv
 import json
 import math
+from textwrap import fill
 from typing import Any
 
+from videodehaze.comparison.guidance import ADVICE_TITLE, advice_on, command_for, tables_of
 from videodehaze.comparison.outcome import UNTREATED, Outcome, Report, Row
 from videodehaze.comparison.scores import COLUMNS
 from videodehaze.comparison.variants import spell
+from videodehaze.media.writing.spreadsheet import inert
+
+_WIDTH = 100
 
 
 def as_text(outcome: Outcome) -> str:
-    columns = outcome.columns
-    cells = [["Method", *(column.heading for column in columns)]]
-    cells += [[row.label, *(column.text(row.scores) for column in columns)] for row in outcome.rows]
-    first, *widths = (max(map(len, column)) for column in zip(*cells, strict=True))
-    lines = ["  ".join([label.ljust(first), *map(str.rjust, rest, widths)]) for label, *rest in cells]
-    return "\n".join([" ".join(outcome.explanation), "", *lines])
+    blocks = []
+    for table in tables_of(outcome):
+        cells = table.cells(outcome.rows)
+        first, *widths = (max(map(len, column)) for column in zip(*cells, strict=True))
+        lines = ["  ".join([label.ljust(first), *map(str.rjust, rest, widths)]).rstrip() for label, *rest in cells]
+        blocks += [fill(table.title, _WIDTH), "\n".join(lines), fill(table.key, _WIDTH)]
+    advice = [f"{each.label}: {each.text}\n    {each.command}" for each in advice_on(outcome)]
+    return "\n\n".join([*blocks, "\n".join([ADVICE_TITLE, "", *advice])])
 
 
 def as_json(outcome: Outcome) -> str:
@@ -34,7 +41,9 @@ def as_json(outcome: Outcome) -> str:
         "input": str(outcome.source),
         "against": outcome.against,
         "sweep": outcome.sweep and outcome.sweep.setting,
-        "results": list(map(_record, outcome.rows)),
+        "results": [
+            _record(row) | {"command": row.variant and command_for(row.variant, outcome)} for row in outcome.rows
+        ],
         "files": files,
         "left_out": [{"file": str(path), "reason": reason} for path, reason in outcome.left_out.items()],
         "warnings": outcome.warnings,
@@ -62,17 +71,12 @@ class CsvReport(Report):
             for name, rows in groups:
                 for row in rows:
                     value = {setting: spell(row.variant.value) for setting in swept if row.variant}
-                    writer.writerow({"file": _inert(name), "against": outcome.against, **value, **_record(row)})
+                    writer.writerow({"file": inert(name), "against": outcome.against, **value, **_record(row)})
             for path, reason in outcome.left_out.items():
-                writer.writerow({"file": _inert(path.name), "left_out": _inert(reason)})
+                writer.writerow({"file": inert(path.name), "left_out": inert(reason)})
 
 
 def _record(row: Row) -> dict[str, Any]:
     figures = {name: None if math.isnan(value) else round(value, 6) for name, value in row.scores.items()}
     method = row.variant.settings.method if row.variant else UNTREATED
     return {"method": method, "value": row.variant and row.variant.value, **figures}
-
-
-def _inert(text: str) -> str:
-    """Keep a spreadsheet from running a file's name as a formula."""
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r")) else text

@@ -12,6 +12,7 @@ from videodehaze.methods import METHOD_NAMES, PUBLISHED, Parameters
 from videodehaze.settings import Settings
 from videodehaze.settings.model import OUTPUT
 from videodehaze.settings.rules import refuse_unknown
+from videodehaze.settings.unused import unused_parameters
 
 log = logging.getLogger("videodehaze")
 
@@ -57,6 +58,19 @@ class Variant:
     def label(self) -> str:
         method = self.settings.method
         return f"{method} {self.swept}={spell(self.value)}" if self.swept else method
+
+    @property
+    def flags(self) -> list[str]:
+        """The flags with which `convert` dehazes just like this."""
+        changes, words = self.settings.changes(), []
+        unused = {name for name, _ in unused_parameters(self.settings, ())}
+        for setting in fields(Settings):
+            if setting.name in changes.keys() - unused and setting.metadata["group"] != OUTPUT:
+                name, value = setting.name.replace("_", "-"), changes[setting.name]
+                words += (
+                    [f"--{'' if value else 'no-'}{name}"] if isinstance(value, bool) else [f"--{name}", spell(value)]
+                )
+        return words
 
 
 def spell(value: Any) -> str:
