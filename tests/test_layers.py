@@ -29,7 +29,7 @@ LAYERS = [
     "filters",
     "settings",
     "jit",
-    "methods color memory opencv",
+    "methods color orientation memory opencv",
     "errors",
 ]
 DOORS = {"av": "media", "cv2": "opencv"}

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import av
 
-from videodehaze.media.orientation import Orientation
 from videodehaze.media.picture import Picture
 from videodehaze.media.stills.extras import Extras
 from videodehaze.media.traits import Traits
+from videodehaze.orientation import Orientation
 
 
 @dataclass(frozen=True)
@@ -17,9 +17,12 @@ class Parcel:
 
     picture: Picture | None
     packets: Sequence[av.Packet] = ()
-    orientation: Orientation = Orientation()  # noqa: RUF009 (frozen)
     extras: Extras | None = None  # Of a still.
     number: int | None = None  # In its image sequence.
+
+    @property
+    def orientation(self) -> Orientation:
+        return self.picture.orientation if self.picture else Orientation()
 
 
 class Reader:
@@ -34,7 +37,7 @@ class Reader:
 
     def pictures(self) -> Iterator[Picture]:
         """Yield the pictures alone, turned upright."""
-        return (parcel.orientation.upright(parcel.picture) for parcel in self if parcel.picture)
+        return (parcel.picture.upright() for parcel in self if parcel.picture)
 
     def interrupt(self) -> None:
         self._interrupted = True

@@ -12,6 +12,7 @@ from videodehaze.errors import MediaError
 from videodehaze.media.color_tags import HDR_TRANSFERS, clear_undefined_matrix, repacked
 from videodehaze.media.filter_graph import is_top_field_first
 from videodehaze.media.pixel_formats import PACKED, layout_of, working_format
+from videodehaze.orientation import Orientation
 
 MAX_SIDE = 8192
 
@@ -29,6 +30,7 @@ FieldOrder = Literal["tff", "bff"]
 class Picture:
     """One video frame. `planes` is (y, u, v), or one grey or packed BGR array.
 
+    `orientation` says how the pixels must still be turned for display.
     A decoder may still predict from its frames, so only the planes of a `blank()` may be written.
     """
 
@@ -39,6 +41,7 @@ class Picture:
     arrived: float = field(default_factory=time.monotonic)
     field_order: FieldOrder | None = None  # None for a progressive frame.
     is_panorama: bool = False  # A 360-degree picture: its left and right edges meet.
+    orientation: Orientation = Orientation()  # noqa: RUF009 (frozen)
 
     @classmethod
     def from_frame(cls, frame: av.VideoFrame, timestamp: float) -> "Picture":
@@ -81,6 +84,27 @@ class Picture:
         """Return the picture in another of the formats that pictures use, scaled to `size` if one is given."""
         frame = self._reformat(pixel_format, size)
         return replace(self, frame=frame, planes=_planes(frame), color=_color(frame))
+
+    def upright(self) -> "Picture":
+        """Return the picture as a player shows it."""
+        return self.turned(self.orientation)
+
+    def turned(self, orientation: Orientation) -> "Picture":
+        if not orientation:
+            return self
+        (width, height), picture = self.size, self
+        layout = layout_of(self.frame.format.name)
+        if orientation.transpose and layout.step[0] != layout.step[1]:  # Few encoders take 4:2:2 turned on its side.
+            full = "yuvj444p" if self.color.full_range else "yuv444p"
+            picture = self.converted(full if layout.bits == 8 else f"yuv444p{layout.bits}le")
+        result = replace(picture.blank((height, width) if orientation.transpose else None), orientation=Orientation())
+        for plane, target in zip(picture.planes, result.planes, strict=True):
+            target[...] = orientation.turn(plane)
+        if orientation.transpose:
+            return replace(result, field_order=None, is_panorama=False)
+        if orientation.flip and self.field_order and height % 2 == 0:
+            return replace(result, field_order="bff" if self.field_order == "tff" else "tff")
+        return result
 
     def to_bgr(self, size: tuple[int, int] | None = None) -> np.ndarray:
         """Return the picture as 8-bit BGR, scaled to `size` if one is given."""

@@ -96,5 +96,5 @@ class SequenceReader(Reader):
 
 def _parcel(still: Still, time: float, number: int | None = None) -> Parcel:
     is_panorama = still.extras.goes_all_round and not still.orientation.transpose
-    picture = replace(Picture.from_array(still.image, time), is_panorama=is_panorama)
-    return Parcel(picture, (), still.orientation, still.extras, number)
+    picture = replace(Picture.from_array(still.image, time), is_panorama=is_panorama, orientation=still.orientation)
+    return Parcel(picture, (), still.extras, number)

@@ -79,7 +79,7 @@ class VideoReader(Reader):
     def opening(self) -> Parcel:
         """The first picture, without taking it from the iteration."""
         first = self._first
-        return Parcel(self._picture(first.item, first.time - self._origin, first.duration), (), self._orientation)
+        return Parcel(self._picture(first.item, first.time - self._origin, first.duration))
 
     def __iter__(self) -> Iterator[Parcel]:
         sizes: set[tuple[int, int]] = set()
@@ -93,7 +93,7 @@ class VideoReader(Reader):
                 self._warn(f"the frame size changes at {time:.2f} s; a video is scaled to its first size throughout")
             sizes.add(picture.size)
             self._frames += 1
-            yield Parcel(picture, self._take_waiting(), self._orientation)
+            yield Parcel(picture, self._take_waiting())
             if self._interrupted:
                 return
         yield Parcel(None, self._rest_of_the_sound())
@@ -255,8 +255,8 @@ class VideoReader(Reader):
             self._warn(f"dropped: {ALPHA}")
         frame.time_base, frame.pts, frame.duration = _MICROSECOND, round(time * 1e6), round(duration * 1e6)
         picture = Picture.from_frame(self._cropper.crop(frame), time)
-        if self._is_panorama:
-            picture = replace(picture, is_panorama=True)
+        if self._is_panorama or self._orientation:
+            picture = replace(picture, is_panorama=self._is_panorama, orientation=self._orientation)
         # Broadcasts mark frames either way from one to the next. Going back and forth would restart the dehazer.
         self._field_order = picture.field_order or self._field_order
         return picture if picture.field_order == self._field_order else replace(picture, field_order=self._field_order)

@@ -9,7 +9,6 @@ import av
 
 from videodehaze.errors import MediaError
 from videodehaze.media.containers import Container
-from videodehaze.media.orientation import Orientation
 from videodehaze.media.parcel import Parcel, Reader
 from videodehaze.media.reading.inputs import PIPE
 from videodehaze.media.reading.video_reader import VideoReader
@@ -122,7 +121,7 @@ def turned_upright(parcel: Parcel) -> Parcel:
         return parcel
     extras = parcel.extras and parcel.extras.turned(parcel.orientation)
     picture = parcel.orientation.upright(parcel.picture)
-    return replace(parcel, picture=picture, extras=extras, orientation=Orientation())
+    return replace(parcel, picture=picture, extras=extras)
 
 
 @contextmanager
