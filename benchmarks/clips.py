@@ -55,11 +55,11 @@ def looped(source, folder, seconds, size=(1920, 1080), *, sound=False):
     return target
 
 
-def cost_of(*command):
+def cost_of(*command, stdout=None):
     """Run a command to its end, start-up included. Its memory is the peak of the sum over its processes."""
     began, peak = time.perf_counter(), 0
     with tempfile.TemporaryFile() as messages:
-        process = psutil.Popen(command, stderr=messages)
+        process = psutil.Popen(command, stdout=stdout, stderr=messages)
         for turn in count():
             ended, status, usage = os.wait4(process.pid, os.WNOHANG)
             if ended:

@@ -19,7 +19,7 @@ LAYERS = [
     "web batch window",
     "cluster",
     "conversion live comparison",
-    "scanning",
+    "scanning run_up",
     "rehearsal compiling",
     "rendering",
     "pipeline",

@@ -23,7 +23,7 @@ def test_help_leads_with_examples_that_parse(typed, name):
 @pytest.mark.parametrize("name", GROUP.commands)
 def test_help_is_short_and_names_every_flag_and_no_type(typed, name):
     done = typed(f"{name} -h")
-    assert (done.status, len(done.out.splitlines()) < 80) == (0, True)
+    assert (done.status, len(done.out.splitlines()) < 100) == (0, True)
     assert not re.search(r"<\w+|list\[", done.out)
     flags = {flag for each in GROUP.commands[name].params for flag in each.opts if flag.startswith("-")}
     assert flags <= set(re.findall(r"-[\w-]+", done.out))

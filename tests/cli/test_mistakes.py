@@ -23,11 +23,11 @@ def photo(tmp_path):
 @pytest.mark.parametrize(
     ("words", "advice"),
     [
-        ("foggy.mp4", "try: videodehaze convert foggy.mp4 -o foggy-clear.mp4"),
+        ("foggy.mp4", "try: videodehaze convert foggy.mp4"),
         ("foggy.mp4 -o a.mkv", "try: videodehaze convert foggy.mp4 -o a.mkv"),
         ("foggy.mp4 a.mkv", "try: videodehaze convert foggy.mp4 -o a.mkv"),
-        ("photos/", "try: videodehaze convert photos/ -o photos-clear/"),
-        (["a b;.jpg"], "try: videodehaze convert 'a b;.jpg' -o 'a b;-clear.jpg'"),
+        ("photos/", "try: videodehaze convert photos/"),
+        (["a b;.jpg"], "try: videodehaze convert 'a b;.jpg'"),
         ("0", "try: videodehaze live 0"),
         (URL, f"try: videodehaze live {SHOWN}"),
         ("cameras.yaml", "try: videodehaze serve cameras.yaml"),
@@ -39,7 +39,6 @@ def photo(tmp_path):
         (f"live 0 --method {URL}", "--method takes NAME, not a URL"),
         ("live 0 --config cameras.yaml", "try: videodehaze serve cameras.yaml"),
         ("convert foggy.mp4 -o a.mp4 --config cameras.yaml", "try: videodehaze serve cameras.yaml"),
-        ("convert foggy.mp4", "'--output'"),
         ("convert foggy.mp4 -o a.mp4 --overwrite=perhaps", "takes no value"),
         ("serve cameras.yaml ann:hush@127.0.0.1/a", "ann:***@127.0.0.1/a"),
     ],

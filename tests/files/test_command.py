@@ -229,5 +229,16 @@ def test_the_help_leads_with_examples_and_the_main_options(typed):
     assert "  videodehaze convert foggy.mp4 -o clear.mp4\n" in text.partition("Usage:")[0]
     main = text.partition("Options:\n")[2].partition("\n\n")[0]
     assert re.findall(r"^  (?:-\w, )?--([\w-]+)", main, re.M) == [
-        "output", "start", "duration", "overwrite", "config", "method", "strength", "view", "help",
+        "output", "start", "duration", "at", "overwrite", "config", "method", "strength", "view", "help",
     ]  # fmt: skip
+
+
+def test_a_forked_child_converts_after_its_parent_has(tmp_path, foggy):
+    program = f"""
+import gc, multiprocessing, videodehaze
+gc.disable()  # Or the parent's closed decoders may be gone by chance.
+videodehaze.convert({str(foggy)!r}, "first.mp4", duration=0.2)
+with multiprocessing.get_context("fork").Pool(1) as pool:
+    assert pool.apply_async(videodehaze.convert, ({str(foggy)!r}, "second.mp4")).get(180).frames == 50
+"""
+    subprocess.run([sys.executable, "-c", program], cwd=tmp_path, check=True)

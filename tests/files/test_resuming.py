@@ -11,6 +11,7 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from types import SimpleNamespace
+from unittest.mock import patch
 
 import av
 import psutil
@@ -20,7 +21,7 @@ from tests.files.media import ffmpeg, needs_ffmpeg
 from tests.files.pieces import command, job, kept, run
 from videodehaze import DehazeError
 from videodehaze.batch import run_jobs
-from videodehaze.conversion.pieces import machine, making, plan
+from videodehaze.conversion.pieces import crew, machine, making, plan
 
 pytestmark = needs_ffmpeg
 
@@ -28,12 +29,15 @@ PIECE = 0.5  # Seconds, which makes four pieces of the foggy clip.
 
 
 def interrupt(source, target, **options):
-    def after_two_pieces(*_):
-        if len(kept(target.parent)) >= 2:
-            raise KeyboardInterrupt
+    """Stop as the third piece is about to begin. Progress is told only now and then, and would come too late."""
 
-    with pytest.raises(KeyboardInterrupt):
-        run(source, target, PIECE, progress=after_two_pieces, **options)
+    def two_pieces(task):
+        if task.index == 2:
+            raise KeyboardInterrupt
+        return making.make_piece(task)
+
+    with patch.object(crew, "make_piece", two_pieces), pytest.raises(KeyboardInterrupt):
+        run(source, target, PIECE, **options)
 
 
 @pytest.fixture(scope="module")
@@ -203,4 +207,4 @@ def test_the_pieces_at_once_suit_the_machine(tmp_path, monkeypatch, cpu, memory,
     monkeypatch.setattr(os, "sysconf", lambda _: 1 << 18)
     work = job(tmp_path / "in.mp4", tmp_path / "out.mp4")
     work = replace(work, sharers=sharers, options=replace(work.options, lanes=None))
-    assert machine.lanes_for(SimpleNamespace(job=work, pixels=1920 * 1080)) == expected
+    assert machine.lanes_for(SimpleNamespace(job=work, pixels=1920 * 1080, encoder="libx264")) == expected

@@ -12,7 +12,7 @@ import pytest
 
 import videodehaze
 from tests.live.helpers import foggy_image, rises, until, write_clip
-from videodehaze import DehazeError, SettingsError
+from videodehaze import DehazeError, SettingsError, live
 
 
 def own_threads():
@@ -24,11 +24,11 @@ def connections_to(port):
 
 
 def test_a_file_is_dehazed_at_its_own_pace(clip):
-    frames = [(frame, time.monotonic()) for frame in videodehaze.frames(clip, method="gf")]
-    last, ended = frames[-1]
+    began, frames = time.monotonic(), list(videodehaze.frames(clip, method="gf"))
+    last = frames[-1]
     assert len(frames) + last.dropped == 25
-    assert rises([frame.timestamp for frame, _ in frames])
-    assert ended - frames[0][1] > 0.5
+    assert rises([frame.timestamp for frame in frames])
+    assert time.monotonic() - began > 0.5
     assert (last.bgr.shape, last.bgr.dtype, last.bgr.flags.c_contiguous) == ((96, 160, 3), np.uint8, True)
     assert last.bgr.std() > 1.2 * foggy_image().std()
     assert 0.1 < last.haze_level <= 1
@@ -51,17 +51,52 @@ def test_settings_size_and_rate_apply(clip):
     assert np.array_equal(*np.split(frames[0].bgr, 2, axis=1))
 
 
-def test_a_slow_consumer_gets_the_newest_frame(clip):
-    frames = videodehaze.frames(clip, loop=True)
-
-    def skips_ahead():  # Again, if the machine stalls the source meanwhile.
+def test_a_slow_consumer_gets_the_newest_frame(clip, monkeypatch):
+    written, write = [], live._Newest.write
+    monkeypatch.setattr(live._Newest, "write", lambda self, shot: (write(self, shot), written.append(shot)))
+    with closing(videodehaze.frames(clip, loop=True)) as frames:
         first = next(frames)
-        time.sleep(2)
+        until(lambda: sum(shot.after.timestamp > first.timestamp for shot in written) > 20)
+        newest = written[-1].after.timestamp
         second = next(frames)
-        return second.timestamp - first.timestamp > 1 and second.dropped - first.dropped > 20
+    assert (second.timestamp >= newest, second.dropped >= 20) == (True, True)
 
-    with closing(frames):
-        until(skips_ahead)
+
+def test_without_realtime_every_frame_comes_and_nothing_runs_ahead(clip):
+    earlier, frames = set(own_threads()), videodehaze.frames(clip, realtime=False, method="gf")
+    first = next(frames)
+    assert set(own_threads()) <= earlier
+    assert [(frame.timestamp, frame.dropped) for frame in (first, *frames)] == [
+        (pytest.approx(n / 25), 0) for n in range(25)
+    ]
+    assert first.bgr.std() > 1.2 * foggy_image().std()
+    assert (np.array_equal(first.rgb, first.bgr[..., ::-1]), first.rgb.flags.c_contiguous) == (True, True)
+
+
+def test_a_part_has_the_frames_and_times_of_the_whole():
+    sample = Path(__file__).parents[2] / "sample_videos" / "foggy.mp4"
+    whole = list(videodehaze.frames(sample, realtime=False, duration=1.2, size="160x90"))
+    part = list(videodehaze.frames(sample, realtime=False, start="0:01", duration=0.2, size="160x90"))
+    assert (len(part) > 1, part[0].timestamp, part[0].bgr.shape) == (True, 1, (90, 160, 3))
+    for one, other in zip(part, whole[-len(part) :], strict=True):
+        assert (one.timestamp, np.abs(one.bgr - other.bgr.astype(int)).mean() < 0.1) == (
+            pytest.approx(other.timestamp),
+            True,
+        )
+
+
+@pytest.mark.parametrize(
+    ("source", "options", "message"),
+    [
+        ("a.mp4", {"start": 1}, "start needs realtime=False"),
+        (977, {"realtime": False}, "needs a file"),
+        ("a.mp4", {"realtime": False, "loop": True}, "cannot go with"),
+        ("a.mp4", {"realtime": False, "duration": -1}, "duration must be"),
+    ],
+)
+def test_options_that_contradict_each_other_are_refused(source, options, message):
+    with pytest.raises(SettingsError, match=message):
+        videodehaze.frames(source, **options)
 
 
 def test_leaving_the_loop_releases_the_camera(camera):
@@ -69,7 +104,7 @@ def test_leaving_the_loop_releases_the_camera(camera):
     for _ in videodehaze.frames(camera.start().url()):
         assert connections_to(camera.port)
         break
-    until(lambda: not connections_to(camera.port) and set(own_threads()) <= earlier, timeout=5)
+    until(lambda: not connections_to(camera.port) and set(own_threads()) <= earlier)
 
 
 def test_a_program_may_end_in_the_middle_of_the_loop(camera, spawn):

@@ -8,10 +8,14 @@ from itertools import chain, count
 from pathlib import Path
 
 from videodehaze.batch.finding import MEDIA, Search
+from videodehaze.conversion.checks import input_pattern
 from videodehaze.conversion.job import Job, Options, Report
 from videodehaze.errors import MediaError, SettingsError
 from videodehaze.media.containers import STILLS, VIDEOS
-from videodehaze.media.stills.recognising import still_extension
+from videodehaze.media.reading.inputs import PIPE, is_pipe
+from videodehaze.media.stills.recognising import is_still, still_extension
+
+_MARK = "-dehazed"
 
 
 @dataclass
@@ -21,63 +25,105 @@ class Plan:
     search: Search = field(default_factory=Search)
 
 
-def make_plan(inputs: Sequence[Path], folder: Path, options: Options) -> Plan:
-    """A lone folder's tree is rebuilt in `folder`. Among several inputs, each folder keeps its own name as well."""
-    if Path("-") in (*inputs, folder):
+def make_plan(inputs: Sequence[Path], folder: Path | None, options: Options) -> Plan:
+    """A lone folder's tree is rebuilt in `folder`. Among several inputs, each folder keeps its own name as well.
+
+    Without a `folder`, each input's output lies beside it.
+    """
+    if PIPE in (*inputs, folder):
         raise SettingsError("a pipe carries one file; it cannot be used with a folder or several inputs")
-    if folder.exists() and not folder.is_dir():
-        raise MediaError(f"{folder} is a file, and several inputs need a folder")
+    if folder is None:  # When `convert *` is run again, the first run's outputs are among the inputs.
+        outputs = {_key(default_output(given, options.extension, options.is_at).absolute()) for given in inputs}
+        inputs = [given for given in inputs if _key(given.absolute()) not in outputs]
     plan = Plan()
-    found: dict[str, tuple[Path, Path]] = {}
-    for given in inputs:
-        if not os.path.isdir(given):
-            found.setdefault(os.path.abspath(given), (given, Path(given.name)))
-            continue
-        if folder.exists() and given.samefile(folder):
-            raise MediaError(f"{folder} is the input folder, and inputs are never overwritten")
-        base = Path(Path(os.path.abspath(given)).name if len(inputs) > 1 else "")
-        for source in plan.search.walk(given, without=folder):
-            found.setdefault(os.path.abspath(source), (source, base / source.relative_to(given)))
-    sources = {os.path.realpath(source) for source in found}
-    for source, name in _named([found[key] for key in sorted(found)], options.extension):
-        target = folder / name
-        if os.path.realpath(target) in sources:
-            plan.failures.append(
-                Report(source, target, "failed", error=f"{target} is an input, and is not overwritten")
-            )
-        else:
-            plan.jobs.append(Job(source, target, replace(options, extension=None)))
-    plan.failures += (Report(path, folder, "failed", error=why) for path, why in plan.search.unreadable.items())
-    if not found and not plan.failures:
+    files = _find(inputs, folder, plan.search)
+    plan.failures += (
+        Report(path, folder or path, "failed", error=reason) for path, reason in plan.search.unreadable.items()
+    )
+    if not files and not plan.failures:
         raise plan.search.found_nothing(inputs)
+    wishes = {source: _with_extension(source, name, options.extension, options.is_at) for source, name in files.items()}
+    taken = {_key(parent) for wish in wishes.values() for parent in wish.parents}
+    targets = _told_apart(wishes, files, taken)
+    # A copy keeps its extension, and so may need another name than a conversion.
+    others = {source: name for source, name in files.items() if name.suffix.lower() != targets[source].suffix.lower()}
+    copies = _told_apart(others, files, taken) if options.if_clear == "copy" else {}
+    sources = {os.path.realpath(source) for source in files}
+    for source in files:
+        job = Job(source, targets[source], replace(options, extension=None), copy_target=copies.get(source))
+        if spoilt := [path for path in (job.target, job.copy_target) if path and os.path.realpath(path) in sources]:
+            reason = f"{spoilt[0]} is an input, and is not overwritten"
+            plan.failures.append(Report(source, job.target, "failed", error=reason))
+        else:
+            plan.jobs.append(job)
     return plan
 
 
-def _named(files: list[tuple[Path, Path]], extension: str | None) -> list[tuple[Path, Path]]:
-    """Return each source with an output name that is unique even where case and accents' coding do not count."""
-    wishes = {source: _with_extension(source, name, extension) for source, name in files}
-    taken = {_key(parent) for wish in wishes.values() for parent in wish.parents}
+def default_output(source: Path, extension: str | None = None, is_at: bool = False) -> Path:
+    """Return NAME-dehazed.EXTENSION beside a file, or NAME-dehazed beside a folder."""
+    if os.path.isdir(source):
+        return _beside(source)
+    is_numbered = input_pattern(source)
+    if is_pipe(source) or (is_numbered and (is_at or extension not in (None, *STILLS))):
+        raise SettingsError("no name for the output follows from this input; give one with -o")
+    if is_numbered:
+        return _beside(source).with_suffix(extension or source.suffix)
+    if extension and not is_at:
+        return _with_extension(source, _beside(source), None, False).with_suffix(extension)
+    return _with_extension(source, _beside(source), extension, is_at)
+
+
+def _beside(given: Path) -> Path:
+    if not os.path.isdir(given):
+        has_extension = given.suffix.lower() in MEDIA or not is_still(given)
+        return given.with_stem(given.stem + _MARK) if has_extension else given.with_name(given.name + _MARK)
+    whole = Path(os.path.abspath(given)) if given.name in ("", "..") else given
+    if not whole.name:
+        raise SettingsError(f"there is no place beside {given} for the output; give one with -o")
+    return whole.with_name(whole.name + _MARK)
+
+
+def _find(inputs: Sequence[Path], folder: Path | None, search: Search) -> dict[Path, Path]:
+    """Return each source once, with the path that its output would have if it kept its extension."""
+    found: dict[str, tuple[Path, Path]] = {}
+    for given in inputs:
+        is_folder = os.path.isdir(given)
+        top = folder or (_beside(given) if is_folder else given.parent)
+        if top.exists() and not top.is_dir():
+            raise MediaError(f"{top} is a file, and several inputs need a folder")
+        if not is_folder:
+            found.setdefault(os.path.abspath(given), (given, top / given.name if folder else _beside(given)))
+            continue
+        if top.exists() and given.samefile(top):
+            raise MediaError(f"{top} is the input folder, and inputs are never overwritten")
+        base = top / Path(os.path.abspath(given)).name if folder and len(inputs) > 1 else top
+        for source in search.walk(given, without=top):
+            found.setdefault(os.path.abspath(source), (source, base / source.relative_to(given)))
+    return dict(found[key] for key in sorted(found))
+
+
+def _told_apart(wishes: dict[Path, Path], originals: dict[Path, Path], taken: set[str]) -> dict[Path, Path]:
+    """Give each source a name that is unique even where case and accents' coding do not count. Adds to `taken`."""
     names = {}
     # A file that keeps its extension has the first claim to its name, and a made-up name takes nobody's wish.
-    for source, _ in sorted(files, key=lambda pair: wishes[pair[0]] != pair[1]):
+    for source in sorted(wishes, key=lambda source: wishes[source] != originals[source]):
         if _key(wishes[source]) not in taken:
             names[source] = wishes[source]
             taken.add(_key(wishes[source]))
-    for source, name in files:
+    for source, wish in wishes.items():
         if source not in names:
-            wish = wishes[source]
-            stem = wish.stem if wish == name else name.name
+            stem = wish.stem if wish == originals[source] else originals[source].name
             stems = chain([stem], (f"{stem}-{number}" for number in count(2)))
             choices = (wish.with_name(stem + wish.suffix) for stem in stems)
             names[source] = next(choice for choice in choices if _key(choice) not in taken)
             taken.add(_key(names[source]))
-    return [(source, names[source]) for source, _ in files]
+    return names
 
 
-def _with_extension(source: Path, name: Path, wanted: str | None) -> Path:
+def _with_extension(source: Path, name: Path, wanted: str | None, is_at: bool) -> Path:
     own, of_still = name.suffix.lower(), still_extension(source)
-    extension = of_still or (own if own in VIDEOS else ".mp4")
-    if wanted and (wanted in STILLS) == bool(of_still):
+    extension = of_still or (".png" if is_at else own if own in VIDEOS else ".mp4")
+    if wanted and (wanted in STILLS) == (extension in STILLS):
         extension = wanted
     if extension == own:
         return name

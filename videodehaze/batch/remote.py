@@ -5,7 +5,6 @@ from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
 from videodehaze.batch.task import convert_file, failure
 from videodehaze.batch.threads import Progress, on_threads
@@ -57,11 +56,11 @@ def _in_pieces(
 
 def _for_workers(job: Job) -> Job:
     """They share the storage, but not the current folder. Each thread of theirs stands for one piece at a time."""
-    source, target = (Path(os.getcwd(), path) if not path.is_absolute() else path for path in (job.source, job.target))
-    return Job(source, target, replace(job.options, lanes=1))
+    copy_target = job.copy_target and job.copy_target.absolute()
+    return Job(job.source.absolute(), job.target.absolute(), replace(job.options, lanes=1), copy_target=copy_target)
 
 
 def _as_report(job: Job, outcome: Report | str) -> Report:
-    return (
-        replace(outcome, input=job.source, output=job.target) if isinstance(outcome, Report) else failure(job, outcome)
-    )
+    if not isinstance(outcome, Report):
+        return failure(job, outcome)
+    return replace(outcome, input=job.source, output=job.target.with_name(outcome.output.name))

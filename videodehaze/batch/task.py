@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from videodehaze.conversion.checks import record_of
 from videodehaze.conversion.job import Job, Report
 from videodehaze.conversion.origin import Part, is_from_another_source, part_in
 from videodehaze.conversion.pieces import Uncuttable
@@ -22,6 +23,8 @@ _SLACK = 0.5  # Seconds by which formats may differ about one video's length.
 
 def finished(job: Job) -> Report | None:
     """Return a report if an output that is there already settles the job. Only whole files get their real name."""
+    if job.options.if_clear == "copy" and not os.path.isfile(job.target):
+        job = job.as_copy()
     if job.options.overwrite or not os.path.isfile(job.target):
         return None
     if is_from_another_source(job):
@@ -31,7 +34,9 @@ def finished(job: Job) -> Report | None:
     if held is None and (seconds := _too_short(job, wanted)):
         return failure(job, f"{job.target} holds only {seconds:.1f} s of it; delete that file, or use --overwrite")
     if held is None or held.covers(wanted):
-        return Report(job.source, job.target, "skipped")
+        lacks_record = job.options.record and not os.path.isfile(record_of(job.target))
+        warnings = (f"{job.target} exists without a record; use --overwrite to make both",) * lacks_record
+        return Report(job.source, job.target, "skipped", warnings=warnings)
     if wanted.covers(held):  # A trial, of which nothing is lost when it is replaced.
         return None
     return failure(job, f"{job.target} holds {held}; use --overwrite, or another folder")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from videodehaze.cli.files import ClusterAddress, InputRate, Inputs, Jobs, loading, path_of, stop_gently_once
+from videodehaze.cli.files import MANY, ClusterAddress, InputRate, Inputs, Jobs, loading, path_of, stop_gently_once
 from videodehaze.cli.options import with_settings
 from videodehaze.errors import SettingsError
 from videodehaze.memory import keep_frames_off_the_heap
@@ -18,18 +18,24 @@ if TYPE_CHECKING:
     from videodehaze.conversion.job import Job
 
 
-@with_settings()
+@with_settings(repeats=True)
 def convert(
     inputs: Inputs,
-    output: Annotated[
-        str,
-        typer.Option(
-            "--output", "-o", metavar="OUTPUT", help="A file, a folder, numbered images, or - for standard output."
-        ),
-    ],
     settings: Settings,
-    start: Annotated[str, typer.Option(metavar="TIME", help="Begin here: seconds, or HOURS:MINUTES:SECONDS.")] = "0",
+    output: Annotated[
+        str | None,
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="OUTPUT",
+            help="A file, a folder, numbered images, or - for standard output. Default: NAME-dehazed.",
+        ),
+    ] = None,
+    start: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Begin here: seconds, or HOURS:MINUTES:SECONDS.")
+    ] = None,
     duration: Annotated[str | None, typer.Option(metavar="TIME", help="Convert only this much.")] = None,
+    at: Annotated[str | None, typer.Option(metavar="TIME", help="Write the frame at this time to an image.")] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace outputs that exist.")] = False,
     rate: InputRate = None,
     format: Annotated[
@@ -50,6 +56,15 @@ def convert(
     json: Annotated[
         bool, typer.Option("--json", help="Print a report as JSON on standard output.", rich_help_panel=OUTPUT)
     ] = False,
+    record: Annotated[
+        bool, typer.Option("--record", help="Write OUTPUT.json: the settings and checksums.", rich_help_panel=OUTPUT)
+    ] = False,
+    if_clear: Annotated[
+        str | None,
+        typer.Option(
+            metavar="ACTION", help="For a file without haze: convert (default), copy or skip.", rich_help_panel=MANY
+        ),
+    ] = None,
     jobs: Jobs = 1,
     cluster: ClusterAddress = None,
 ) -> None:
@@ -57,15 +72,19 @@ def convert(
 
     videodehaze convert foggy.mp4 -o clear.mp4
     videodehaze convert foggy.mp4 -o trial.mp4 --view split --start 1:30 --duration 5
-    videodehaze convert holiday/ -o clear/ --keep-mtime
+    videodehaze convert holiday/ --if-clear copy --keep-mtime
     """
     with loading():
+        from videodehaze.batch.plan import default_output
         from videodehaze.cli.reporting import run_many, run_one
         from videodehaze.conversion.job import Job, Options
 
     options = Options.checked(
         settings,
-        start=start,
+        start=start or 0,
+        at=at,
+        if_clear=if_clear or "convert",
+        record=record,
         duration=duration,
         rate=rate,
         format=format,
@@ -83,11 +102,15 @@ def convert(
     if not cluster:
         with loading():
             import_module("videodehaze.conversion.run")
-    sources, target = list(map(path_of, inputs)), path_of(output)
-    if len(sources) > 1 or any(map(os.path.isdir, [sources[0], target])) or output.endswith(("/", os.sep)):
+    sources, target = list(map(path_of, inputs)), None if output is None else path_of(output)
+    if (
+        len(sources) > 1
+        or os.path.isdir(sources[0])
+        or (output and (os.path.isdir(output) or output.endswith(("/", os.sep))))
+    ):
         succeeded = run_many(sources, target, options, at_once=jobs, cluster=cluster, as_json=json)
     else:
-        job = Job(sources[0], target, options)
+        job = Job(sources[0], target or default_output(sources[0], options.extension, options.is_at), options)
         with nullcontext() if cluster else _unless_worth_compiling(job):
             succeeded = run_one(job, cluster=cluster, as_json=json)
     if not succeeded:

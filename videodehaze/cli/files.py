@@ -13,7 +13,7 @@ import typer
 
 from videodehaze.errors import SettingsError
 
-_MANY = "Many files"
+MANY = "Many files"
 
 Inputs = Annotated[
     list[str],
@@ -26,9 +26,9 @@ InputRate = Annotated[
     str | None,
     typer.Option(metavar="FPS", help="Frames a second of numbered images or a bare stream.", rich_help_panel="Input"),
 ]
-Jobs = Annotated[int, typer.Option(min=1, max=256, help="Files to work on at once.", rich_help_panel=_MANY)]
+Jobs = Annotated[int, typer.Option(min=1, max=256, help="Files to work on at once.", rich_help_panel=MANY)]
 ClusterAddress = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="Send the work to this Dask scheduler.", rich_help_panel=_MANY)
+    str | None, typer.Option(metavar="ADDRESS", help="Send the work to this Dask scheduler.", rich_help_panel=MANY)
 ]
 
 

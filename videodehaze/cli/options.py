@@ -13,6 +13,7 @@ import typer
 from videodehaze.cli.parsing import command_line
 from videodehaze.errors import SettingsError
 from videodehaze.settings import Settings
+from videodehaze.settings.records import split_record
 from videodehaze.settings.rules import Choice, Duration, Number, Region, Rgb, Switch
 from videodehaze.settings.unused import unused_parameters
 from videodehaze.settings.yaml_file import load_mapping, settings_from
@@ -22,13 +23,15 @@ log = logging.getLogger("videodehaze")
 Command = Callable[..., None]
 
 _MAIN = ("method", "strength", "view")
+_PART = ("start", "duration", "at")
 _PLACEHOLDERS = {Number: "N", Duration: "TIME", Rgb: "R,G,B", Region: "L,T,W,H"}
 
 
-def with_settings(*, without: tuple[str, ...] = ()) -> Callable[[Command], Command]:
+def with_settings(*, without: tuple[str, ...] = (), repeats: bool = False) -> Callable[[Command], Command]:
     """Replace a command's `settings` parameter with `--config` and one flag for each setting.
 
     Defaults yield to the file, and the file to flags. `without` names settings that mean nothing to the command.
+    With `repeats`, a record also gives the command's own options, where no flag does.
     """
     offered = [setting for setting in fields(Settings) if setting.name not in without]
 
@@ -36,7 +39,10 @@ def with_settings(*, without: tuple[str, ...] = ()) -> Callable[[Command], Comma
         @functools.wraps(command)
         def run(config: Path | None = None, **arguments: Any) -> None:
             flags = {setting.name: arguments.pop(setting.name) for setting in offered}
-            base = _load(config) if config else Settings()
+            base, recorded = _load(config) if config else (Settings(), {})
+            if any(arguments.get(name) is not None for name in _PART):  # Another part takes the place of the whole one.
+                recorded = {name: value for name, value in recorded.items() if name not in _PART}
+            arguments |= {name: value for name, value in recorded.items() if repeats and not arguments[name]}
             given = {name: value for name, value in flags.items() if value is not None}
             settings = base.updated(**given)
             if "method" not in without:
@@ -44,7 +50,9 @@ def with_settings(*, without: tuple[str, ...] = ()) -> Callable[[Command], Comma
             command(settings=settings, **arguments)
 
         own = [parameter for name, parameter in inspect.signature(command).parameters.items() if name != "settings"]
-        config = Annotated[Path | None, typer.Option(metavar="FILE.yaml", help="Read settings from a YAML file.")]
+        config = Annotated[
+            Path | None, typer.Option(metavar="FILE.yaml", help="Read settings from a YAML file, or from a record.")
+        ]
         parameters = [*own, _keyword("config", config), *map(_flag, offered)]
         run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
@@ -58,13 +66,13 @@ def warn_of_unused(settings: Settings, methods: Sequence[str] = ()) -> None:
         log.warning("--%s %s", name.replace("_", "-"), reason)
 
 
-def _load(path: Path) -> Settings:
-    values = load_mapping(path)
+def _load(path: Path) -> tuple[Settings, dict[str, Any]]:
+    values, options = split_record(load_mapping(path), path)
     if "cameras" in values:
         raise SettingsError(
             f"{path} is a camera file, and --config takes settings; try: {command_line(['serve', path])}"
         )
-    return settings_from(values, path)
+    return settings_from(values, path), options
 
 
 def _flag(setting: Field[Any]) -> inspect.Parameter:

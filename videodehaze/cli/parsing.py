@@ -16,7 +16,8 @@ from videodehaze.media.cameras.passwords import is_url, redact
 
 _ANSWERS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _DIGITS = {"1": True, "0": False}
-_TAKE_URLS = ("outputs", "cluster")
+_TAKE_URLS = ("outputs", "cluster", "allow_origin")
+_TAKE_CAMERAS = ("live", "serve")  # To these, 0 is a camera and a URL is a source.
 _YAML = (".yaml", ".yml")
 
 
@@ -63,11 +64,11 @@ class Command(TyperCommand):
         yield from waiting
 
     def _is_answer(self, word: str) -> bool:
-        answers = _ANSWERS if self.name == "live" else _ANSWERS | _DIGITS  # To `live`, 0 is a camera.
+        answers = _ANSWERS if self.name in _TAKE_CAMERAS else _ANSWERS | _DIGITS
         return word.lower() in answers and not os.path.lexists(word)
 
     def _refuse_url(self, word: str) -> None:
-        if is_url(word) and self.name != "live":
+        if is_url(word) and self.name not in _TAKE_CAMERAS:
             meant = command_line(["live", word])
             raise SettingsError(f"{self.name} takes files, not URLs; for a camera or a stream, try: {meant}")
 
@@ -98,4 +99,4 @@ def _command_for(words: list[str]) -> list[str] | None:
         return ["convert", *words]
     if rest and not rest[0].startswith("-") and not os.path.exists(rest[0]):
         return ["convert", first, "-o", *rest]
-    return ["convert", *words, "-o", f"{path.stem or 'all'}-clear{path.suffix or '/'}"]
+    return ["convert", *words]

@@ -1,14 +1,17 @@
 """What one conversion is asked to do, and what came of it. Both travel to a cluster's workers and back."""
 
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from fractions import Fraction
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from videodehaze.errors import SettingsError
 from videodehaze.media.containers import STILLS, container_for
 from videodehaze.settings import Settings
-from videodehaze.settings.rules import Duration, Rate, checked
+from videodehaze.settings.rules import Choice, Duration, Rate, checked
+
+IF_CLEAR = ("convert", "copy", "skip")
+MOMENT = 0.01  # Seconds. An image of a part that is no longer shows the frame that is on screen at its start.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,11 +21,14 @@ class Options:
     settings: Settings = field(default_factory=Settings)
     start: float = 0.0
     duration: float | None = None
+    is_at: bool = False  # Each video gives one image, of the moment at `start`.
     rate: Fraction | None = None
     extension: str | None = None  # With its dot. It stands in for the target's own.
     depth16: bool = False
     overwrite: bool = False
     keep_mtime: bool = False
+    if_clear: str = "convert"
+    record: bool = False
     piece_seconds: float = 50.0  # A cut moves by up to a tenth of this to suit a keyframe, so none exceeds a minute.
     lanes: int | None = None  # The pieces in work at once on this machine. By default, what suits its cores.
 
@@ -38,9 +44,12 @@ class Options:
         depth16: bool,
         overwrite: bool,
         keep_mtime: bool = False,
+        at: float | str | None = None,
+        if_clear: str = "convert",
+        record: bool = False,
     ) -> "Options":
         """Make options from what a user gave. Raises SettingsError."""
-        extension = None if format is None else f".{format.lower().lstrip('.')}"
+        extension = None if format is None else f".{str(format).lower().lstrip('.')}"
         if extension and extension not in STILLS:
             container_for(extension)
         if depth16 and settings.view not in ("result", "depth"):
@@ -48,16 +57,33 @@ class Options:
         length = None if duration is None else checked("duration", duration, Duration(0))
         if length == 0:
             raise SettingsError("duration must be more than 0")
+        begin = checked("start", start, Duration(0))
+        if at is not None:
+            if begin or length:
+                raise SettingsError("at takes one frame, and cannot go with start or duration")
+            begin, length = checked("at", at, Duration(0)), MOMENT
+        if_clear = checked("if_clear", if_clear, Choice(IF_CLEAR))
+        if if_clear == "copy" and (begin or length):
+            raise SettingsError("a clear file is copied whole, so copy cannot go with start, duration or at")
         return cls(
             settings=settings.updated(view="depth") if depth16 else settings,
-            start=checked("start", start, Duration(0)),
+            start=begin,
             duration=length,
+            is_at=at is not None,
             rate=None if rate is None else checked("rate", rate, Rate(0.001, 1000)),
             extension=extension,
             depth16=depth16,
             overwrite=overwrite,
             keep_mtime=keep_mtime,
+            if_clear=if_clear,
+            record=record,
         )
+
+    def as_flags(self) -> dict[str, Any]:
+        """Return the arguments of `checked` that decide what an output holds, in values that JSON has."""
+        part = {"at": self.start} if self.is_at else {"start": self.start, "duration": self.duration}
+        rate, format = self.rate and str(self.rate), self.extension and self.extension[1:]
+        return part | {"rate": rate, "format": format, "depth16": self.depth16, "if_clear": self.if_clear}
 
 
 @dataclass(frozen=True)
@@ -66,20 +92,36 @@ class Job:
     target: Path
     options: Options
     sharers: int = 1  # The conversions that run on the machine at once.
+    copy_target: Path | None = None  # Where the source goes if it is copied, unless that follows from the target.
+
+    def as_copy(self) -> "Job":
+        """Return the job with the target that a copy has. A copy keeps its format, and so its extension."""
+        is_same = self.target.suffix.lower() == self.source.suffix.lower()
+        return replace(
+            self, target=self.copy_target or (self.target if is_same else self.target.with_suffix(self.source.suffix))
+        )
 
 
 @dataclass(frozen=True)
 class Report:
     """What came of one file. `warnings` names whatever was dropped, damaged or changed on the way.
 
-    `resumed` counts those of the `frames` that an earlier run had finished.
+    `resumed` counts those of the `frames` that an earlier run had finished, and `changed_frames` those that were
+    dehazed. `clear` is true if no haze was found. It and the haze levels are None for a file that was not looked at.
     """
 
     input: Path
     output: Path
-    status: Literal["done", "skipped", "failed"] = "done"
+    status: Literal["done", "copied", "skipped", "failed"] = "done"
     frames: int = 0
     seconds: float = 0.0
     warnings: tuple[str, ...] = ()
     error: str | None = None
     resumed: int = 0
+    changed_frames: int = 0
+    mean_haze_level: float | None = None
+    peak_haze_level: float | None = None
+    clear: bool | None = None
+
+    def as_json(self) -> dict[str, Any]:
+        return asdict(self) | {"input": str(self.input), "output": str(self.output), "seconds": round(self.seconds, 3)}

@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import math
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -9,29 +10,39 @@ from dataclasses import replace
 import numpy as np
 
 from videodehaze.compiling import compile_and_wait
-from videodehaze.conversion.checks import check_job, extension_of, makes_one_image, pattern_of
-from videodehaze.conversion.job import Job, Report
+from videodehaze.conversion.checks import (
+    check_job,
+    extension_of,
+    input_pattern,
+    makes_one_image,
+    pattern_of,
+    shows_a_moment,
+)
+from videodehaze.conversion.clear import spared
+from videodehaze.conversion.job import MOMENT, Job, Report
 from videodehaze.conversion.origin import Part, note_origin
 from videodehaze.conversion.pieces import Uncuttable
 from videodehaze.conversion.pieces.crew import Crew, on_this_machine
 from videodehaze.conversion.pieces.folder import holding
 from videodehaze.conversion.pieces.plan import Plan, plan_for
 from videodehaze.conversion.pieces.run import PiecewiseRun
-from videodehaze.conversion.steps import Progress, view_of, wait_out
-from videodehaze.dehazer import Dehazer
+from videodehaze.conversion.record import write_record
+from videodehaze.conversion.steps import Progress, Renderer, view_of, wait_out
+from videodehaze.conversion.tally import Tally
 from videodehaze.errors import MediaError
 from videodehaze.media.containers import STILLS, container_for
 from videodehaze.media.parcel import Parcel, Reader
 from videodehaze.media.reading.inputs import PIPE, open_input, reading
+from videodehaze.media.reading.moment_reader import MomentReader
 from videodehaze.media.reading.video_reader import VideoReader
-from videodehaze.media.stills.sequences import Pattern
+from videodehaze.media.traits import Traits
 from videodehaze.media.warn import Warn
 from videodehaze.media.writing.codecs import encoder_threads
 from videodehaze.media.writing.outputs import Making, Output, VideoOutput, turned_upright
+from videodehaze.media.writing.stamp import Stamp
 from videodehaze.memory import free_codecs
 from videodehaze.pipeline import Pipeline
 from videodehaze.rehearsal import rehearsed
-from videodehaze.rendering import render
 
 log = logging.getLogger("videodehaze")
 
@@ -49,16 +60,26 @@ class Conversion:
         warn: Warn | None = None,
         check: Callable[[], None] = lambda: None,
     ) -> None:
-        self._job, self._progress, self._forward, self._check = job, progress, warn, check
-        self._view = view_of(job.options)
+        self._job, self._progress, self._forward, self._check = _on_a_whole_image(job), progress, warn, check
+        self._view, self._is_numbered = view_of(job.options), bool(pattern_of(job))
         self._warnings: list[str] = []
-        self._frames = self._resumed = 0
+        self._tally, self._resumed = Tally(), 0
+        self._numbers: list[int] = []  # Of the images that are written.
 
     def run(self, crew: Crew | None = None) -> Report:
         """With a `crew` that makes the pieces elsewhere, raises Uncuttable rather than do the work here."""
         began = time.monotonic()
         job = self._job
         check_job(job)
+        report = spared(job, self._progress, self._check, self._warn) if job.options.if_clear != "convert" else None
+        report = report or self._convert(crew)
+        report = replace(report, seconds=time.monotonic() - began, warnings=tuple(self._warnings))
+        if job.options.record and report.status != "skipped":
+            write_record(job, report, self._numbers)
+        return report
+
+    def _convert(self, crew: Crew | None) -> Report:
+        job = self._job
         try:
             with self._open_input() as reader:
                 with reading(job.source):
@@ -80,8 +101,9 @@ class Conversion:
                 self._in_one_go()
         if PIPE not in (job.source, job.target):
             note_origin(job, Part.of(job.options) if isinstance(self._reader, VideoReader) else Part())
-        seconds, warnings = time.monotonic() - began, tuple(self._warnings)
-        return Report(job.source, job.target, "done", self._frames, seconds, warnings, resumed=self._resumed)
+        return Report(
+            job.source, job.target, "done", self._tally.frames, resumed=self._resumed, **self._tally.findings()
+        )
 
     def __iter__(self) -> Iterator[Parcel]:
         with reading(self._job.source):
@@ -103,9 +125,10 @@ class Conversion:
             compile_and_wait(missing)
 
     def _in_one_go(self) -> None:
-        self._dehazer = Dehazer(settings=self._job.options.settings)
+        self._renderer = Renderer(self._job)
         self._output = self._open_output(self._reader)
         try:
+            self._renderer.run_up(self._reader, upright=not self._output.keeps_orientation, check=self._check)
             self._pump()
             self._output.publish()
         finally:
@@ -126,24 +149,26 @@ class Conversion:
                 output.publish()
             finally:
                 output.discard()
-        self._frames, self._resumed = run.frames, run.resumed
+        self._tally, self._resumed = run.tally, run.resumed
 
     def _open_input(self) -> Reader:
         job, options = self._job, self._job.options
+        is_moment = shows_a_moment(job) and not input_pattern(job.source)
         with reading(job.source):
             self._reader = open_input(
                 job.source,
                 start=options.start,
-                duration=options.duration,
+                duration=None if is_moment else options.duration,
                 rate=options.rate,
                 as_still=makes_one_image(job),
                 warn=self._warn,
+                video=MomentReader if is_moment else VideoReader,
             )
         return self._reader
 
     def _open_output(self, reader: Reader) -> Output:
         job, options, extension = self._job, self._job.options, extension_of(self._job)
-        making = Making(options.overwrite, self._modified() if options.keep_mtime else {})
+        making = Making(options.overwrite, self._modified() if options.keep_mtime else {}, Stamp.of(options.settings))
         if extension in STILLS:
             from videodehaze.media.writing.image_writer import ImageOutput  # Videos do not wait for Pillow to load.
 
@@ -153,7 +178,7 @@ class Conversion:
 
     def _modified(self) -> dict[int | None, int]:
         job = self._job
-        pattern = None if job.source.exists() else Pattern.of(job.source)
+        pattern = input_pattern(job.source)
         if PIPE in (job.source, job.target) or not (pattern or job.source.is_file()):
             self._warn("a pipe has no modification time to keep")
             return {}
@@ -175,22 +200,24 @@ class Conversion:
             if partial := self._output.keep_partial():
                 log.info("interrupted; the frames so far are in %s", partial)
             raise
-        if not self._frames:
+        if not self._tally.frames:
             raise MediaError(f"{'standard input' if self._job.source == PIPE else self._job.source}: holds no frame")
 
     def _process(self, parcel: Parcel) -> Parcel:
         if parcel.picture is None:
             return parcel
         self._check()
-        picture, extras = render(self._dehazer, parcel.picture, self._view), parcel.extras
+        (picture, tally), extras = self._renderer.render(parcel.picture), parcel.extras
         if extras and self._view == "side-by-side" and extras.alpha is not None:
             extras = replace(extras, alpha=np.hstack([extras.alpha] * 2))
         elif extras and self._view not in ("result", "split", "side-by-side"):
             extras = type(extras)()  # A map is no photograph.
-        self._frames += 1
+        self._tally += tally
+        if self._job.options.record and self._is_numbered:
+            self._numbers.append(self._tally.frames if parcel.number is None else parcel.number)
         if self._progress:
             length = self._reader.length
-            self._progress(self._frames, min(1.0, picture.timestamp / length) if length else None)
+            self._progress(self._tally.frames, min(1.0, max(0.0, picture.timestamp / length)) if length else None)
         return replace(parcel, picture=picture, extras=extras)
 
     def _warn(self, text: str) -> None:
@@ -198,3 +225,12 @@ class Conversion:
             self._warnings.append(text)
             if self._forward:
                 self._forward(text)
+
+
+def _on_a_whole_image(job: Job) -> Job:
+    """Move a moment of numbered images to the start of the one that is on screen then."""
+    if not (shows_a_moment(job) and input_pattern(job.source)):
+        return job
+    rate = job.options.rate or Traits().rate
+    start = float(math.floor(job.options.start * rate + 1e-6) / rate)
+    return replace(job, options=replace(job.options, start=start, duration=min(MOMENT, float(1 / rate))))

@@ -2,16 +2,47 @@
 
 import contextlib
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
-from videodehaze.conversion.job import Options
+from videodehaze.conversion.job import Job, Options
+from videodehaze.conversion.tally import Tally
 from videodehaze.dehazer import Dehazer
+from videodehaze.media.parcel import Reader
 from videodehaze.media.picture import Picture
 from videodehaze.media.reading.video_reader import VideoReader
 from videodehaze.pipeline import Pipeline
 from videodehaze.rendering import DEPTH16, render
+from videodehaze.run_up import run_up
+from videodehaze.scanning.levels import is_hazy
 
 Progress = Callable[[int, float | None], None]
+
+
+class Renderer:
+    """Renders the pictures of one job. Its dehazer runs on the file's clock, so that a part agrees with the whole."""
+
+    def __init__(self, job: Job) -> None:
+        self._job, self._options = job, job.options
+        self._dehazer = Dehazer(settings=job.options.settings)
+
+    def run_up(self, reader: Reader, *, upright: bool, check: Callable[[], None] = lambda: None) -> None:
+        """Call it before the first of the reader's pictures. `upright` says whether those are turned first."""
+        if start := self._options.start:
+            first = reader.opening.picture if isinstance(reader, VideoReader) else None
+            until = start + min(0, first.timestamp if first else 0)
+            run_up(self._dehazer, self._job.source, until, upright=upright, rate=self._options.rate, check=check)
+
+    def render(self, picture: Picture) -> tuple[Picture, Tally]:
+        in_file = replace(picture, timestamp=self._options.start + picture.timestamp)
+        result = render(self._dehazer, in_file, view_of(self._options))
+        estimate = self._dehazer.estimate
+        assert estimate
+        hazy = is_hazy(estimate)
+        tally = Tally.of_frame(
+            estimate.haze_level, is_hazy=hazy, is_changed=hazy and self._options.settings.strength > 0
+        )
+        return replace(result, timestamp=picture.timestamp), tally
 
 
 def view_of(options: Options) -> str:

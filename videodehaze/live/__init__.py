@@ -4,14 +4,21 @@ import atexit
 import os
 from collections.abc import Generator
 from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from videodehaze.errors import SettingsError
+from videodehaze.haze.estimate import Estimate
+from videodehaze.live.every_frame import every_frame
 from videodehaze.live.session import Session, Shot
-from videodehaze.media.cameras.addresses import DEFAULT_TIMEOUT, Capture
+from videodehaze.media.cameras.addresses import DEFAULT_TIMEOUT, Capture, seconds
+from videodehaze.media.picture import Picture
 from videodehaze.pipeline import Channel
 from videodehaze.settings import Settings
+from videodehaze.settings.rules import Duration, Switch, checked
 
 _RELEASE = 2.0
 
@@ -22,7 +29,8 @@ class Frame:
 
     Attributes:
         bgr: uint8, of shape (height, width, 3). It is yours to keep and to draw on.
-        timestamp: seconds since the first frame. It always rises, also across reconnects.
+        timestamp: seconds since the first frame. It always rises, also across reconnects. With `realtime=False`,
+            it is the frame's time in the file.
         haze_level: 0 for a clear scene, 1 for one that is hidden.
         dropped: how many frames have been dropped so far, because a newer one was there.
     """
@@ -32,10 +40,18 @@ class Frame:
     haze_level: float
     dropped: int
 
+    @cached_property
+    def rgb(self) -> np.ndarray:
+        """The picture in the order that Pillow and most detectors take. It is copied from `bgr` when first read."""
+        return np.ascontiguousarray(self.bgr[..., ::-1])
+
 
 def frames(
     source: int | str | os.PathLike[str],
     *,
+    realtime: bool = True,
+    start: float | str = 0.0,
+    duration: float | str | None = None,
     size: tuple[int, int] | str | None = None,
     fps: float | None = None,
     loop: bool = False,
@@ -51,6 +67,9 @@ def frames(
 
     Args:
         source: a camera's number or device, a URL, or a file.
+        realtime: if false, yield every frame of a file, as fast or as slowly as the loop takes them.
+        start: where to begin in a file, in seconds or as "HOURS:MINUTES:SECONDS". It needs `realtime=False`.
+        duration: end after this much video.
         size, fps: what to ask of a camera. Other sources are scaled to this size, and thinned to this rate.
             A snapshot URL is fetched `fps` times a second, or else 5.
         loop: play a file again when it ends.
@@ -68,10 +87,28 @@ def frames(
     Example:
         for frame in frames("rtsp://camera.example/stream", strength=1.2):
             detect(frame.bgr, frame.timestamp)
+
+        for frame in frames("foggy.mp4", realtime=False, start=2):
+            detect(frame.rgb, frame.timestamp)
     """
     capture = Capture.checked(source, size=size, fps=fps, loop=loop, timeout=timeout, transport=transport, sound=False)
-    newest = _Newest()
-    return _run(Session(capture, (settings or Settings()).updated(**changes), [newest], wait=wait), newest)
+    settings = (settings or Settings()).updated(**changes)
+    begin, length = checked("start", start, Duration(0)), seconds("duration", duration, 0.001)
+    if checked("realtime", realtime, Switch()):
+        if begin:
+            raise SettingsError("start needs realtime=False")
+        newest = _Newest()
+        return _run(Session(capture, settings, [newest], wait=wait, duration=length), newest)
+    if capture.address.kind != "file" or isinstance(source, int):
+        raise SettingsError("realtime=False needs a file, since a camera or a stream does not wait")
+    if capture.fps or capture.loop or wait:
+        raise SettingsError("realtime=False yields every frame once, and cannot go with fps, loop or wait")
+    pictures = every_frame(Path(source), settings, begin, None if duration is None else length, capture.size)
+    return (_frame(picture, estimate, 0) for picture, estimate in pictures)
+
+
+def _frame(picture: Picture, estimate: Estimate, dropped: int) -> Frame:
+    return Frame(np.array(picture.to_bgr(), order="C"), picture.timestamp, float(estimate.haze_level), dropped)
 
 
 class _Newest(Channel[Shot]):
@@ -101,7 +138,6 @@ def _run(session: Session, newest: _Newest) -> Generator[Frame, None, None]:
                     raise error from None
                 return
             dropped = session.status().dropped + sum(session.dropped_by_sinks) + newest.dropped
-            image = np.array(shot.view(session.settings.view).to_bgr(), order="C")
-            yield Frame(image, shot.after.timestamp, float(shot.estimate.haze_level), dropped)
+            yield _frame(shot.view(session.settings.view), shot.estimate, dropped)
     finally:
         release()

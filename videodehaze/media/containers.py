@@ -41,7 +41,7 @@ class Container:
     for_browsers: bool = False  # Chroma is 4:2:0 unless the settings ask for more.
     fixed_rate: bool = False  # It counts frames and has no timestamps.
     packets_of_192: bool = False  # The transport stream of Blu-ray and AVCHD.
-    deep_codec: str | None = None  # For more than 8 bits, where PyAV's build of `codec` has no more.
+    deep_codec: str | None = None  # For more than 8 bits, where `codec` cannot be written or played with more.
 
 
 _MP4 = Container(
@@ -54,9 +54,17 @@ _MP4 = Container(
     chapters=True,
     rotates=True,
     for_browsers=True,
+    deep_codec="libx265",
 )
 _PCM = ("pcm_s16le", "pcm_s16be", "pcm_s24le", "pcm_s24be", "pcm_s32le", "pcm_f32le", "pcm_u8")
-_TS = Container("mpegts", "libx264", ("aac", "mp2", "mp3", "ac3", "eac3", "dts", "opus"), "aac", ("dvb_subtitle",))
+_TS = Container(
+    "mpegts",
+    "libx264",
+    ("aac", "mp2", "mp3", "ac3", "eac3", "dts", "opus"),
+    "aac",
+    ("dvb_subtitle",),
+    deep_codec="libx265",
+)
 _AVCHD = Container("mpegts", "libx264", ("ac3", "eac3", "dts"), "ac3", packets_of_192=True)
 _MATROSKA_SUBTITLES = ("subrip", "ass", "webvtt", "hdmv_pgs_subtitle", "dvd_subtitle", "dvb_subtitle")
 
@@ -64,7 +72,9 @@ VIDEOS = {
     ".mp4": _MP4,
     ".m4v": _MP4,
     ".mov": replace(_MP4, muxer="mov", copied_audio=("aac", "mp3", "ac3", "eac3", "alac", *_PCM), for_browsers=False),
-    ".mkv": Container("matroska", "libx264", None, "flac", _MATROSKA_SUBTITLES, "ass", chapters=True),
+    ".mkv": Container(
+        "matroska", "libx264", None, "flac", _MATROSKA_SUBTITLES, "ass", chapters=True, deep_codec="libx265"
+    ),
     ".webm": Container(
         "webm",
         "libvpx-vp9",

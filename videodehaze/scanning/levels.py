@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 
 from videodehaze.dehazer import Dehazer
+from videodehaze.haze.estimate import Estimate
 from videodehaze.media.parcel import Parcel, Reader
 from videodehaze.media.reading.inputs import open_input, reading
 from videodehaze.media.reading.sampling import Pacer, SamplingReader
@@ -23,6 +24,10 @@ log = logging.getLogger("videodehaze")
 _LONGEST_STEP = 0.5  # Seconds between the frames that are analysed. Haze that lasts for less may be missed.
 _LONGEST_GAP = 3600  # Seconds without a frame that are filled with levels. One wild timestamp can lie years ahead.
 _ROUNDING = 1e-3  # Seconds.
+
+
+def is_hazy(estimate: Estimate) -> bool:
+    return estimate.haze_level >= 0.1
 
 
 def measure(
@@ -76,6 +81,11 @@ class Scanner:
         if peak and latest:
             yield from self._rows(row, math.ceil((self.duration - _ROUNDING) / self._every), peak, latest)
 
+    @property
+    def share(self) -> float | None:
+        """How much has been read, if the file states its length."""
+        return min(1.0, self.duration / self.reader.length) if self.reader.length else None
+
     def __enter__(self) -> "Scanner":
         return self
 
@@ -103,7 +113,7 @@ class Scanner:
                     dehaze_picture(self._dehazer, picture)
                     estimate = self._dehazer.estimate
                     assert estimate
-                    level = Level(picture.timestamp, round(estimate.haze_level, 3), estimate.haze_level >= 0.1)
+                    level = Level(picture.timestamp, round(estimate.haze_level, 3), is_hazy(estimate))
                     yield level, replace(parcel, packets=())
         end = reader.end if isinstance(reader, SamplingReader) else None
         self.duration = round(max(self.duration, end or reader.length or 0), 3)

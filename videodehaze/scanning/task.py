@@ -58,14 +58,14 @@ def _scan(
     warnings: list[str] = []
     every, rate = options.every, options.rate
     with Scanner(source, options.settings, every, fast=options.fast, rate=rate, warn=warnings.append) as scanner:
-        traits, length = scanner.reader.traits, scanner.reader.length
+        traits = scanner.reader.traits
         thumbnails = Thumbnails(traits)
         for level, parcel in scanner:
             check()
             levels.append(level)
             if options.thumbnails:
                 thumbnails.see(level, parcel)
-            progress(round(scanner.duration * traits.rate) + 1, min(1.0, scanner.duration / length) if length else None)
+            progress(round(scanner.duration * traits.rate) + 1, scanner.share)
         pictures = thumbnails.finish()
     if duration := scanner.duration:
         del scanner

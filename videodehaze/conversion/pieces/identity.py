@@ -17,12 +17,13 @@ from videodehaze.media.reading.video_reader import VideoReader
 from videodehaze.media.writing.codecs import LIBRARY_VERSIONS
 
 _PACKAGE = Path(__file__).resolve().parents[2]
-_CODE_AND_WEIGHTS = (".py", ".npz")
+_CODE_AND_WEIGHTS = (".py", ".npz", ".onnx")
 
 
 def identity_of(job: Job, reader: VideoReader, video_digest: str, cuts: object) -> str:
     """The input counts by its content, so it may be moved or copied between two runs."""
     options = replace(job.options, extension=extension_of(job), overwrite=False, keep_mtime=False, lanes=None)
+    options = replace(options, if_clear="convert", record=False)
     first = reader.opening.picture
     assert first
     tags = first.color, first.field_order, first.frame.color_primaries, first.frame.color_trc, first.frame.colorspace

@@ -5,9 +5,7 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
-from videodehaze.conversion.checks import extension_of
 from videodehaze.conversion.pieces.plan import Plan
-from videodehaze.media.containers import container_for
 from videodehaze.media.writing.codecs import encoder_threads, usable_cores
 from videodehaze.settings import Settings
 
@@ -22,7 +20,7 @@ def lanes_for(plan: Plan) -> int:
     job, settings = plan.job, plan.job.options.settings
     if job.options.lanes:
         return job.options.lanes
-    is_usual = not (settings.codec or settings.preset) and container_for(extension_of(job)).codec == "libx264"
+    is_usual = not (settings.codec or settings.preset) and plan.encoder == "libx264"
     each = _BYTES_A_PROCESS + plan.pixels * _BYTES_A_PIXEL * (1 if is_usual else _HUNGRY)
     return max(1, min(_cores(), int(_memory() / 2 / each)) // job.sharers)
 

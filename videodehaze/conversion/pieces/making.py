@@ -10,8 +10,8 @@ from videodehaze.conversion.pieces.identity import code_digest, state_of
 from videodehaze.conversion.pieces.machine import threads_for
 from videodehaze.conversion.pieces.notes import Mark, Note
 from videodehaze.conversion.pieces.plan import Plan
-from videodehaze.conversion.steps import first_result, view_of, wait_out
-from videodehaze.dehazer import Dehazer
+from videodehaze.conversion.steps import Renderer, first_result, wait_out
+from videodehaze.conversion.tally import Tally
 from videodehaze.errors import DehazeError
 from videodehaze.media.containers import container_for
 from videodehaze.media.picture import Picture
@@ -23,7 +23,6 @@ from videodehaze.media.writing.outputs import keeps_orientation, writing
 from videodehaze.media.writing.piece_file import PieceWriter
 from videodehaze.memory import free_codecs
 from videodehaze.pipeline import Pipeline
-from videodehaze.rendering import render
 
 Step = tuple[int, int, float]  # A piece's index, and the frames and the seconds of it that are done.
 
@@ -44,6 +43,7 @@ class Task:
 class _Frame:
     decoded: Picture
     result: Picture
+    tally: Tally
     damaged: int  # Packets so far.
 
 
@@ -61,12 +61,13 @@ class _Maker:
     """The source, the processing and the sink of one pipeline."""
 
     _encoder: VideoEncoder
+    _tally: Tally
 
     def __init__(self, task: Task) -> None:
         self._task, self._plan, self._job = task, task.plan, task.plan.job
         self._settings, self._kind = self._job.options.settings, container_for(extension_of(self._job))
         self._turns = not keeps_orientation(self._kind, self._settings)
-        self._dehazer = Dehazer(settings=self._settings)
+        self._renderer = Renderer(self._job)
         self._warnings: list[str] = []
         self._index = task.index - 1  # The piece that the frames belong to. Those before the task's only warm.
         self._file: PieceWriter | None = None
@@ -85,6 +86,8 @@ class _Maker:
             if (keyframe := self._plan.cuts[self._task.warmed_as].keyframe) is not None:
                 with reading(source):
                     self._reader.jump(keyframe)
+            else:
+                self._renderer.run_up(self._reader, upright=self._turns)
             pipeline = Pipeline(self, self._process, [self], depth=2)
             try:
                 pipeline.start()
@@ -111,7 +114,7 @@ class _Maker:
 
     def _process(self, item: tuple[Picture, int]) -> _Frame:
         picture, damaged = item
-        return _Frame(picture, render(self._dehazer, picture, view_of(self._job.options)), damaged)
+        return _Frame(picture, *self._renderer.render(picture), damaged)
 
     def write(self, frame: _Frame) -> None:
         time = frame.decoded.timestamp
@@ -120,7 +123,8 @@ class _Maker:
                 self._cross_a_cut(frame)
             if self._file and not self._is_done:
                 self._file.write(self._encoder.encode(frame.result))
-                self._step = self._index, self._step[1] + 1, time - self._plan.start(self._index)
+                self._tally += frame.tally
+                self._step = self._index, self._tally.frames, time - self._plan.start(self._index)
         self._previous = frame
 
     def close(self) -> None:
@@ -138,7 +142,7 @@ class _Maker:
                 return
         self._index += 1
         self._before, self._damaged_before = mark, frame.damaged if self._index else 0
-        self._step = self._index, 0, 0.0
+        self._step, self._tally = (self._index, 0, 0.0), Tally()
         self._encoder = self._new_encoder()
         self._file = PieceWriter(self._plan.path(self._index))
         if self._previous:
@@ -154,10 +158,10 @@ class _Maker:
         file.write(self._encoder.flush())
         if state_of(self._job.source) != self._plan.source_state:
             raise Uncuttable("it changed while it was read")
-        frames, header = self._step[1], self._encoder.header.hex()
+        tally, header = self._tally, self._encoder.header.hex()
         damaged -= self._damaged_before
-        file.publish(asdict(Note(frames, damaged, self._warnings, header, self._task.warmed_as, self._before, last)))
-        self._step = self._index, frames, self._plan.seconds(self._index)
+        file.publish(asdict(Note(tally, damaged, self._warnings, header, self._task.warmed_as, self._before, last)))
+        self._step = self._index, tally.frames, self._plan.seconds(self._index)
 
     def _mark(self) -> Mark | None:
         return Mark.of(self._previous.decoded, self._previous.result) if self._previous else None

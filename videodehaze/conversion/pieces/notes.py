@@ -7,6 +7,7 @@ from typing import BinaryIO
 import numpy as np
 
 from videodehaze.conversion.pieces.identity import checksum_of
+from videodehaze.conversion.tally import Tally
 from videodehaze.media.picture import Picture
 from videodehaze.media.writing.piece_file import read_note
 
@@ -38,7 +39,7 @@ class Mark:
 
 @dataclass(frozen=True)
 class Note:
-    frames: int
+    tally: Tally
     damaged: int  # Packets.
     warnings: list[str]
     header: str  # The encoder's.
@@ -51,6 +52,7 @@ class Note:
         fields = read_note(file)
         for name in ("before", "last"):
             fields[name] = fields[name] and Mark(**fields[name])
+        fields["tally"] = Tally(**fields["tally"])
         return cls(**fields)
 
     @classmethod

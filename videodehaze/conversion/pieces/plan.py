@@ -11,15 +11,16 @@ from videodehaze.conversion.checks import extension_of
 from videodehaze.conversion.job import Job
 from videodehaze.conversion.pieces.identity import code_digest, identity_of, state_of
 from videodehaze.media.containers import STILLS, container_for
-from videodehaze.media.reading.inputs import PIPE
+from videodehaze.media.reading.inputs import is_pipe
 from videodehaze.media.reading.survey import Survey, survey
 from videodehaze.media.reading.timeline import Span
 from videodehaze.media.reading.video_reader import VideoReader
 from videodehaze.media.traits import Traits
 from videodehaze.media.writing.joining import can_join
+from videodehaze.media.writing.shape import choose_encoder
 from videodehaze.media.writing.whole_file import pieces_folder
+from videodehaze.run_up import run_up_seconds
 
-_WARMING = 8  # Times `smoothing`. The slowest part of a method's state has then faded to under a hundredth.
 _LEAST_WARMING = 1e-4  # Seconds. A piece always reads the frame before it, by which its seam is checked.
 _WARMINGS_A_PIECE = 4  # At least, or warming would cost too much.
 _SHORT = 1.8  # Times a piece's length.
@@ -41,6 +42,7 @@ class Plan:
     cuts: tuple[Cut, ...]
     length: float
     pixels: int
+    encoder: str
     # As a reader finds them that has searched the file for late tracks, which a piece is spared.
     span: Span
     traits: Traits
@@ -67,9 +69,7 @@ def is_long(job: Job, seconds: float | None) -> bool:
 def plan_for(job: Job, reader: VideoReader, check: Callable[[], None]) -> Plan | None:
     """Return None for a video that is converted in one piece. `check` is called often, and may raise."""
     extension = extension_of(job)
-    is_stream = PIPE in (job.source, job.target) or not job.source.is_file()
-    is_stream |= job.target.exists() and not job.target.is_file()
-    if is_stream or extension in STILLS or not is_long(job, reader.length):
+    if is_pipe(job.source) or is_pipe(job.target) or extension in STILLS or not is_long(job, reader.length):
         return None
     if not can_join(container_for(extension), job.options.settings):
         return None
@@ -81,8 +81,12 @@ def plan_for(job: Job, reader: VideoReader, check: Callable[[], None]) -> Plan |
         return None
     identity = identity_of(job, reader, found.digest, cuts)
     pixels = reader.video.width * reader.video.height
+    assert reader.opening.picture
+    encoder = choose_encoder(
+        reader.opening.picture, container_for(extension), job.options.settings, reader.traits, False
+    ).name
     folder = pieces_folder(job.target)
-    return Plan(job, cuts, length, pixels, reader.span, reader.traits, folder, identity, code_digest(), state)
+    return Plan(job, cuts, length, pixels, encoder, reader.span, reader.traits, folder, identity, code_digest(), state)
 
 
 def choose_cuts(found: Survey, piece_seconds: float, warming: float) -> tuple[Cut, ...]:
@@ -107,7 +111,7 @@ def choose_cuts(found: Survey, piece_seconds: float, warming: float) -> tuple[Cu
 
 
 def _warming(job: Job) -> float:
-    return max(_WARMING * job.options.settings.smoothing, _LEAST_WARMING)
+    return max(run_up_seconds(job.options.settings), _LEAST_WARMING)
 
 
 def _piece_seconds(job: Job) -> float:

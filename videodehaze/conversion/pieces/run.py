@@ -15,6 +15,7 @@ from videodehaze.conversion.pieces.making import Task
 from videodehaze.conversion.pieces.notes import Note
 from videodehaze.conversion.pieces.plan import Plan
 from videodehaze.conversion.steps import Progress, first_result
+from videodehaze.conversion.tally import Tally
 from videodehaze.media.reading.video_reader import VideoReader
 from videodehaze.media.warn import Warn
 from videodehaze.media.writing.joining import in_one_stream, write_joined
@@ -33,7 +34,8 @@ class PiecewiseRun:
         self._plan, self._crew, self._progress, self._check, self._warn = plan, crew, progress, check, warn
         self._indexes = range(len(plan.cuts))
         self._done = [(0, 0.0) for _ in self._indexes]  # Frames and seconds.
-        self.frames = self.resumed = 0
+        self.tally = Tally()  # Known once all pieces are there.
+        self._frames = self.resumed = 0
 
     def fill(self, output: VideoOutput, reader: VideoReader) -> None:
         job = self._plan.job
@@ -49,7 +51,7 @@ class PiecewiseRun:
             if state_of(job.source) != self._plan.source_state:
                 raise Uncuttable("it changed while it was read")
             with closing(self._pieces(encoder.header.hex())) as pieces:
-                others = reader.skim(self.frames, damaged)
+                others = reader.skim(self.tally.frames, damaged)
                 write_joined(output.writer, in_one_stream(pieces), encoder.time_base, others, self._check)
 
     def _resume(self) -> list[int]:
@@ -58,15 +60,15 @@ class PiecewiseRun:
         for index in self._indexes:
             self._check()
             if is_intact(plan.path(index)):
-                self._done[index] = Note.of(plan.path(index)).frames, plan.seconds(index)
+                self._done[index] = Note.of(plan.path(index)).tally.frames, plan.seconds(index)
             else:
                 missing.append(index)
-        self.frames = self.resumed = sum(frames for frames, _ in self._done)
+        self._frames = self.resumed = sum(frames for frames, _ in self._done)
         if kept := len(self._indexes) - len(missing):
             done, whole = (timedelta(seconds=round(share * plan.length)) for share in (self._share(), 1))
             log.info("%s: resumed %s of %s (%d of %d pieces)", plan.job.target, done, whole, kept, len(self._indexes))
             if self._progress:
-                self._progress(self.frames, self._share())
+                self._progress(self._frames, self._share())
         elif any(not path.name.startswith(plan.identity) for path in plan.folder.glob("*.piece")):
             log.info("%s: starting afresh; the kept pieces are of another input, setting or version", plan.job.target)
         return missing
@@ -88,9 +90,9 @@ class PiecewiseRun:
         self._done[index] = self._done[index][0] + gained, max(seconds, self._done[index][1])
         share = self._share()
         for _ in range(gained):
-            self.frames += 1
+            self._frames += 1
             if self._progress:
-                self._progress(self.frames, share)
+                self._progress(self._frames, share)
 
     def _share(self) -> float:
         return min(1.0, sum(seconds for _, seconds in self._done) / self._plan.length)
@@ -108,11 +110,11 @@ class PiecewiseRun:
                     raise Uncuttable("its pieces do not fit together")
 
     def _read_notes(self) -> int:
-        """Count the frames, pass on the warnings, and return the number of damaged packets."""
-        self.frames = damaged = 0
+        """Add up the tallies, pass on the warnings, and return the number of damaged packets."""
+        damaged = 0
         warnings: dict[str, str] = {}
         for note in (Note.of(self._plan.path(index)) for index in self._indexes):
-            self.frames += note.frames
+            self.tally += note.tally
             damaged += note.damaged
             for text in note.warnings:  # Pieces may tell of the same thing, each with its own time.
                 warnings.setdefault(re.sub(r"\d+", "", text), text)

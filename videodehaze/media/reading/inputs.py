@@ -1,6 +1,7 @@
 """Open any input by its name."""
 
 import logging
+import os
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -64,6 +65,11 @@ def open_input(
     except OSError as error:
         raise MediaError(f"cannot be read: {error.strerror}") from None
     return video(path, start, duration, rate, warn)
+
+
+def is_pipe(path: Path) -> bool:
+    """Tell whether a path is "-", a named pipe or a device, which can be read or written only once."""
+    return path == PIPE or (os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path))
 
 
 @contextmanager

@@ -27,7 +27,7 @@ _PEEK = 24  # Video packets that are looked at for the frame rate.
 _INTERLEAVING = 10  # Seconds by which one track may lag another in a file.
 OUT_OF_ORDER = 16  # Video packets in a row that may lie past a time with an earlier one still to come.
 _NEAR = 600  # Seconds into a file.
-_EXACT = 1e-6
+EXACT = 1e-6
 _MICROSECOND = Fraction(1, 1_000_000)
 
 
@@ -85,7 +85,7 @@ class VideoReader(Reader):
         sizes: set[tuple[int, int]] = set()
         for timed in self._timed:
             time = timed.time - self._origin
-            if time >= self._limit - _EXACT:
+            if time >= self._limit - EXACT:
                 self._done = True
                 break
             picture = self._picture(timed.item, time, timed.duration)
@@ -112,7 +112,7 @@ class VideoReader(Reader):
                 continue
             time = _end(packet) - self._origin
             yield time, self._take_waiting()
-            beyond = beyond + 1 if time > self._limit + _EXACT else 0
+            beyond = beyond + 1 if time > self._limit + EXACT else 0
             if beyond > OUT_OF_ORDER:
                 break
         self._done = beyond > 0
@@ -135,7 +135,7 @@ class VideoReader(Reader):
             raise MediaError(self._why_no_frames(start))
         if not start:
             self._origin = min(self._origin, first.time)
-        if first.time - self._origin >= self._limit - _EXACT:
+        if first.time - self._origin >= self._limit - EXACT:
             raise MediaError("has no frame within the chosen start and duration")
         self.span = Span(self._origin, self._limit, trimmed=bool(start) or self._limit < math.inf)
         self._first = first
@@ -170,19 +170,22 @@ class VideoReader(Reader):
         while seekable and not self._given_rate and start > lead:
             if self._demuxer.seek(start - lead):
                 first = self._decode_from_here()
-                if first and first.time <= goal + _EXACT:
+                if first and first.time <= goal + EXACT:
                     break
             self.close()
             self._demuxer = Demuxer(self._source, self._reach)
             lead = 4 * lead + 2
         else:
             first = self._decode_from_here()
-        while start and first and first.time < goal - _EXACT:
+        while start and first and self._is_too_early(first, goal):
             self._waiting = [packet for packet in self._waiting if _end(packet) > goal - 1]
             first = next(self._timed, None)
         if start:
             self._damaged = 0  # Frames that were skipped, or cut off from their keyframe, are no loss.
         return first
+
+    def _is_too_early(self, frame: Timed[av.VideoFrame], goal: float) -> bool:
+        return frame.time < goal - EXACT
 
     def _decode_from_here(self) -> Timed[av.VideoFrame] | None:
         packets = self._demuxer.packets

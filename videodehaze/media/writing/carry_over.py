@@ -14,6 +14,7 @@ from videodehaze.media.reading.timeline import Span
 from videodehaze.media.reading.video_reader import VideoReader
 from videodehaze.media.warn import Warn
 from videodehaze.media.writing.sound import add_sound
+from videodehaze.media.writing.timecode import later_timecode
 from videodehaze.media.writing.tracks import Track, add_subtitles
 
 # These describe the old encoding, and would be wrong for the new one.
@@ -22,8 +23,6 @@ _STALE = re.compile(
     r"|number_of_.*|_statistics_.*)(-\w{3})?",
     re.IGNORECASE,
 )
-# What MP4 and QuickTime have fields of their own for.
-_MP4_TAGS = re.compile(r"(title|artist|album|date|comment|genre|copyright|description|creation_time|location)(-\w{3})?")
 _MILLISECOND = Fraction(1, 1000)
 
 
@@ -31,10 +30,8 @@ def carry_over(
     reader: VideoReader, output: OutputContainer, video: Stream, kind: Container, warn: Warn, *, streamed: bool
 ) -> dict[int, Track]:
     """Set up `output` like the input, and warn of what it cannot hold. Return the tracks by their input index."""
-    output.metadata.update(_tags(reader.container.metadata))
-    if kind.rotates and not all(map(_MP4_TAGS.fullmatch, output.metadata)):
-        output.container_options["movflags"] += "+use_metadata_tags"
-    video.metadata.update(_tags(reader.video.metadata))
+    output.metadata.update(_tags(reader.container.metadata, reader))
+    video.metadata.update(_tags(reader.video.metadata, reader))
     video.disposition = Disposition.default
     tracks, attachments = {}, []
     for source in reader.tracks:
@@ -43,7 +40,7 @@ def carry_over(
         if source.type == "attachment" and kind.muxer == "matroska":
             attachments.append(source)
         elif track := _add_track(output, kind, source, reader.span, streamed):
-            track.stream.metadata.update(_tags(source.metadata))
+            track.stream.metadata.update(_tags(source.metadata, reader))
             track.stream.disposition = source.disposition
             tracks[source.index] = track
         else:
@@ -88,9 +85,21 @@ def _is_made_anew(source: Stream, reader: VideoReader, kind: Container) -> bool:
     return is_timecode and "timecode" in reader.video.metadata and (kind.rotates or kind.muxer == "matroska")
 
 
-def _tags(tags: Mapping[str, str]) -> dict[str, str]:
+def _tags(tags: Mapping[str, str], reader: VideoReader) -> dict[str, str]:
     # Matroska shouts its tags, and MP4 knows them only in lower case.
-    return {key.lower() if key.isupper() else key: value for key, value in tags.items() if not _STALE.fullmatch(key)}
+    kept = {key.lower() if key.isupper() else key: value for key, value in tags.items() if not _STALE.fullmatch(key)}
+    if "timecode" in kept:
+        kept["timecode"] = later_timecode(kept["timecode"], _frames_left_out(reader), reader.traits.rate)
+    return kept
+
+
+def _frames_left_out(reader: VideoReader) -> int:
+    first, video = reader.opening.picture, reader.video
+    if not (reader.span.trimmed and first and video.start_time is not None and video.time_base):
+        return 0
+    return max(
+        0, round((reader.span.origin + first.timestamp - video.start_time * video.time_base) * reader.traits.rate)
+    )
 
 
 def _chapters(reader: VideoReader) -> list[Any]:

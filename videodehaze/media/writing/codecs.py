@@ -1,11 +1,14 @@
 """Video encoders: finding one by name, and the options that `crf` and `preset` mean to it."""
 
+import io
 import os
 from difflib import get_close_matches
 
 import av
 
 from videodehaze.errors import MediaError, SettingsError
+from videodehaze.media.containers import VIDEOS, Container
+from videodehaze.media.writing.profiles import PROFILES, profile_named
 from videodehaze.settings import Settings
 
 LIBRARY_VERSIONS = av.__version__, av.library_versions
@@ -19,26 +22,42 @@ _X26X = ("libx264", "libx264rgb", "libx265")
 _QUANTISED = ("mjpeg", "mpeg1video", "mpeg2video", "mpeg4")
 _LOSSLESS = ("ffv1", "ffvhuff", "huffyuv", "magicyuv", "utvideo", "rawvideo", "wrapped_avframe", "png", "qtrle")
 _LOSSLESS_AT_ZERO = {"libx264": {"qp": "0"}, "libx264rgb": {"qp": "0"}, "libx265": {}, "libvpx-vp9": {"lossless": "1"}}
+_ROOMY_FORMATS = (".mov", ".mkv", ".avi", ".mp4", ".webm", ".ts", ".gif", ".y4m")  # In the order of advice.
+# These muxers take any codec, and would write a file that no player can read.
+_HELD_BY = {
+    "mpegts": ("h264", "hevc", "vvc", "mpeg1video", "mpeg2video", "mpeg4"),
+    "yuv4mpegpipe": ("wrapped_avframe", "rawvideo"),
+}
 # At 1080p each thread costs 16 MB. With the default preset, four keep up with the decoder.
 _THREADS_BY_DEFAULT, _MAX_THREADS = 4, 16
 
 
 def find_encoder(name: str) -> av.Codec:
     """Return the video encoder of that name, or raise an error that names those on offer."""
-    name = _ALIASES.get(name.lower(), name.lower())
+    profile = profile_named(name)
+    name = profile.encoder if profile else _ALIASES.get(name.lower(), name.lower())
     if codec := _video_encoder(name):
         return codec
     offered = sorted(other for other in av.codecs_available if _video_encoder(other))
     if is_hardware(name):
         hardware = ", ".join(filter(is_hardware, offered)) or "none"
         raise MediaError(f"this build of PyAV lacks the hardware encoder {name!r}; it has: {hardware}")
-    nearest = get_close_matches(name, offered, n=1, cutoff=0)[0]
+    nearest = get_close_matches(name, [*offered, *PROFILES], n=1, cutoff=0)[0]
     raise SettingsError(f"unknown video codec {name!r}; the nearest is {nearest!r}")
 
 
 def check_encoder(settings: Settings, default: str) -> None:
     """Refuse a codec, `crf` or `preset` before there is a picture to encode."""
     encoder_options(find_encoder(settings.codec or default).name, settings)
+
+
+def check_format(settings: Settings, kind: Container) -> None:
+    """Refuse a codec that a format cannot hold, and name a format that can."""
+    if not settings.codec or _holds(kind, codec := find_encoder(settings.codec)):
+        return
+    other = next((extension for extension in _ROOMY_FORMATS if _holds(VIDEOS[extension], codec)), None)
+    advice = f"; use --format {other[1:]}, or an output that ends in {other}" if other else ""
+    raise SettingsError(f"the {kind.muxer} format cannot hold {settings.codec} video{advice}")
 
 
 def is_hardware(name: str) -> bool:
@@ -67,11 +86,24 @@ def encoder_options(name: str, settings: Settings, *, low_latency: bool = False)
     if name == "libx265":
         # Its note of the processor and the threads would make the headers of pieces differ.
         options["x265-params"] = "log-level=none:info=0" + (":lossless=1" if settings.crf == 0 else "")
+    if profile := profile_named(settings.codec):
+        options["profile"] = profile.name
     if name == "ffv1":
         options["level"] = "3"  # The version for archives: checksums, threads, pixel aspect and field order.
     if name == "libsvtav1":
         os.environ.setdefault("SVT_LOG", "1")  # It prints a page of its settings otherwise.
     return options
+
+
+def _holds(kind: Container, codec: av.Codec) -> bool:
+    if kind.muxer in _HELD_BY:
+        return codec.canonical_name in _HELD_BY[kind.muxer]
+    try:
+        with av.open(io.BytesIO(), "w", kind.muxer) as trial:
+            trial.add_stream(codec.name)
+    except ValueError:
+        return False
+    return True
 
 
 def _video_encoder(name: str) -> av.Codec | None:

@@ -52,7 +52,7 @@ class VideoEncoder:
     ) -> None:
         self._kind = container_of(container.format.name)
         self._traits, self._low_latency = traits, low_latency
-        self._codec = choose_encoder(first, self._kind, settings, low_latency)
+        self._codec = choose_encoder(first, self._kind, settings, traits, low_latency)
         name = self._codec.name
         fixed_rate = self._kind.fixed_rate or name in _FIXED_RATE
         self.time_base = 1 / traits.rate if fixed_rate else traits.time_base
@@ -155,6 +155,10 @@ class VideoEncoder:
                 raise MediaError(
                     f"the hardware encoder {name} cannot start ({error.strerror}): its device or driver is missing, "
                     "or it refuses these settings; leave out the codec to encode in software"
+                ) from None
+            if name == "dnxhd":
+                raise MediaError(
+                    "DNxHR needs a profile, such as the codec dnxhr-hq, and at least 256x120 pixels"
                 ) from None
             what = f"{context.width}x{context.height} {context.pix_fmt} at {float(self._traits.rate):g} frames a second"
             raise MediaError(f"the encoder {name} refuses {what} ({error.strerror})") from None

@@ -17,7 +17,18 @@ from videodehaze.media.writing.video_writer import VideoWriter
 from videodehaze.settings import Settings
 
 # Each of these begins with a frame that needs no other, and has a header that does not depend on the pictures.
-_JOINABLE = ("libx264", "libx264rgb", "libx265", "libvpx-vp9", "libsvtav1", "ffv1", "prores", "prores_ks", "mjpeg")
+_JOINABLE = (
+    "libx264",
+    "libx264rgb",
+    "libx265",
+    "libvpx-vp9",
+    "libsvtav1",
+    "ffv1",
+    "prores",
+    "prores_ks",
+    "mjpeg",
+    "dnxhd",
+)
 _WITHOUT_TIMES = ("gif", "yuv4mpegpipe", "h264", "hevc")
 
 

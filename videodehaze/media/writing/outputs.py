@@ -75,7 +75,9 @@ class VideoOutput(Output):
         path = self._file.path if self._file else None
         try:
             with writing(target):
-                self.writer = VideoWriter(path, kind, settings, traits, like=like, threads=threads, warn=warn)
+                self.writer = VideoWriter(
+                    path, kind, settings, traits, like=like, stamp=making.stamp, threads=threads, warn=warn
+                )
         except BaseException:
             self.discard()
             raise

@@ -12,6 +12,7 @@ from videodehaze.media.pixel_formats import Layout, layout_of, nearest_format
 from videodehaze.media.traits import Traits
 from videodehaze.media.warn import Warn
 from videodehaze.media.writing.codecs import find_encoder, is_hardware, is_lossless
+from videodehaze.media.writing.profiles import profile_named
 from videodehaze.settings import Settings
 
 INTERLACING = ("libx264", "libx264rgb", "mpeg2video", "mpeg4", "prores", "prores_ks", "dnxhd")
@@ -50,11 +51,16 @@ class Target:
         return is_lossless(self.codec.name, self.settings) and not self.low_latency
 
 
-def choose_encoder(first: Picture, container: Container, settings: Settings, low_latency: bool) -> av.Codec:
+def choose_encoder(
+    first: Picture, container: Container, settings: Settings, traits: Traits, low_latency: bool
+) -> av.Codec:
     is_deep = len(first.planes) == 3 and first.color.bit_depth > 8
     # The deep codec has no lossless mode, holds frames back, and fails on tiny ones.
     suits = settings.crf != 0 and not low_latency and min(first.size) >= 16
     deep_codec = container.deep_codec if is_deep and suits else None
+    # Phones and browsers mostly cannot play 10-bit H.264. HEVC would cost an interlaced video its fields.
+    if deep_codec == "libx265" and (first.field_order or (first.color.transfer == "sdr" and traits.codec != "hevc")):
+        deep_codec = None
     codec = find_encoder(settings.codec or deep_codec or container.codec)
     if codec.name == "libx264" and settings.crf == 0 and first.frame.format.name == "bgr24":
         return find_encoder("libx264rgb")
@@ -75,6 +81,7 @@ def choose_shape(first: Picture, target: Target, traits: Traits, warn: Warn) -> 
 
     order = first.field_order
     codes_fields = name in INTERLACING and height % (2 * layout.step[1]) == 0 and not target.low_latency
+    codes_fields &= not (name == "dnxhd" and profile_named(target.settings.codec))  # DNxHR has no fields.
     if order and not (codes_fields or (target.lossless and family not in _WHOLE_CHROMA)):
         order = None
         warn(f"the video is deinterlaced: {name} cannot keep its fields here")
@@ -84,7 +91,10 @@ def choose_shape(first: Picture, target: Target, traits: Traits, warn: Warn) -> 
         warn(f"{first.color.bit_depth}-bit video is reduced to the {layout.bits} bits that {name} can hold")
     full_range = first.color.full_range and (is_yuv or target.lossless)
     full_range |= pixel_format.startswith("yuvj") or layout.family != "yuv" or name == "mjpeg"
+    full_range &= not profile_named(target.settings.codec)  # Editors take these for limited range, whatever the tag.
     matrix = "bt601" if name == "mjpeg" else first.color.matrix
+    if name == "dnxhd" and matrix == "bt601":  # Its header has no code for that one.
+        matrix = "bt709"
     return Shape((width, height), pixel_format, matrix, full_range, order, aspect, stretch, sdr=name == "gif")
 
 
@@ -120,6 +130,8 @@ def _choose_format(wanted: Layout, first: Picture, target: Target, size: tuple[i
 
 def _offered(first: Picture, target: Target) -> list[str]:
     codec, own = target.codec, first.frame.format.name
+    if profile := profile_named(target.settings.codec):
+        return [profile.pixel_format]
     listed = [entry.name for entry in codec.video_formats or ()]
     if is_hardware(codec.name) and codec.canonical_name != "prores":
         # They list whatever any device of their maker takes, or nothing. All devices take these.

@@ -17,6 +17,8 @@ from videodehaze.media.writing.destination import Destination
 from videodehaze.media.writing.encoder import VideoEncoder
 from videodehaze.media.writing.photos import as_video_frame, is_whole_sphere
 from videodehaze.media.writing.sphere_tags import SphereTags
+from videodehaze.media.writing.file_tags import finish_tags
+from videodehaze.media.writing.stamp import Stamp
 from videodehaze.media.writing.tracks import Track
 from videodehaze.settings import Settings
 
@@ -45,11 +47,12 @@ class VideoWriter:
         traits: Traits,
         *,
         like: VideoReader | None = None,
+        stamp: Stamp | None = None,
         threads: int | None = None,
         warn: Warn = log.warning,
     ) -> None:
         self._kind, self._settings, self._traits = kind, settings, traits
-        self._like, self._threads, self._warn = like, threads, warn
+        self._like, self._stamp, self._threads, self._warn = like, stamp, threads, warn
         self._encoder: VideoEncoder | None = None
         self._has_encoded = False
         self._tracks: dict[int, Track] = {}
@@ -108,6 +111,7 @@ class VideoWriter:
             )
         sphere = self._traits.sphere or (Sphere() if not self._like and is_whole_sphere(first) else None)
         self._sphere.plan(sphere, encoder.stream, self._settings.view)
+        finish_tags(self._output, self._kind, self._stamp)
         self._output.start_encoding()  # This settles the time bases, which the tracks need.
         self._encoder = encoder
         return encoder
