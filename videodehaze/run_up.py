@@ -45,7 +45,7 @@ def run_up(
         for parcel in reader:
             check()
             if picture := parcel.picture:
-                picture = parcel.orientation.upright(picture) if upright else picture
+                picture = picture.upright() if upright else picture
                 dehaze_picture(dehazer, replace(picture, timestamp=start + picture.timestamp))
 
 

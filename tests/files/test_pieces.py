@@ -10,6 +10,7 @@ import pytest
 
 from tests.files.media import ffmpeg, hazy, names, needs_ffmpeg, tone
 from tests.files.pieces import WHOLE, all_but_pixels, decibels, pictures, run
+from videodehaze import Dehazer
 from videodehaze.conversion.pieces import making, notes
 from videodehaze.conversion.pieces.plan import choose_cuts
 from videodehaze.media.reading.survey import Survey
@@ -150,14 +151,13 @@ def test_seams_cannot_be_seen(tmp_path, both_ways, method):
 def test_a_seam_that_would_show_is_mended(open_gop, both_ways, monkeypatch):
     """No warming makes up for a state that is never forgotten, such as a verdict with hysteresis."""
 
-    class Unforgetting(making.Dehazer):
+    class Unforgetting(Dehazer):
         def _restore(self, frame, timestamp, make_target):
             if timestamp == 0:
                 self.update(strength=0.3)
             return super()._restore(frame, timestamp, make_target)
 
-    monkeypatch.setattr(making, "Dehazer", Unforgetting)
-    monkeypatch.setattr("videodehaze.conversion.run.Dehazer", Unforgetting)
+    monkeypatch.setattr("videodehaze.conversion.steps.Dehazer", Unforgetting)
     assert is_exact(both_ways(open_gop, ".mkv", mends=True))
 
 

@@ -19,7 +19,7 @@ from videodehaze.conversion.checks import (
     shows_a_moment,
 )
 from videodehaze.conversion.clear import spared
-from videodehaze.conversion.job import MOMENT, Job, Report
+from videodehaze.conversion.job import Job, Report
 from videodehaze.conversion.origin import Part, note_origin
 from videodehaze.conversion.pieces import Uncuttable
 from videodehaze.conversion.pieces.crew import Crew, on_this_machine
@@ -45,6 +45,8 @@ from videodehaze.pipeline import Pipeline
 from videodehaze.rehearsal import rehearsed
 
 log = logging.getLogger("videodehaze")
+
+_INSTANT = 1e-3  # Seconds, in which no second frame begins.
 
 
 class Conversion:
@@ -153,12 +155,12 @@ class Conversion:
 
     def _open_input(self) -> Reader:
         job, options = self._job, self._job.options
-        is_moment = shows_a_moment(job) and not input_pattern(job.source)
+        is_moment = shows_a_moment(job)
         with reading(job.source):
             self._reader = open_input(
                 job.source,
                 start=options.start,
-                duration=None if is_moment else options.duration,
+                duration=_INSTANT if is_moment else options.duration,
                 rate=options.rate,
                 as_still=makes_one_image(job),
                 warn=self._warn,
@@ -211,7 +213,7 @@ class Conversion:
         if extras and self._view == "side-by-side" and extras.alpha is not None:
             extras = replace(extras, alpha=np.hstack([extras.alpha] * 2))
         elif extras and self._view not in ("result", "split", "side-by-side"):
-            extras = type(extras)()  # A map is no photograph.
+            extras = extras.of_a_map()  # A map is no photograph.
         self._tally += tally
         if self._job.options.record and self._is_numbered:
             self._numbers.append(self._tally.frames if parcel.number is None else parcel.number)
@@ -233,4 +235,4 @@ def _on_a_whole_image(job: Job) -> Job:
         return job
     rate = job.options.rate or Traits().rate
     start = float(math.floor(job.options.start * rate + 1e-6) / rate)
-    return replace(job, options=replace(job.options, start=start, duration=min(MOMENT, float(1 / rate))))
+    return replace(job, options=replace(job.options, start=start))

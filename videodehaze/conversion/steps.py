@@ -53,7 +53,7 @@ def first_result(reader: VideoReader, options: Options, *, turned: bool) -> Pict
     """Return the first picture of the output, which decides its size and format."""
     opening = reader.opening
     assert opening.picture
-    picture = opening.orientation.upright(opening.picture) if turned else opening.picture
+    picture = opening.picture.upright() if turned else opening.picture
     return render(Dehazer(settings=options.settings), picture, view_of(options))
 
 

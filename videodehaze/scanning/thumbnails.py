@@ -38,7 +38,7 @@ class Thumbnails:
     def _end_stretch(self) -> None:
         parcel, self._haziest = self._haziest, None
         if parcel and parcel.picture:
-            self._jpegs[self._start] = self._jpeg(parcel.orientation.upright(parcel.picture))
+            self._jpegs[self._start] = self._jpeg(parcel.picture.upright())
 
     def _jpeg(self, picture: Picture) -> bytes:
         from videodehaze.media.stills.encoding import encode_still  # A scan without a page does not load Pillow.

@@ -107,7 +107,7 @@ class _Maker:
         with reading(self._job.source):
             for parcel in self._reader:
                 if picture := parcel.picture:
-                    yield parcel.orientation.upright(picture) if self._turns else picture, self._reader.damaged
+                    yield picture.upright() if self._turns else picture, self._reader.damaged
 
     def interrupt(self) -> None:
         self._reader.interrupt()

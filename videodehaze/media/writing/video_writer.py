@@ -15,9 +15,9 @@ from videodehaze.media.warn import Warn
 from videodehaze.media.writing.carry_over import carry_over
 from videodehaze.media.writing.destination import Destination
 from videodehaze.media.writing.encoder import VideoEncoder
+from videodehaze.media.writing.file_tags import finish_tags
 from videodehaze.media.writing.photos import as_video_frame, is_whole_sphere
 from videodehaze.media.writing.sphere_tags import SphereTags
-from videodehaze.media.writing.file_tags import finish_tags
 from videodehaze.media.writing.stamp import Stamp
 from videodehaze.media.writing.tracks import Track
 from videodehaze.settings import Settings
