@@ -2,6 +2,7 @@
 
 import io
 import shutil
+import struct
 import subprocess
 from contextlib import suppress
 
@@ -94,6 +95,12 @@ def test_the_meaning_of_the_bands(dtype, planar):
 def test_other_layouts_are_refused_by_name(dtype, bands, named):
     with pytest.raises(DehazeError, match=f"a TIFF with {named}"):
         decoded(tiff(np.zeros((8, 9, bands), dtype), photometric="minisblack"))
+
+
+def test_a_compression_that_cannot_be_read_is_named():
+    plain, webp = (struct.pack("<2HIH", 259, 3, 1, code) for code in (1, 50001))
+    with pytest.raises(DehazeError, match="WebP compression"):
+        decoded(tiff(samples(np.uint8, 3), photometric="rgb").replace(plain, webp))
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

@@ -23,11 +23,14 @@ _OTHER_MODELS = {3: "a palette", 6: "YCbCr", 8: "Lab", 9: "Lab", 32803: "raw sen
 _NUMBERS = {2: "signed", 3: "floating-point"}
 _DEPTHS = (8, 10, 12, 14, 16)
 _UNCOMPRESSED, _LZW, _DEFLATE, _OLD_DEFLATE, _PACKBITS = 1, 5, 8, 32946, 32773
+_MISSING_CODECS = {34712: "JPEG 2000", 34887: "LERC", 50001: "WebP", 50002: "JPEG XL", 52546: "JPEG XL"}
 _SEPARATE_PLANES = _DIFFERENCES = 2
 _MOST_BANDS = 16
 
 
 def suits_pillow(tags: Image.Exif) -> bool:
+    if tags.get(Tag.Compression, _UNCOMPRESSED) not in COMPRESSION_INFO.keys() - _MISSING_CODECS.keys():
+        return False
     if max(values(tags, Tag.BitsPerSample, 1)) > 8 or values(tags, Tag.SampleFormat, 1)[0] in _NUMBERS:
         return False
     bands, model = tags.get(Tag.SamplesPerPixel, 1), tags.get(Tag.PhotometricInterpretation)
@@ -64,13 +67,13 @@ def _check_layout(tags: Image.Exif) -> None:
     elif model not in _COLORS:
         what = f"{_OTHER_MODELS.get(model, f'the colour model {model}')} in {bits} bits"
     elif not _can_decompress(tags):
-        codec = COMPRESSION_INFO.get(tags[Tag.Compression], tags[Tag.Compression])
+        codec = (COMPRESSION_INFO | _MISSING_CODECS).get(tags[Tag.Compression], "an unknown")
         what = f"{tags.get(Tag.SamplesPerPixel, 1)} bands of {bits} bits and {codec} compression"
     elif not _COLORS[model] <= (bands := tags.get(Tag.SamplesPerPixel, 1)) <= _MOST_BANDS:
         what = f"{bands} bands"
     else:
         return
-    raise MediaError(f"a TIFF with {what} cannot be read; export it as RGB with 8 or 16 bits")
+    raise MediaError(f"a TIFF with {what} cannot be read; export it as plain RGB with 8 or 16 bits")
 
 
 def _plane(data: bytes, tags: Image.Exif, index: int, planes: int) -> np.ndarray:
