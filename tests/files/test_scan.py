@@ -4,6 +4,7 @@ import base64
 import csv
 import io
 import json
+import os
 import re
 import shutil
 from html import unescape
@@ -56,13 +57,14 @@ def test_no_haze_is_lost_between_rows(passing_fog, every, rows, expected):
     assert (len(report.levels), spans(report)) == (rows, [expected])
 
 
-def test_fast_decodes_keyframes_alone_and_still_has_a_row_a_second(tmp_path, passing_fog, monkeypatch):
-    ffmpeg("-i", passing_fog, "-c:v libx264 -preset ultrafast -crf 14 -g 20 -sc_threshold 0", tmp_path / "a.mp4")
+@pytest.mark.parametrize(("fast", "expected"), [(True, [0]), (False, range(16))])
+def test_only_what_the_samples_need_is_decoded(tmp_path, passing_fog, monkeypatch, fast, expected):
+    ffmpeg("-i", passing_fog, "-c:v libx264 -preset ultrafast -crf 14 -g 20 -sc_threshold 0", tmp_path / "a.mkv")
     decoded, decode = [], VideoReader._frames_of
     monkeypatch.setattr(VideoReader, "_frames_of", lambda self, packet: decoded.append(packet) or decode(self, packet))
-    (report,) = videodehaze.scan(tmp_path / "a.mp4", fast=True)
-    assert [packet.is_keyframe for packet in decoded if packet] == [True] * 3
-    assert (len(report.levels), spans(report)) == (6, [(2, 4)])
+    (report,) = videodehaze.scan(tmp_path / "a.mkv", fast=fast)
+    assert [packet.pts // 100 for packet in decoded if packet] == [key + n for key in (0, 20, 40) for n in expected]
+    assert (len(report.levels), spans(report), report.warnings) == (6, [(2, 4)], ())
 
 
 def test_levels_come_as_the_file_is_read(passing_fog):
@@ -76,6 +78,17 @@ def test_numbered_images_and_a_pipe(tmp_path, passing_fog):
     assert spans(videodehaze.scan(tmp_path / "%02d.jpg", rate=2)[0]) == [(2, 4)]
     done = cli("scan", "-", input=ffmpeg("-i", passing_fog, "-c copy -f matroska -"), text=False)
     assert b"0:00:02 to 0:00:04, peak level 0." in done.stdout
+
+
+def test_a_name_that_the_output_cannot_encode_is_spelt_out(tmp_path, clear_clip):
+    shutil.copy(clear_clip, tmp_path / "山.mp4")
+    done = cli("scan", ".", cwd=tmp_path, env=os.environ | {"PYTHONIOENCODING": "cp1252"})
+    assert (done.returncode, done.stdout) == (0, "\\u5c71.mp4: no haze found\n")
+
+
+def test_an_animation(tmp_path, passing_fog):
+    ffmpeg("-i", passing_fog, "-vf framestep=5 -vsync passthrough -f apng", tmp_path / "a.png")
+    assert spans(videodehaze.scan(tmp_path / "a.png")[0]) == [(2, 4)]
 
 
 def test_a_folder_gives_three_reports_in_which_names_stay_text(typed, tmp_path, passing_fog, clear_clip):

@@ -1,6 +1,7 @@
 """The command line. Commands import what is heavy inside their bodies, so that `--help` is quick."""
 
 import gc
+import io
 import logging
 import sys
 from typing import Annotated, Any
@@ -58,6 +59,10 @@ def _common(
 
 
 def main() -> None:
+    if isinstance(
+        sys.stdout, io.TextIOWrapper
+    ):  # On Windows, a redirected output has a code page that lacks most names.
+        sys.stdout.reconfigure(errors="backslashreplace")
     take_hangup_for_sigterm()
     try:
         sys.exit(app(prog_name="videodehaze", standalone_mode=False) or 0)

@@ -11,7 +11,7 @@ from typing import TextIO
 from videodehaze.batch.finding import Search
 from videodehaze.batch.scan import find_sources, in_order, scan_files
 from videodehaze.cli.files import counted
-from videodehaze.cli.messages import say, tell
+from videodehaze.cli.messages import printable, say
 from videodehaze.cli.progress import FilesProgress, ProgressBar
 from videodehaze.errors import MediaError, SettingsError
 from videodehaze.media.writing.outputs import writing
@@ -77,9 +77,9 @@ def _print(report: ScanReport) -> None:
     for warning in report.warnings:
         say(f"warning: {report.file}: {warning}")
     if not report.error:
-        tell(f"{report.file}: {verdict_on(report)}")
+        print(printable(f"{report.file}: {verdict_on(report)}"), flush=True)
     for stretch in report.stretches if report.duration else ():
-        tell(f"  {describe(stretch)}")
+        print(f"  {describe(stretch)}", flush=True)
 
 
 def _summarise(reports: Sequence[ScanReport], search: Search, seconds: float) -> None:

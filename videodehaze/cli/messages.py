@@ -22,12 +22,6 @@ def say(text: str) -> None:
         _write(printable(text) + "\n")
 
 
-def tell(text: str) -> None:
-    """Print a line of a command's result on standard output, whatever characters its encoding lacks."""
-    encoding = sys.stdout.encoding or "utf-8"
-    print(printable(text).encode(encoding, "backslashreplace").decode(encoding), flush=True)
-
-
 def show_status(text: str) -> None:
     """Replace the terminal's last line. The next message wipes it, and so does an empty text."""
     global _status_width

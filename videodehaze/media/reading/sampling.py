@@ -48,7 +48,9 @@ class SamplingReader(VideoReader):
         self._keyframes, self._packet_pacer = keyframes, Pacer(step)
         self._packets_seen, self._latest = 0, -math.inf
         self._stamp: int | None = None
-        self._awaits_a_field, self._warn_of_damage = False, warn
+        self._held: list[av.Packet] = []
+        self._awaits_a_field = self._follows_a_keyframe = False
+        self._warn_of_damage = warn
         super().__init__(source, start, duration, rate, lambda _: None)  # What a conversion would drop is no loss here.
         self._timed = self._thinned(self._timed, Pacer(step))
 
@@ -64,29 +66,51 @@ class SamplingReader(VideoReader):
         return (timed for timed in frames if pacer.is_due(timed.time - self._origin))
 
     def _frames_of(self, packet: av.Packet | None) -> list[av.VideoFrame]:
-        if packet is None:
-            return super()._frames_of(None)
-        self._packets_seen += 1
-        return super()._frames_of(packet) if self._is_wanted(packet) else []
+        decode = super()._frames_of
+        return (
+            [frame for each in self._to_decode(packet) for frame in decode(each)]
+            if packet is not None
+            else decode(None)
+        )
 
-    def _is_wanted(self, packet: av.Packet) -> bool:
+    def _to_decode(self, packet: av.Packet) -> list[av.Packet]:
         context, stamp = self.video.codec_context, packet.dts if packet.pts is None else packet.pts
         is_stuck, self._stamp = stamp == self._stamp, stamp
-        is_second_field, self._awaits_a_field = self._awaits_a_field, False
+        self._packets_seen += 1
         if stamp is None or is_stuck or self._demuxer.is_bare:  # Frames are timed by counting, so all are needed.
-            return True
-        tick = float(packet.time_base)
-        self._latest = max(self._latest, (stamp + (packet.duration or 0)) * tick)
+            return self._with_held(packet)
+        time = stamp * float(packet.time_base)
+        self._latest = max(self._latest, time + (packet.duration or 0) * float(packet.time_base))
         if self.container.format.name == "avi" and context.has_b_frames:  # The same: it stores no times of display.
-            return True
-        if not (self._keyframes or context.codec.intra_only):
+            return self._with_held(packet)
+        if self._keyframes:
+            return self._if_keyframe(packet, time)
+        if context.has_b_frames:
             context.skip_frame = "NONREF"
-            return True
-        if packet.is_keyframe and self._packet_pacer.is_due(stamp * tick - self._demuxer.start):
-            # H.264 may store each field in a packet of its own.
-            self._awaits_a_field = context.name == "h264" and context.field_order > _PROGRESSIVE
-            return True
-        return is_second_field
+            return self._with_held(packet)
+        return self._if_needed(packet, time)
+
+    def _if_keyframe(self, packet: av.Packet, time: float) -> list[av.Packet]:
+        context, is_second_field = self.video.codec_context, self._awaits_a_field
+        is_due = packet.is_keyframe and self._packet_pacer.is_due(time - self._demuxer.start)
+        # H.264 may store each field in a packet of its own.
+        self._awaits_a_field = is_due and context.name == "h264" and context.field_order > _PROGRESSIVE
+        return [packet] if is_due or is_second_field else []
+
+    def _if_needed(self, packet: av.Packet, time: float) -> list[av.Packet]:
+        """Hold packets back until a frame is due. Those that a keyframe overtakes are never decoded."""
+        # Some muxers mark every packet as a keyframe.
+        if packet.is_keyframe and (self.video.codec_context.codec.intra_only or not self._follows_a_keyframe):
+            self._held.clear()
+        self._follows_a_keyframe = packet.is_keyframe
+        if self._packet_pacer.is_due(time - self._demuxer.start):
+            return self._with_held(packet)
+        self._held.append(packet)
+        return []
+
+    def _with_held(self, packet: av.Packet) -> list[av.Packet]:
+        packets, self._held = [*self._held, packet], []
+        return packets
 
     def _rest_of_the_sound(self) -> list[av.Packet]:
         return []
