@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from tests.files.media import X264, clip, ffmpeg, hazy, needs_ffmpeg, raw, shown, streams, tone, video
+from tests.files.media import X264, clip, ffmpeg, hazy, needs_ffmpeg, probe, raw, shown, streams, tone, video
 from videodehaze import convert
 from videodehaze.media.reading.inputs import open_input
 
@@ -100,5 +100,6 @@ def test_the_containers_crop_is_applied(tmp_path, through_matroska):
                 packet.stream = stream
                 new.mux(packet)
     convert(source, tmp_path / "out.mkv", strength=0, codec="ffv1")
+    assert float(probe(tmp_path / "out.mkv")["format"]["duration"]) == pytest.approx(0.4, abs=0.03)
     plain = with_boxes(tmp_path / "plain.mp4", b"")
     assert raw(tmp_path / "out.mkv") == raw(plain, "-vf crop=80:40:10:8")

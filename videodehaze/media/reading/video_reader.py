@@ -256,8 +256,9 @@ class VideoReader(Reader):
         if not self._has_alpha and is_transparent(frame):
             self._has_alpha = True
             self._warn(f"dropped: {ALPHA}")
+        frame = self._cropper.crop(frame)
         frame.time_base, frame.pts, frame.duration = _MICROSECOND, round(time * 1e6), round(duration * 1e6)
-        picture = Picture.from_frame(self._cropper.crop(frame), time)
+        picture = Picture.from_frame(frame, time)
         if self._is_panorama or self._orientation:
             picture = replace(picture, is_panorama=self._is_panorama, orientation=self._orientation)
         # Broadcasts mark frames either way from one to the next. Going back and forth would restart the dehazer.
