@@ -43,6 +43,11 @@ def test_a_border_is_found_through_compression_and_at_16_bits(fog):
     assert found(scan[..., 1] * np.uint16(257)) == (21, 201, 21, 341)
 
 
+def test_white_on_one_side_is_a_border(fog):
+    assert found(framed(fog, ((0, 40), (0, 0)), (255, 255, 255))) == (0, 180, 0, 320)
+    assert found(framed(fog, ((0, 0), (40, 0)), (255, 255, 255))) == (0, 180, 40, 360)
+
+
 def test_a_white_sky_and_a_whiteout_are_no_border(fog):
     under_sky = framed(fog, ((150, 0), (0, 0)), (255, 255, 255))
     assert found(under_sky) == (0, 330, 0, 320)
