@@ -5,7 +5,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from typing import Generic, Protocol, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -34,7 +34,8 @@ class Channel(Generic[Item]):
     """A bounded queue with one reader. When it is full, it blocks the writer or, if lossy, drops its oldest item.
 
     A lossy channel also drops an item that has waited for `patience` seconds while a newer one is there. That rides out
-    a burst, and keeps a reader that is always slow close to the newest item.
+    a burst, and keeps a reader that is always slow close to the newest item. An item that has a true attribute
+    `is_reminder`, or a tuple that begins with one, only points to what waits elsewhere, and so is no loss.
     """
 
     def __init__(self, size: int, *, lossy: bool, patience: float = 0.1) -> None:
@@ -86,20 +87,21 @@ class Channel(Generic[Item]):
             yield item
 
     def _drop_oldest(self) -> None:
-        self._items.popleft()
-        self.dropped += 1
+        item: Any = self._items.popleft()[1]
+        self.dropped += not getattr(item[0] if isinstance(item, tuple) else item, "is_reminder", False)
 
 
 class Pipeline(Generic[Item, Result]):
     """One run from a source to its sinks. An error in any stage stops the others and is raised by `wait`.
 
     With `live`, the newest item wins at every queue; otherwise every item reaches every sink, in order.
+    A `process` that has no result for an item, or several, returns None and calls `emit` itself.
     """
 
     def __init__(
         self,
         source: Source[Item],
-        process: Callable[[Item], Result],
+        process: Callable[[Item], Result | None],
         sinks: Sequence[Sink[Result]],
         *,
         live: bool = False,
@@ -130,6 +132,14 @@ class Pipeline(Generic[Item, Result]):
             for outbox in self.outboxes:
                 outbox.close()
         self._source.interrupt()
+
+    def emit(self, result: Result) -> None:
+        for outbox in self._busy_outboxes():
+            outbox.put(result)
+
+    @property
+    def has_busy_sink(self) -> bool:
+        return bool(self._busy_outboxes())
 
     def wait(self, timeout: float = math.inf) -> bool:
         """Block until every stage has ended, and raise the first error. Return False if the time runs out first."""
@@ -177,6 +187,10 @@ class Pipeline(Generic[Item, Result]):
 
         return threading.Thread(target=guarded, name=f"videodehaze-{name}", daemon=True)
 
+    def _busy_outboxes(self) -> list[Channel[Result]]:
+        pairs = zip(self._sinks, self.outboxes, strict=True)
+        return [outbox for sink, outbox in pairs if not getattr(sink, "is_idle", False)]
+
     def _fail(self, error: BaseException) -> None:
         self._errors.append(error)
         for outbox in self.outboxes:
@@ -195,10 +209,8 @@ class Pipeline(Generic[Item, Result]):
 
     def _transform(self) -> None:
         for item in self.captured:
-            result = self._process(item)
-            for sink, outbox in zip(self._sinks, self.outboxes, strict=True):
-                if not getattr(sink, "is_idle", False):
-                    outbox.put(result)
+            if (result := self._process(item)) is not None:
+                self.emit(result)
         for outbox in self.outboxes:
             outbox.close()
 

@@ -1,7 +1,8 @@
 """An RTSP camera on loopback, at the path /cam. It runs under the system's Python, which has GStreamer's bindings.
 
 Arguments: PORT WIDTH HEIGHT FPS tcp|udp|any FILE [USER PASSWORD]
-FILE is a QuickTime file with H.264 and either AAC or mu-law sound, or "" for a test pattern.
+FILE is a QuickTime file with H.264 and either AAC or mu-law sound, or "" for a test pattern. A file's parameter
+sets are sent in the SDP alone.
 """
 
 import sys
@@ -30,7 +31,7 @@ if file:
         payload = "rtpmp4gpay pt=97" if b"mp4a" in content.read() else "rtppcmupay pt=0"
     factory.set_launch(
         f'( filesrc location="{file}" ! qtdemux name=tracks '
-        "tracks.video_0 ! queue ! rtph264pay name=pay0 pt=96 config-interval=1 "
+        "tracks.video_0 ! queue ! rtph264pay name=pay0 pt=96 config-interval=0 "
         f"tracks.audio_0 ! queue ! {payload} name=pay1 )"
     )
 if transport != "any":

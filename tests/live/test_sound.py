@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 
 from tests.live.beeps import RATE, image_at, out_of_step, sound_codec, sound_frame, write_beeps
-from tests.live.helpers import COMMAND, free_port, need, until
+from tests.live.helpers import COMMAND, free_port, need
+from tests.live.patience import never_drop
 from videodehaze.live.outputs import Output, Target
 from videodehaze.media.cameras.live_traits import LiveTraits
 from videodehaze.media.cameras.soundtrack import Listener, SoundFormat, Soundtrack
@@ -126,34 +127,28 @@ def test_an_hour_of_drift_between_a_cameras_two_clocks(tmp_path, sound_clock, ju
 
 
 @pytest.mark.parametrize(("codec", "rate"), [("pcm_mulaw", 8000), ("aac", 16000)])
-def test_from_an_rtsp_camera_to_a_file(camera, run_session, tmp_path, codec, rate):
-    camera.start(playing=write_beeps(tmp_path / "beeps.mov", codec, rate, 12))
-
-    def record():  # Again, if the machine stalls so long that a part is missing.
-        output = Output(Target.of("a.mov", tmp_path), UNTOUCHED, timeout=30, overwrite=True)
-        session, seen = run_session(camera.url(), [output], settings=UNTOUCHED, timeout=30)
-        seen.await_more(2 * RATE)
-        session.stop()
-        assert session.wait(60)
-        return out_of_step(tmp_path / "a.mov") == []
-
-    until(record, 120)
+def test_from_an_rtsp_camera_to_a_file(camera, run_session, monkeypatch, tmp_path, codec, rate):
+    never_drop(monkeypatch.setattr)
+    camera.start(playing=write_beeps(tmp_path / "beeps.mov", codec, rate, 60))
+    output = Output(Target.of("a.mov", tmp_path), UNTOUCHED, timeout=30)
+    session, seen = run_session(camera.url(), [output], settings=UNTOUCHED, timeout=30)
+    seen.await_more(3 * RATE)
+    session.stop()
+    assert session.wait(60)
+    assert out_of_step(tmp_path / "a.mov") == []
     assert sound_codec(tmp_path / "a.mov") == codec
 
 
 @pytest.mark.parametrize(("protocol", "expected"), [("rtsp", "pcm_alaw"), ("rtmp", "aac")])
-def test_a_published_stream_has_the_sound(run_session, spawn, tmp_path, protocol, expected):
+def test_a_published_stream_has_the_sound(run_session, spawn, monkeypatch, tmp_path, protocol, expected):
     need("ffmpeg")
+    never_drop(monkeypatch.setattr)
     url = f"{protocol}://127.0.0.1:{free_port()}/live/a"
     listen = ["-rtsp_flags", "listen"] if protocol == "rtsp" else ["-listen", 1]
-    source = write_beeps(tmp_path / "beeps.mov", "pcm_alaw", 8000)
+    source = write_beeps(tmp_path / "beeps.mov", "pcm_alaw", 8000, 24)
     run_session(source, [Output(Target.of(url), UNTOUCHED, timeout=30)], settings=UNTOUCHED, loop=True)
-
-    def receive():
-        ffmpeg = spawn("ffmpeg", "-y", *listen, "-i", url, "-t", 2.4, "-c", "copy", "a.nut")
-        return ffmpeg.wait(120) == 0 and out_of_step(tmp_path / "a.nut") == []
-
-    until(receive, 120)
+    assert spawn("ffmpeg", *listen, "-i", url, "-frames:v", 3 * RATE, "-c", "copy", "a.nut").wait(120) == 0
+    assert out_of_step(tmp_path / "a.nut") == []
     assert sound_codec(tmp_path / "a.nut") == expected
 
 

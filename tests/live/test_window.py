@@ -19,6 +19,15 @@ from videodehaze.window import viewer as viewer_module
 
 WIDTH, HEIGHT = 640, 384
 CLIENT_MESSAGE, STRUCTURE_NOTIFY = 33, 1 << 17
+# The command, which also tells on standard output of each key or click that it has handled, and of each drawing.
+TELLING = """
+from videodehaze.cli import main
+from videodehaze.window.controls import Display, Window
+def telling(method):
+    return lambda *given: (method(*given), print(method.__name__, flush=True))[0]
+Window._on_key, Window._on_drag, Display.draw = map(telling, [Window._on_key, Window._on_drag, Display.draw])
+main()
+"""
 
 
 class Desktop:
@@ -46,8 +55,20 @@ class Desktop:
         with av.open(self.server.display, format="x11grab", options=options) as screen:
             return next(screen.decode()).to_ndarray(format="bgr24")[rows].astype(float)
 
+    def act(self, handler, *actions):
+        """Return once the window has handled it and shows the result. OpenCV keeps only the last of two quick keys."""
+        self.xdotool(*actions)
+        for word in handler, b"draw", b"draw", b"draw":  # A drawing begins only when the one before is on screen.
+            assert any(word in line for line in self.process.stdout)
+
+    def press(self, *keys):
+        for key in keys:
+            self.act(b"_on_key", "key", key)
+
     def drag(self, start, end):
-        self.xdotool("mousemove", *start, "mousedown", 1, "sleep", 0.1, "mousemove", *end, "sleep", 0.1, "mouseup", 1)
+        self.act(b"_on_drag", "mousemove", *start, "mousedown", 1)
+        self.act(b"_on_drag", "mousemove", *end)
+        self.xdotool("mouseup", 1)
 
     @contextmanager
     def as_window_manager(self):
@@ -81,9 +102,10 @@ def desktop(x_server):
 
 @pytest.fixture
 def open_window(desktop, spawn, tmp_path):
-    def start(*arguments, moving=False, command=COMMAND):
+    def start(*arguments, moving=False, command=(sys.executable, "-c", TELLING)):
         clip = write_clip(tmp_path / "foggy.mp4", size=(WIDTH, HEIGHT), moving=moving)
-        process = spawn(*command, "live", clip, "--loop", *arguments, env=desktop.server.environment)
+        options = {"env": desktop.server.environment, "stdout": subprocess.PIPE}
+        desktop.process = process = spawn(*command, "live", clip, "--loop", *arguments, **options)
         desktop.find_window()
 
         def is_shown():
@@ -107,9 +129,10 @@ def test_the_divider_and_the_slider_can_be_dragged(desktop, open_window):
     process = open_window("--method", "gf")
     until(lambda: gain(desktop.look()) > 1.2)
     hazy = desktop.look()[:, 40:300].std()
-    # On a loaded machine a drag is now and then lost, so it is repeated.
-    until(lambda: desktop.drag((320, 190), (10, 190)) or desktop.look()[:, 40:300].std() > 1.2 * hazy)
-    until(lambda: desktop.drag((190, HEIGHT - 13), (20, HEIGHT - 13)) or desktop.look()[:, 40:300].std() < 1.03 * hazy)
+    desktop.drag((320, 190), (10, 190))
+    until(lambda: desktop.look()[:, 40:300].std() > 1.2 * hazy)
+    desktop.drag((190, HEIGHT - 13), (20, HEIGHT - 13))
+    until(lambda: desktop.look()[:, 40:300].std() < 1.03 * hazy)
     desktop.xdotool("key", "q")
     assert process.wait(30) == 0
 
@@ -120,29 +143,24 @@ def test_keys(desktop, open_window, tmp_path):
     def differs(before):
         return np.abs(desktop.look() - before).mean() > 2
 
-    def is_still():
-        before = desktop.look()
-        desktop.xdotool("sleep", 0.3)
-        return not differs(before)
-
-    until(lambda: not is_still())
-    desktop.xdotool("key", "space")
-    until(is_still)
+    first = desktop.look()
+    until(lambda: differs(first))
+    desktop.press("space")
     paused = desktop.look()
-    desktop.xdotool("key", "h")
+    desktop.press("h")
     until(lambda: differs(paused))
-    desktop.xdotool("key", "h")
+    desktop.press("h")
     until(lambda: not differs(paused))
-    desktop.xdotool("key", "n")
+    desktop.press("n")
     until(lambda: b"method: dcp" in process.stderr.readline())
     until(lambda: differs(paused))  # The paused frame is dehazed again.
-    desktop.xdotool("key", "m", "key", "m")
+    desktop.press("m", "m")
     until(lambda: b"method: gf" in process.stderr.readline())
     until(lambda: b"method: wgif" in process.stderr.readline())
-    desktop.xdotool("key", "s")
+    desktop.press("s")
     until(lambda: b"saved" in process.stderr.readline())
     assert [cv2.imread(str(path)).shape for path in tmp_path.glob("videodehaze-*.png")] == [(HEIGHT, WIDTH, 3)]
-    desktop.xdotool("key", "v", "key", "v")
+    desktop.press("v", "v")
     until(lambda: np.ptp(desktop.look(), axis=2).mean() < 3)  # A grey map.
     desktop.expect_full_screen_after("f")
     desktop.xdotool("key", "q")

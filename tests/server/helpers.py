@@ -99,7 +99,8 @@ def patched(folder, code):
     """Return an environment in which the server and its workers run `code` as they start."""
     (folder / "patch").mkdir()
     (folder / "patch" / "sitecustomize.py").write_text(code)
-    return {"PYTHONPATH": os.pathsep.join(filter(None, [str(folder / "patch"), os.environ.get("PYTHONPATH")]))}
+    places = [folder / "patch", Path(__file__).parents[2], os.environ.get("PYTHONPATH")]
+    return {"PYTHONPATH": os.pathsep.join(map(str, filter(None, places)))}
 
 
 class RtspClient:
@@ -136,15 +137,20 @@ class RtspClient:
     def play(self, name, transport="RTP/AVP/TCP;interleaved=0-1"):
         assert self.ask("DESCRIBE", name)[0] == 200
         session = self.ask("SETUP", f"{name}/trackID=0", Transport=transport)[1]["Session"]
-        assert self.ask("PLAY", name, Session=session)[0] == 200
+        status, self.playing = self.ask("PLAY", name, Session=session)
+        assert status == 200
         return self
+
+    def packet(self):
+        """Return the channel and the packet."""
+        _, channel, length = struct.unpack(">cBH", self._replies.read(4))
+        return channel, self._replies.read(length)
 
     def frames(self, count):
         """Return the RTP times of the next frames, in seconds from the first of them."""
         times = []
         while len(times) < count:
-            _, channel, length = struct.unpack(">cBH", self._replies.read(4))
-            packet = self._replies.read(length)
+            channel, packet = self.packet()
             if channel == 0 and packet[1] & 0x80:
                 times.append(int.from_bytes(packet[4:8]))
         return [(time - times[0]) % 2**32 / 90_000 for time in times]

@@ -7,17 +7,20 @@ import random
 import re
 import socket
 import subprocess
+import time
 from contextlib import ExitStack
 
 import cv2
 import pytest
 
-from tests.live.beeps import blinks_and_beeps, out_of_step, sound_codec, write_beeps
+from tests.live.beeps import PERIOD, blinks_and_beeps, out_of_step, sound_codec, write_beeps
 from tests.live.helpers import foggy_image, need, rises, until
-from tests.server.helpers import RtspClient, Server
+from tests.live.patience import NEVER_DROP
+from tests.server.helpers import RtspClient, Server, patched
 
 TOKEN, VIEW_TOKEN = "main-0123456789abcdef", "view-0123456789abcdef"
 LOGIN = {"Authorization": "Basic " + base64.b64encode(f"nvr:{VIEW_TOKEN}".encode()).decode()}
+LONG = 10 * PERIOD
 ODD_NAME = "porte d'entrée 50%?"
 
 
@@ -26,11 +29,12 @@ def server(tmp_path_factory, clip):
     folder = tmp_path_factory.mktemp("rtsp")
     cameras = {
         "gate": {"source": str(clip), "fps": 10},
-        "g711": {"source": str(write_beeps(folder / "g711.mov", "pcm_alaw", 8000)), "strength": 0},
-        ODD_NAME: {"source": str(write_beeps(folder / "aac.mp4", "aac", 44100)), "strength": 0},
+        "g711": {"source": str(write_beeps(folder / "g711.mov", "pcm_alaw", 8000, LONG)), "strength": 0},
+        ODD_NAME: {"source": str(write_beeps(folder / "aac.mp4", "aac", 44100, LONG)), "strength": 0},
         "gone": {"source": "none.mp4"},
     }
-    server = Server(folder, cameras, env={"VIDEODEHAZE_TOKEN": TOKEN, "VIDEODEHAZE_VIEW_TOKEN": VIEW_TOKEN})
+    tokens = {"VIDEODEHAZE_TOKEN": TOKEN, "VIDEODEHAZE_VIEW_TOKEN": VIEW_TOKEN}
+    server = Server(folder, cameras, env=tokens | patched(folder, NEVER_DROP))
     for name in ("gate", "g711", ODD_NAME):
         server.await_state(name)
     yield server
@@ -63,23 +67,17 @@ def test_ffmpeg_records_picture_and_sound_in_step(server, spawn, tmp_path, name,
     source = ["-rtsp_transport", way, "-i", server.rtsp(name, VIEW_TOKEN)]
     if way == "http":
         source = ["-i", f"{server.url}/cameras/{name}/stream.ts".replace("//", f"//nvr:{VIEW_TOKEN}@")]
-
-    def record():  # Again, if the machine stalls so long that a part is missing.
-        ffmpeg = spawn("ffmpeg", "-y", *source, "-t", 3.4, "-c", "copy", "a.nut")
-        return ffmpeg.wait(120) == 0 and out_of_step(tmp_path / "a.nut", since=1) == []
-
-    until(record, 120)
+    assert spawn("ffmpeg", *source, "-frames:v", 70, "-c", "copy", "a.nut").wait(120) == 0
+    assert out_of_step(tmp_path / "a.nut", since=1) == []
     assert sound_codec(tmp_path / "a.nut") == codec
 
 
 def test_opencv(server):
-    def read():
-        capture = cv2.VideoCapture(server.rtsp("gate", TOKEN))
-        images = [capture.read()[1] for _ in range(25)]
-        capture.release()
-        return all(image is not None for image in images) and is_dehazed(images[-1])
-
-    until(read, 120)
+    capture = cv2.VideoCapture(server.rtsp("gate", TOKEN))
+    images = [capture.read()[1] for _ in range(25)]
+    capture.release()
+    assert all(image is not None for image in images)
+    assert is_dehazed(images[-1])
 
 
 @pytest.mark.parametrize("protocol", ["tcp", "udp"])
@@ -113,16 +111,12 @@ def test_vlc_with_no_token_to_give(serve, spawn, tmp_path):
     server.await_state("beeps")
     user = ["setpriv", "--reuid=65534", "--regid=65534", "--clear-groups"] * (os.geteuid() == 0)  # It refuses root.
     quiet = ["-I", "dummy", "--no-dbus", "--no-metadata-network-access", "--aout", "dummy", "--ignore-config"]
-    saving = ["--sout", "#std{access=file,mux=ts,dst=-}", "--run-time", 3.5, server.rtsp("beeps"), "vlc://quit"]
-
-    def record():
-        with (tmp_path / "a.ts").open("wb") as file:
-            options = {"stdout": file, "stderr": subprocess.DEVNULL, "cwd": "/", "env": os.environ | {"HOME": "/none"}}
-            spawn(*user, "vlc", *quiet, *saving, **options).wait(120)
-        # It stamps what it saves by the time of arrival, and some frames not at all, so only the content is judged.
-        return (tmp_path / "a.ts").stat().st_size > 10_000 and blinks_and_beeps(tmp_path / "a.ts")
-
-    until(record, 180)
+    saving = ["--sout", "#std{access=file,mux=ts,dst=-}", server.rtsp("beeps")]
+    with (tmp_path / "a.ts").open("wb") as file:
+        options = {"stdout": file, "stderr": subprocess.DEVNULL, "cwd": "/", "env": os.environ | {"HOME": "/none"}}
+        spawn(*user, "vlc", *quiet, *saving, **options)
+    # It stamps what it saves by the time of arrival, and some frames not at all, so only the content is judged.
+    until(lambda: (tmp_path / "a.ts").stat().st_size > 10_000 and blinks_and_beeps(tmp_path / "a.ts"), 120)
     assert sound_codec(tmp_path / "a.ts") == "aac"
 
 
@@ -142,16 +136,20 @@ def test_rtsp_and_http_share_one_encode(server, client):
 
 
 def test_ffmpeg_gets_most_of_the_frames_that_it_studies_from_the_past(server, client):
-    """It gives out nothing before it has 27, which would take 2.7 s of this camera. The clock is not asked."""
+    """It gives out nothing before it has 27, which would take 2.7 s of this camera."""
+    until(lambda: not server.cameras()["gate"]["viewers"])
+    viewer = client(User_Agent="Lavf59").play("gate")
+    channel, report = viewer.packet()
+    assert channel == 1
+    assert time.time() - (int.from_bytes(report[8:16]) / 2**32 - 2_208_988_800) > 2.1
+    assert rises(viewer.frames(27))
 
-    def new_frames_needed():
-        until(lambda: not server.cameras()["gate"]["viewers"])
-        before = server.encoded("gate")
-        with RtspClient(server.rtsp_port, User_Agent="Lavf59", **LOGIN) as viewer:
-            assert rises(viewer.play("gate").frames(27))
-            return server.encoded("gate") - before
 
-    until(lambda: new_frames_needed() <= 10)
+def test_play_tells_where_the_packets_begin(client):
+    viewer = client().play("gate")
+    _, (_, first) = viewer.packet(), viewer.packet()
+    sequence, stamp = int.from_bytes(first[2:4]), int.from_bytes(first[4:8])
+    assert viewer.playing["RTP-Info"] == f"url=rtsp://127.0.0.1/gate/trackID=0;seq={sequence};rtptime={stamp}"
 
 
 def test_basic_and_digest_take_either_token_and_nothing_else(server):

@@ -3,6 +3,7 @@
 import asyncio
 import re
 import socket
+import time
 from contextlib import suppress
 from fractions import Fraction
 
@@ -158,7 +159,7 @@ def test_a_late_viewer_begins_at_a_keyframe_and_a_slow_one_holds_little(needs_he
         broadcast = Broadcast(lambda *_: None)
         with broadcast.watching() as slow:
             for number in range(1005):
-                broadcast.share(chunk(number))
+                broadcast.share(chunk(number, arrived=time.monotonic() - (1004 - number) / 10 * (number > 900)))
             with broadcast.watching(needs_head_start=needs_head_start) as late:
                 return await late.next_chunk(), await slow.next_chunk()
 

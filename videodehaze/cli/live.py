@@ -67,6 +67,9 @@ def live(
         str | None, _about_output("Delete the oldest beyond this, such as 50GB.", metavar="SIZE")
     ] = None,
     bitrate: Annotated[str | None, _about_output("Bits a second, such as 2M or 800k.", metavar="RATE")] = None,
+    passthrough: Annotated[
+        bool, _about_output("While no haze is found, copy the source's H.264 and encode nothing.", "--passthrough")
+    ] = False,
     overwrite: Annotated[bool, _about_output("Replace a recording that exists.", "--overwrite")] = False,
     show: Annotated[bool, _about_output("Open the window even though there is an output.", "--show")] = False,
     no_window: Annotated[bool, _about_output("Open no window, even with no output.", "--no-window")] = False,
@@ -96,7 +99,14 @@ def live(
         from videodehaze.window.controls import Window
 
         capture = Capture.checked(
-            sources[0], size=size, fps=fps, loop=loop, timeout=timeout, transport=transport, sound=not no_sound
+            sources[0],
+            size=size,
+            fps=fps,
+            loop=loop,
+            timeout=timeout,
+            transport=transport,
+            sound=not no_sound,
+            passthrough=passthrough,
         )
         length, limit = seconds("segment", segment, 0.1), seconds("duration", duration, 0.01)
         targets = [Target.of(name) for name in outputs or ()]
@@ -123,6 +133,7 @@ def live(
                 window=window,
                 wait=wait,
                 duration=limit,
+                bit_rate=bit_rate,
                 should_stop=signals.came,
                 report=_show_status if sys.stderr.isatty() else None,
             )
@@ -135,6 +146,7 @@ def _show_status(status: "Status") -> None:
         now = ": ".join(filter(None, [status.state, status.problem]))
     else:
         now = f"{status.fps:.1f} fps, delay {1000 * (status.delay or 0):.0f} ms, haze {status.haze_level:.2f}"
+        now += ", passing through" * (status.passthrough == "passing")
     show_status(f"{status.frames} frames, {status.dropped} dropped, {now}")
 
 

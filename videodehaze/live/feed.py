@@ -12,6 +12,7 @@ from videodehaze.live.backoff import Backoff
 from videodehaze.media.cameras.addresses import Capture
 from videodehaze.media.cameras.causes import silence
 from videodehaze.media.cameras.connection import Connection
+from videodehaze.media.cameras.packets import Arrival
 from videodehaze.media.cameras.timing import Timeline
 from videodehaze.media.picture import Picture
 from videodehaze.media.traits import Traits
@@ -46,6 +47,7 @@ class Feed:
         self.problem: str | None = None
         self.broke_off = False  # A recording failed part of the way through, for the reason in `problem`.
         self.reconnects = 0
+        self.obstacle: str | None = None  # Why the last connection could not be passed through.
 
     @property
     def dropped(self) -> int:
@@ -56,7 +58,7 @@ class Feed:
         """Return the seconds since the last picture."""
         return time.monotonic() - self._heard
 
-    def __iter__(self) -> Iterator[tuple[Picture, Traits]]:
+    def __iter__(self) -> Iterator[tuple[Picture | Arrival, Traits]]:
         while not self._stopped.is_set():
             self._stuck = [attempt for attempt in self._stuck if attempt.thread.is_alive()]
             if len(self._stuck) >= _MOST_STUCK:
@@ -66,6 +68,7 @@ class Feed:
             try:
                 for picture, step in attempt.pictures(self._stopped):
                     self._note_picture()
+                    self.obstacle = attempt.connection.obstacle
                     timestamp = self._timeline.stamp(step, picture.arrived)
                     if timestamp > self._duration - 1e-4:
                         self._stopped.set()
@@ -119,7 +122,7 @@ class _Attempt:
 
     def __init__(self, capture: Capture, prepare: Callable[[Picture], None]) -> None:
         self._timeout, self._prepare = capture.timeout, prepare
-        self._channel: Channel[tuple[Picture, float, bool]] = Channel(4, lossy=True)
+        self._channel: Channel[tuple[Picture | Arrival, float, bool]] = Channel(4, lossy=True)
         self._clock = 0.0
         self._error: Exception | None = None
         self.failure: str | None = None
@@ -131,7 +134,7 @@ class _Attempt:
     def dropped(self) -> int:
         return self.connection.skipped + self._channel.dropped
 
-    def pictures(self, stopped: threading.Event) -> Iterator[tuple[Picture, float | None]]:
+    def pictures(self, stopped: threading.Event) -> Iterator[tuple[Picture | Arrival, float | None]]:
         """Yield each picture with the source's time since the previous one, if that is known."""
         last: float | None = None
         while not stopped.is_set():
@@ -168,6 +171,6 @@ class _Attempt:
             self._error = error
             self.stop()
 
-    def _deliver(self, picture: Picture, step: float | None) -> None:
+    def _deliver(self, picture: Picture | Arrival, step: float | None) -> None:
         self._clock += step or 0
         self._channel.put((picture, self._clock, step is not None))

@@ -12,11 +12,14 @@ from typing import Literal
 
 from videodehaze.errors import MediaError, SettingsError
 from videodehaze.live.backoff import Backoff
-from videodehaze.live.session import Shot
+from videodehaze.live.shot import Shot
 from videodehaze.media.cameras.addresses import Address, Capture
 from videodehaze.media.cameras.passwords import is_url, redact
 from videodehaze.media.containers import VIDEOS
+from videodehaze.media.packet_buffer import Cursor
 from videodehaze.media.publishing import virtual_camera
+from videodehaze.media.publishing.chunks import Chunk
+from videodehaze.media.publishing.encoding import COPYING_MUXERS
 from videodehaze.media.publishing.live_encoder import settings_for
 from videodehaze.media.publishing.names import fixed_folder
 from videodehaze.media.publishing.publisher import MUXERS, Publication
@@ -137,13 +140,15 @@ class Output:
             self._retries = persistent or (target.place is not None and segment < math.inf)
         self._backoff = Backoff(steady=timeout + 2)  # Until then, writes may only have filled a buffer.
         self._resume = 0.0
+        self._cursor: Cursor[Chunk] | None = None
+        self.can_copy = target.muxer in COPYING_MUXERS
         self.problem: str | None = None
 
     def write(self, shot: Shot) -> None:
         if time.monotonic() < self._resume:
             return
         try:
-            self._writer.write(shot.view(self._view), shot.traits)
+            self._write(shot)
         except MediaError as error:
             if not self._retries:
                 raise
@@ -152,6 +157,16 @@ class Output:
             if self._backoff.working() and self.problem:
                 log.info("%s: working again", self.target)
                 self.problem = None
+
+    def _write(self, shot: Shot) -> None:
+        if shot.chunks is not (self._cursor.buffer if self._cursor else None):  # No file holds both kinds.
+            self._writer.close()
+            self._cursor = Cursor(shot.chunks) if shot.chunks else None
+        if self._cursor is None:
+            return self._writer.write(shot.view(self._view), shot.traits)
+        assert not isinstance(self._writer, virtual_camera.VirtualCamera)
+        for chunk in self._cursor.take():
+            self._writer.write(chunk, shot.traits)
 
     def close(self) -> None:
         try:
@@ -178,7 +193,7 @@ class Output:
     def _recover(self, problem: str) -> None:
         if self._resume < math.inf and not self._is_known(problem):
             log.warning("%s; trying again", problem)
-        self.problem = problem
+        self.problem, self._cursor = problem, None
         try:
             self._writer.close()
         except MediaError as error:

@@ -9,7 +9,8 @@ from contextlib import ExitStack
 from typing import Protocol
 
 from videodehaze.live.outputs import Output
-from videodehaze.live.session import Session, Shot, Status
+from videodehaze.live.session import Session, Status
+from videodehaze.live.shot import Shot
 from videodehaze.media.cameras.addresses import Capture
 from videodehaze.media.publishing.recording import ReaderLeftError
 from videodehaze.pipeline import Sink
@@ -42,6 +43,7 @@ def run_live(
     window: Watcher | None = None,
     wait: bool = False,
     duration: float = math.inf,
+    bit_rate: int | None = None,
     should_stop: Callable[[], bool] = lambda: False,
     report: Callable[[Status], None] | None = None,
 ) -> None:
@@ -51,7 +53,7 @@ def run_live(
     """
     reported = -math.inf
     sinks: list[Sink[Shot]] = [*outputs, *([window] if window else [])]
-    session = Session(capture, settings, sinks, wait=wait, duration=duration)
+    session = Session(capture, settings, sinks, wait=wait, duration=duration, bit_rate=bit_rate)
     with ExitStack() as ending:
         if window:
             ending.callback(window.end)
@@ -65,6 +67,8 @@ def run_live(
             if report and time.monotonic() > reported + _REPORT_INTERVAL:
                 report(session.status())
                 reported = time.monotonic()
+            if window:
+                session.want_pictures()
             for output in outputs:
                 output.tidy_when_due()
             time.sleep(_POLL)

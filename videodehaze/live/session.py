@@ -5,40 +5,29 @@ import math
 import threading
 import time
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from videodehaze.dehazer import Dehazer
 from videodehaze.errors import DehazeError, MediaError
-from videodehaze.haze.estimate import Estimate
 from videodehaze.live.feed import Feed, State
 from videodehaze.live.meter import Meter
+from videodehaze.live.passthrough import Mode, Switcher, obstacle_in
+from videodehaze.live.shot import Shot
 from videodehaze.live.warming import check_available, warm_up
 from videodehaze.media.cameras.addresses import Capture
+from videodehaze.media.cameras.packets import Arrival
 from videodehaze.media.picture import Picture
+from videodehaze.media.publishing.splicing import SplicedStream
 from videodehaze.media.traits import Traits
 from videodehaze.pipeline import Pipeline, Sink
-from videodehaze.rendering import dehaze_picture, lay_out
+from videodehaze.rendering import dehaze_picture
 from videodehaze.settings import Settings
 
 log = logging.getLogger("videodehaze")
 
 _STALE = 2.0  # Seconds without a frame after which a source no longer counts as online, well before its timeout.
-
-
-@dataclass(frozen=True, eq=False)
-class Shot:
-    """A frame before and after. All sinks share it, so none may change it."""
-
-    number: int
-    before: Picture
-    after: Picture
-    estimate: Estimate
-    traits: Traits
-
-    def view(self, name: str) -> Picture:
-        return lay_out(name, self.before, self.after, self.estimate)
 
 
 @dataclass(frozen=True)
@@ -51,6 +40,8 @@ class Status:
     dropped: int  # Before dehazing. Each sink may drop more.
     reconnects: int
     haze_level: float | None
+    passthrough: Mode = "off"
+    passthrough_problem: str | None = None
 
     def totals(self) -> Counter[str]:
         return Counter(frames=self.frames, dropped=self.dropped, reconnects=self.reconnects)
@@ -64,7 +55,8 @@ class Status:
 class Session:
     """Runs on threads of its own between `start` and `stop`. With `wait`, a source that is down at first is awaited.
 
-    `glance` sees each shot on the thread that dehazes, so it must take no time.
+    `glance` sees each shot on the thread that dehazes, so it must take no time. Under pass-through, the session
+    encodes for all its sinks, at `bit_rate`, and decodes few frames unless `want_pictures` is called.
     """
 
     def __init__(
@@ -77,6 +69,7 @@ class Session:
         duration: float = math.inf,
         name: str | None = None,
         glance: Callable[[Shot], None] = lambda _: None,
+        bit_rate: int | None = None,
     ) -> None:
         check_available(settings.method)
         self.name = name or str(capture.address)
@@ -86,8 +79,13 @@ class Session:
         self._meter, self._glance = Meter(), glance
         self._latest: Shot | None = None
         self._changing = threading.Lock()
+        self._stream = SplicedStream(settings, bit_rate)
+        self._switcher = Switcher(self, self._stream) if capture.passthrough else None
+        self._obstacle = obstacle_in(capture, settings, sinks) if capture.passthrough else None
+        self._told_obstacle: str | None = None
+        capture = replace(capture, passthrough=capture.passthrough and not self._obstacle)
         self._feed = Feed(capture, self._prepare, wait=wait, duration=duration, name=self.name)
-        self._pipeline = Pipeline(self._feed, self._process, sinks, live=True)
+        self._pipeline: Pipeline[Any, Shot] = Pipeline(self._feed, self._process, sinks, live=True)
 
     @property
     def settings(self) -> Settings:
@@ -111,6 +109,19 @@ class Session:
     def has_ended(self) -> bool:
         return self._pipeline.has_ended
 
+    @property
+    def has_audience(self) -> bool:
+        return self._pipeline.has_busy_sink
+
+    @property
+    def encoded(self) -> int:
+        """The frames that were encoded in place of the camera's own."""
+        return self._stream.encoded
+
+    def want_pictures(self) -> None:
+        if self._switcher:
+            self._switcher.want_pictures()
+
     def start(self) -> None:
         self._pipeline.start()
 
@@ -126,10 +137,11 @@ class Session:
         wanted = self.settings.updated(**changes)
         if wanted.method == self.settings.method:
             self._dehazer.update(**changes)
-            return
-        with self._changing:
-            warm_up(wanted, self._latest.before if self._latest else None)
-            self._dehazer.update(**changes)
+        else:
+            with self._changing:
+                warm_up(wanted, self._latest.before if self._latest else None)
+                self._dehazer.update(**changes)
+        self.want_pictures()  # The change should not have to wait for a keyframe.
 
     def status(self) -> Status:
         state, problem, latest = self._feed.state, self._feed.problem, self._latest
@@ -139,21 +151,48 @@ class Session:
             state, problem = "offline", "the video has stalled"
         fps, delay = self._meter.read() if state == "online" else (0.0, None)
         haze_level = float(latest.estimate.haze_level) if latest and state == "online" else None
-        dropped = self._feed.dropped + self._pipeline.captured.dropped
-        return Status(state, problem, fps, delay, self._meter.frames, dropped, self._feed.reconnects, haze_level)
+        dropped = (
+            self._feed.dropped + self._pipeline.captured.dropped + (self._switcher.dropped if self._switcher else 0)
+        )
+        counts = self._meter.frames, dropped, self._feed.reconnects
+        return Status(state, problem, fps, delay, *counts, haze_level, *self._passthrough())
+
+    def dehaze(self, picture: Picture, traits: Traits) -> Picture:
+        after = self._dehaze(picture)
+        assert self._dehazer.estimate
+        self._latest = Shot(self._meter.frames, picture, after, self._dehazer.estimate, traits)
+        self._glance(self._latest)
+        return after
+
+    def announce(self, arrivals: Iterable[float]) -> None:
+        assert self._latest
+        self._pipeline.emit(replace(self._latest, chunks=self._stream.chunks))
+        for arrived in arrivals:
+            self._meter.note(arrived)
+
+    def _passthrough(self) -> tuple[Mode, str | None]:
+        if self._switcher is None:
+            return "off", None
+        if obstacle := self._obstacle or self._feed.obstacle or self._switcher.obstacle:
+            return "unavailable", obstacle
+        return "passing" if self._switcher.is_passing else "encoding", None
 
     def _prepare(self, first: Picture) -> None:
         warm_up(self.settings, first)
 
-    def _process(self, item: tuple[Picture, Traits]) -> Shot:
-        before, traits = item
+    def _process(self, item: tuple[Picture | Arrival, Traits]) -> Shot | None:
+        given, traits = item
         self.began = self.began or time.monotonic()
-        after = self._dehaze(before)
-        assert self._dehazer.estimate
-        self._latest = shot = Shot(self._meter.frames, before, after, self._dehazer.estimate, traits)
-        self._glance(shot)
-        self._meter.note(before.arrived)
-        return shot
+        if (obstacle := self._passthrough()[1]) and obstacle != self._told_obstacle:
+            log.warning("%s: cannot be passed through, so it is encoded: %s", self.name, obstacle)
+            self._told_obstacle = obstacle
+        if isinstance(given, Arrival):
+            assert self._switcher
+            self._switcher.take(given, traits)
+            return None
+        self.dehaze(given, traits)
+        self._meter.note(given.arrived)
+        return self._latest
 
     def _dehaze(self, picture: Picture) -> Picture:
         method = self.settings.method

@@ -6,25 +6,27 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from videodehaze.media.packet_buffer import Cursor, PacketBuffer
 from videodehaze.media.publishing.chunks import Chunk, head_start
 
-_BACKLOG_SECONDS = 2.0  # A new viewer begins at the last keyframe, up to a second behind.
+_BACKLOG_SECONDS = 2.0
 
 
 class Viewer:
     """Holds references to a few chunks. One that falls further behind resumes at a keyframe."""
 
-    def __init__(self, *, needs_head_start: bool = False) -> None:
-        self._needs_head_start = needs_head_start
+    def __init__(
+        self,
+    ) -> None:
         self._chunks: deque[Chunk] = deque()
         self._arrived = asyncio.Event()
         self._in_step = self._has_ended = False
-
-    def head_start(self, chunk: Chunk) -> float:
-        return head_start(chunk.format.rate) if self._needs_head_start else 0.0
+        self._past: float | None = None  # How far back it began: at the last keyframe, which may be long ago.
 
     def offer(self, chunk: Chunk) -> None:
-        if self._chunks and chunk.timestamp - self._chunks[0].timestamp > _BACKLOG_SECONDS + self.head_start(chunk):
+        if self._past is None:
+            self._past = max(0.0, time.monotonic() - chunk.arrived)
+        if self._chunks and chunk.timestamp - self._chunks[0].timestamp > _BACKLOG_SECONDS + self._past:
             self._chunks.clear()
             self._in_step = False
         self._in_step |= chunk.is_keyframe
@@ -46,7 +48,8 @@ class Viewer:
         return self._chunks[0]
 
     async def next_chunk(self) -> Chunk:
-        await self.peek()
+        if time.monotonic() - (await self.peek()).arrived < _BACKLOG_SECONDS / 2:
+            self._past = 0.0  # It has caught up.
         return self._chunks.popleft()
 
 
@@ -56,7 +59,8 @@ class Broadcast:
     def __init__(self, want: Callable[[bool, bool], None]) -> None:
         self._want = want
         self._viewers: set[Viewer] = set()
-        self._since_keyframe: list[Chunk] = []
+        self._recent: PacketBuffer[Chunk] = PacketBuffer()
+        self._head_start = 0.0
         self._delay = 0.0
         self._last = 0.0, time.monotonic()  # The newest timestamp, and when it came.
 
@@ -68,42 +72,31 @@ class Broadcast:
     def watching(self, *, needs_head_start: bool = False) -> Iterator[Viewer]:
         if not self._viewers:
             self._want(True, needs_head_start)
-        self._viewers.add(viewer := Viewer(needs_head_start=needs_head_start))
-        if past := self._since_keyframe:
-            for chunk in _from_keyframe(past, viewer.head_start(past[-1])):
-                viewer.offer(chunk)
+        self._viewers.add(viewer := Viewer())
+        for chunk in Cursor(self._recent, self._head_start * needs_head_start).take():
+            viewer.offer(chunk)
         try:
             yield viewer
         finally:
             self._viewers.discard(viewer)
             if not self._viewers:
-                self._since_keyframe = []
+                self._recent.clear()
                 self._want(False, False)
 
     def share(self, chunk: Chunk) -> None:
         now = time.monotonic()
         if chunk.is_first:  # Times go on rising for viewers who stay while the camera or its worker starts again.
             self._delay = self._last[0] + max(now - self._last[1], float(1 / chunk.format.rate)) - chunk.timestamp
+            self._recent.clear()
+        if chunk.is_keyframe:
+            self._head_start = head_start(chunk.format.rate)
         chunk = chunk.delayed(self._delay)
-        self._last = chunk.timestamp, now
-        self._remember(chunk)
+        self._last = max(self._last[0], chunk.timestamp), now
+        if self._viewers:
+            self._recent.append(chunk)
         for viewer in self._viewers:
             viewer.offer(chunk)
-
-    def _remember(self, chunk: Chunk) -> None:
-        if chunk.is_first:
-            self._since_keyframe = []
-        if self._since_keyframe or (chunk.is_keyframe and self._viewers):
-            self._since_keyframe = _from_keyframe([*self._since_keyframe, chunk], head_start(chunk.format.rate))
 
     def end(self) -> None:
         for viewer in self._viewers:
             viewer.end()
-
-
-def _from_keyframe(chunks: list[Chunk], seconds: float) -> list[Chunk]:
-    """Return the shortest end of `chunks` that begins with a keyframe and spans so many seconds, or else all."""
-    start = chunks[-1].timestamp - seconds
-    return chunks[
-        max((at for at, each in enumerate(chunks) if each.is_keyframe and each.timestamp <= start), default=0) :
-    ]

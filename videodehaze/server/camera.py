@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any
 
 from videodehaze.live.feed import State
+from videodehaze.live.passthrough import Mode
 from videodehaze.live.session import Status
 from videodehaze.media.publishing.chunks import Chunk
 from videodehaze.server.broadcast import Broadcast
@@ -63,6 +64,8 @@ class Camera:
             "dropped": status.dropped,
             "reconnects": status.reconnects,
             "haze_level": None if status.haze_level is None else round(status.haze_level, 4),
+            "passthrough": status.passthrough,
+            "passthrough_problem": status.passthrough_problem,
             "viewers": self.viewers,
             "failing_outputs": self._report.failing_outputs,
         }
@@ -149,4 +152,5 @@ class Camera:
         self._report, self._stuck_for = self._blank_report(state, problem), 0.0
 
     def _blank_report(self, state: State, problem: str | None) -> Report:
-        return Report(Status(state, problem, 0.0, None, 0, 0, 0, None), self.config.settings)
+        mode: Mode = "encoding" if self.config.capture.passthrough else "off"
+        return Report(Status(state, problem, 0.0, None, 0, 0, 0, None, mode), self.config.settings)

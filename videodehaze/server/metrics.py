@@ -1,11 +1,13 @@
 """The cameras' figures for Prometheus, read at the time of each scrape."""
 
 from collections.abc import Iterable, Iterator
+from typing import get_args
 
 from prometheus_client import CollectorRegistry, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from videodehaze.live.passthrough import Mode
 from videodehaze.server.roster import Roster
 
 # The key in a camera's description, the metric's kind and name, and its help.
@@ -50,6 +52,11 @@ class _Cameras(Collector):
             for form, count in camera.encoded().items():
                 encoded.add_metric([camera.name, form], count)
         yield encoded
+        modes = GaugeMetricFamily("videodehaze_passthrough", "1 for its present state.", labels=["camera", "state"])
+        for each in described:
+            for mode in get_args(Mode):
+                modes.add_metric([each["name"], mode], each["passthrough"] == mode)
+        yield modes
 
 
 class _Workers(Collector):

@@ -6,7 +6,7 @@ from contextlib import aclosing, closing
 
 from aiohttp import web
 
-from videodehaze.media.publishing.wrapping import TransportStream
+from videodehaze.media.publishing.transport_stream import TransportStream
 from videodehaze.server import listening
 from videodehaze.server.camera import Camera
 from videodehaze.server.responses import ROSTER, camera_of

@@ -7,7 +7,8 @@ from collections.abc import Callable
 from typing import Any
 
 from videodehaze.errors import DehazeError
-from videodehaze.live.session import Session, Shot
+from videodehaze.live.session import Session
+from videodehaze.live.shot import Shot
 from videodehaze.live.warming import is_available
 from videodehaze.methods import METHOD_NAMES
 from videodehaze.window.display import Display

@@ -11,7 +11,8 @@ import numpy as np
 from videodehaze.dehazer import Dehazer
 from videodehaze.errors import DehazeError
 from videodehaze.live.meter import Meter
-from videodehaze.live.session import Session, Shot, Status
+from videodehaze.live.session import Session, Status
+from videodehaze.live.shot import Shot
 from videodehaze.media.writing.whole_file import write_error
 from videodehaze.opencv import cv2
 from videodehaze.rendering import dehaze_picture

@@ -78,6 +78,7 @@ class Capture:
     timeout: float = DEFAULT_TIMEOUT
     transport: str = "tcp"
     sound: bool = True
+    passthrough: bool = False
 
     @classmethod
     def checked(
@@ -90,6 +91,7 @@ class Capture:
         timeout: Any = DEFAULT_TIMEOUT,
         transport: Any = "tcp",
         sound: Any = True,
+        passthrough: Any = False,
     ) -> "Capture":
         if transport not in ("tcp", "udp"):
             raise SettingsError("transport must be tcp or udp")
@@ -101,6 +103,7 @@ class Capture:
             timeout=checked("timeout", timeout, Duration(0.1, 3600)),
             transport=transport,
             sound=checked("sound", sound, Switch()),
+            passthrough=checked("passthrough", passthrough, Switch()),
         )
 
 

@@ -16,6 +16,7 @@ from videodehaze.media.cameras.addresses import Capture
 from videodehaze.media.cameras.causes import cause_of, silence
 from videodehaze.media.cameras.live_traits import BitRate, LiveTraits
 from videodehaze.media.cameras.opening import open_source
+from videodehaze.media.cameras.packets import Arrival, PacketReader, obstacle_in
 from videodehaze.media.cameras.soundtrack import SoundFormat, Soundtrack
 from videodehaze.media.cameras.timing import Backlog, Steps
 from videodehaze.media.orientation import Orientation, display_matrix
@@ -26,18 +27,23 @@ _USUAL_RATE = Fraction(25)
 _SETTLING = 1.0  # Seconds that may be spent on what piled up while connecting, and again on timing the frames.
 _MEASURED = 6  # Frames that are timed, where a stream does not tell its rate.
 _KEYFRAME_WAIT = 30.0
+_MOMENT = 1e-3
 
 
 class Connection:
     """`run` hands each picture to `deliver`, with the source's time since the one before, if that is known.
 
-    A picture's timestamp is on the source's clock, as is the sound in `traits`.
+    A picture's timestamp is on the source's clock, as is the sound in `traits`. Under pass-through, `deliver` gets an
+    `Arrival` for each packet in place of pictures, unless there is an `obstacle`.
     `prepare` gets the first picture beforehand, and may take long. A recording is delivered at its own pace. FFmpeg
     cannot be interrupted, so whoever must not wait runs this on a thread, and gives up once `deadline` has passed.
     """
 
     def __init__(
-        self, capture: Capture, prepare: Callable[[Picture], None], deliver: Callable[[Picture, float | None], None]
+        self,
+        capture: Capture,
+        prepare: Callable[[Picture], None],
+        deliver: Callable[[Picture | Arrival, float | None], None],
     ) -> None:
         self._capture, self._prepare, self._deliver = capture, prepare, deliver
         self._stopped = threading.Event()
@@ -48,6 +54,8 @@ class Connection:
         self.skipped = 0
         self.failure: str | None = None
         self.is_finite = False  # Its end is no failure.
+        self.obstacle: str | None = None
+        self._held: list[av.Packet] | None = [] if capture.passthrough else None  # Since a keyframe, while settling.
         self._idle = 0.0  # Spent waiting for the source since the last frame.
 
     def run(self) -> None:
@@ -81,7 +89,13 @@ class Connection:
         soundtrack = Soundtrack(sound_format, recorded=self._recorded) if sound_format else None
         self.traits = LiveTraits(soundtrack=soundtrack, bit_rate=BitRate(video.bit_rate))
         frames = self._frames()
-        if first := self._settle(frames):
+        first, held, self._held = self._settle(frames), self._held, None
+        if first and held:
+            self.obstacle = obstacle_in(video, self._picture(first), self._orientation, held[-1])
+        if first and held and not self.obstacle:
+            video.decoder.flush_buffers()
+            self._relay(held)
+        elif first:
             self._play(first, frames)
         if not self._stopped.is_set() and not (first and self.is_finite):
             raise MediaError("the stream ended" if first else "holds no frame that can be decoded")
@@ -143,7 +157,29 @@ class Connection:
                 known = given.to(clock)
                 self._deliver(self._picture(frame), known if step or self._recorded else None)
             frame = next(frames, None)
-        if self._recorded:  # The last frame has its time too, before a loop begins again.
+        self._finish_last_frame(interval)
+
+    def _relay(self, held: list[av.Packet]) -> None:
+        interval = float(1 / self._rate)
+        reader = PacketReader(self._video, interval, held)
+        while held:
+            reader.packets.append(reader.read(held.pop(0))[0])
+        self._backlog.start(time.monotonic())
+        self._deliver(reader.arrival(), None)
+        for each in self._packets():
+            packet, step = reader.read(each)
+            self._backlog.advance(step or interval)
+            if self._recorded:
+                if not self._wait_until_due():
+                    return
+                packet, step = replace(packet, arrived=time.monotonic()), step or interval
+            reader.packets.append(packet)
+            self._deliver(reader.arrival(), step)
+        self._deliver(reader.arrival(_MOMENT, is_last=True), _MOMENT)
+        self._finish_last_frame(interval)
+
+    def _finish_last_frame(self, interval: float) -> None:
+        if self._recorded:  # It has its time too, before a loop begins again.
             self._backlog.advance(interval)
             self._wait_until_due()
 
@@ -170,6 +206,8 @@ class Connection:
                 self._backlog.advance(float(1 / self._rate))
             else:
                 skipping = False
+                if self._held is not None:
+                    self._held = [packet] if packet.is_keyframe else [*self._held, packet]
                 for frame in self._decode(packet):
                     yield frame
                     decoded = time.monotonic()

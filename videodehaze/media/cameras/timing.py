@@ -2,7 +2,7 @@
 
 import math
 
-_LONGEST_STEP = 10.0  # A larger step between two frames is a jump of the source's clock.
+LONGEST_STEP = 10.0  # A larger step between two frames is a jump of the source's clock.
 _DRIFT = 2.0  # Seconds by which timestamps may stray from the clock on the wall.
 _SMALLEST_STEP = 1e-3
 _TOO_LATE = 1.0
@@ -35,7 +35,7 @@ class Steps:
 
     def to(self, time: float | None) -> float | None:
         last, self._last = self._last, time
-        return time - last if time is not None and last is not None and 0 < time - last <= _LONGEST_STEP else None
+        return time - last if time is not None and last is not None and 0 < time - last <= LONGEST_STEP else None
 
 
 class Backlog:

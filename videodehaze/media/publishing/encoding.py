@@ -1,5 +1,7 @@
-"""Encode pictures as they come, with their sound, into anything that takes bytes."""
+"""Put live video, with its sound, into anything that takes bytes. Pictures are encoded, and chunks are copied."""
 
+import io
+import math
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -9,6 +11,7 @@ import av
 from videodehaze.media.cameras.live_traits import soundtrack_of
 from videodehaze.media.cameras.soundtrack import Listener
 from videodehaze.media.picture import Picture
+from videodehaze.media.publishing.chunks import Chunk, ChunkPacker
 from videodehaze.media.publishing.live_encoder import LiveEncoder
 from videodehaze.media.publishing.sound import SoundWriter, format_in
 from videodehaze.media.traits import Traits
@@ -17,6 +20,7 @@ from videodehaze.settings import Settings
 
 # Neither track waits for the other.
 AT_ONCE = {"flush_packets": "1", "max_interleave_delta": "1"}
+COPYING_MUXERS = ("mp4", "mov", "matroska", "mpegts", "flv", "h264", "rtsp")
 
 # Whatever is on disk can be played. An MP4 is written in fragments, and becomes a plain one when it is closed.
 _FRAGMENTS = {"movflags": "hybrid_fragmented+frag_keyframe+empty_moov+default_base_moof", "frag_duration": "1000000"}
@@ -25,13 +29,16 @@ _OPTIONS = {"mp4": _FRAGMENTS, "mov": _FRAGMENTS, "matroska": _CLUSTERS, "webm":
 
 
 class Encoding:
-    """One container, whose times start at 0. `bound_for` names the muxer that its packets end in, if another."""
+    """One container, whose times start at 0. `bound_for` names the muxer that its packets end in, if another.
+
+    It takes either pictures or chunks, as `first` is.
+    """
 
     def __init__(
         self,
         file: Any,
         muxer: str,
-        first: Picture,
+        first: Picture | Chunk,
         traits: Traits,
         settings: Settings,
         *,
@@ -41,24 +48,44 @@ class Encoding:
         self.began = first.timestamp
         options = AT_ONCE | _OPTIONS.get(muxer, {})
         self._container = av.open(file, "w", muxer, container_options=options, buffer_size=1 << 18)
-        self._encoder = LiveEncoder(self._container, first, traits, settings, bit_rate)
+        self._video: ChunkPacker | LiveEncoder
+        if isinstance(first, Chunk):
+            with av.open(io.BytesIO(first.video), "r", "h264") as keyframe:  # FFmpeg reads its parameter sets.
+                stream = self._container.add_stream_from_template(keyframe.streams.video[0], opaque=True)
+            self._video, zero = ChunkPacker(stream, first), first.decode_time
+        else:
+            self._video, zero = LiveEncoder(self._container, first, traits, settings, bit_rate), first.timestamp
         soundtrack = soundtrack_of(traits)
         sound_format = format_in(bound_for or muxer, soundtrack.format if soundtrack else None)
-        self._sound = SoundWriter(self._container, sound_format, self.began) if sound_format else None
+        self._sound = SoundWriter(self._container, sound_format, zero) if sound_format else None
         self._listener = Listener(self.began)
 
-    def write(self, picture: Picture, traits: Traits) -> None:
-        self.write_sound(picture.timestamp, traits)
-        self._encoder.follow(traits)
-        self._container.mux(self._encoder.encode(replace(picture, timestamp=picture.timestamp - self.began)))
+    def write(self, frame: Picture | Chunk, traits: Traits) -> None:
+        self.write_sound(frame, traits)
+        if isinstance(self._video, ChunkPacker):
+            assert isinstance(frame, Chunk)
+            self._container.mux(self._video.packet(frame))
+        else:
+            assert isinstance(frame, Picture)
+            self._video.follow(traits)
+            self._container.mux(self._video.encode(replace(frame, timestamp=frame.timestamp - self.began)))
 
-    def write_sound(self, until: float, traits: Traits) -> None:
-        if self._sound:
-            self._container.mux(self._sound.packets(self._listener.until(until, soundtrack_of(traits)), until))
+    def write_sound(self, frame: Picture | Chunk, traits: Traits, most_seconds: float = math.inf) -> None:
+        """Write the sound that comes before that frame."""
+        if self._sound is None:
+            return
+        until = min(frame.timestamp, self.began + most_seconds)
+        if isinstance(frame, Chunk):
+            sounds = [each for each in frame.sounds if each.timestamp <= self.began + most_seconds]
+            sounds = [] if frame.timestamp == self.began else sounds  # The file before has those.
+        else:
+            sounds = self._listener.until(until, soundtrack_of(traits))
+        self._container.mux(self._sound.packets(sounds, until))
 
     def close(self) -> None:
         try:
-            self._container.mux(self._encoder.flush() + (self._sound.flush() if self._sound else []))
+            held = self._video.flush() if isinstance(self._video, LiveEncoder) else []
+            self._container.mux(held + (self._sound.flush() if self._sound else []))
         finally:
             self._release()
 
@@ -70,5 +97,5 @@ class Encoding:
         try:
             self._container.close()
         finally:
-            del self._encoder, self._sound
+            del self._video, self._sound
             free_codecs()

@@ -9,6 +9,7 @@ from av.container import OutputContainer
 
 from videodehaze.media.cameras.live_traits import LiveTraits
 from videodehaze.media.containers import container_of
+from videodehaze.media.h264 import Framing, has_picture
 from videodehaze.media.picture import Picture
 from videodehaze.media.traits import Traits
 from videodehaze.media.writing.codecs import encoder_options, find_encoder
@@ -37,17 +38,35 @@ def settings_for(muxer: str, settings: Settings) -> Settings:
 
 
 class LiveEncoder(VideoEncoder):
-    """With neither `bit_rate` nor `crf`, H.264 follows the bit rate of the source."""
+    """With neither `bit_rate` nor `crf`, H.264 follows the bit rate of the source.
+
+    `sets_id` is the number that x264 gives its parameter sets.
+    """
 
     def __init__(
-        self, container: OutputContainer, first: Picture, traits: Traits, settings: Settings, bit_rate: int | None
+        self,
+        container: OutputContainer,
+        first: Picture,
+        traits: Traits,
+        settings: Settings,
+        bit_rate: int | None,
+        *,
+        sets_id: int = 0,
     ) -> None:
         self._pixels = first.size[0] * first.size[1]
-        self._asked = bit_rate
+        self._asked, self._sets_id = bit_rate, sets_id
         self._ceiling = round(max(_LEAST_BIT_RATE, _MOST_BITS_PER_PIXEL * self._pixels * traits.rate))
         self._natural = self._natural_rate(traits) if settings.crf is None and not bit_rate else None
         settings, threads = settings_for(container.format.name, settings), 1 + self._pixels // 2_000_000
         super().__init__(container, first, settings, traits, low_latency=True, threads=threads, warn=_warn_once)
+        is_in_band = self.stream.codec_context.codec.canonical_name == "h264" and not self.header
+        self._framing = Framing(b"") if is_in_band else None
+
+    def encode(self, picture: Picture) -> list[av.Packet]:
+        packets = super().encode(picture)
+        if self._framing is None:
+            return packets
+        return [whole for packet in packets if (whole := _with_parameter_sets(packet, self._framing))]
 
     def follow(self, traits: Traits) -> None:
         """x264 takes a new rate while it runs, up to the constant one that it was started at."""
@@ -65,6 +84,9 @@ class LiveEncoder(VideoEncoder):
             self._natural = None
         elif context.options.get("preset") == _LIVE_PRESET:  # It leaves out this filter, which costs little.
             context.options = context.options | {"deblock": "0,0"}
+        if context.name == "libx264" and self._sets_id:
+            earlier = context.options.get("x264-params")
+            context.options |= {"x264-params": ":".join(filter(None, [earlier, f"sps-id={self._sets_id}"]))}
         if self._asked:
             _limit(context, self._asked, self._asked)
         elif self._natural:
@@ -72,6 +94,19 @@ class LiveEncoder(VideoEncoder):
         super()._open(threads)
         if self._natural:
             context.bit_rate = self._natural
+
+
+def _with_parameter_sets(packet: av.Packet, framing: Framing) -> av.Packet | None:
+    """Some encoders, such as h264_v4l2m2m, send them only once, even by themselves, so a late viewer would get none."""
+    data = framing.framed(bytes(packet), packet.is_keyframe)
+    if not has_picture(data):
+        return None
+    if len(data) == packet.size:
+        return packet
+    whole = av.Packet(data)
+    for name in "stream", "time_base", "pts", "dts", "duration", "is_keyframe":
+        setattr(whole, name, getattr(packet, name))
+    return whole
 
 
 def _limit(context: av.VideoCodecContext, rate: int, buffer: int) -> None:

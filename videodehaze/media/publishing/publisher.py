@@ -9,6 +9,7 @@ from videodehaze.errors import MediaError
 from videodehaze.media.cameras.addresses import Address
 from videodehaze.media.children import end_child, start_child
 from videodehaze.media.picture import Picture
+from videodehaze.media.publishing.chunks import Chunk
 from videodehaze.media.publishing.encoding import Encoding
 from videodehaze.media.traits import Traits
 from videodehaze.settings import Settings
@@ -30,15 +31,16 @@ class Publication:
         self._relay: _Relay | None = None
         self._encoding: Encoding | None = None
 
-    def write(self, picture: Picture, traits: Traits) -> None:
+    def write(self, frame: Picture | Chunk, traits: Traits) -> None:
         if self._relay is None or self._encoding is None:
             muxer, options = MUXERS[self._address.scheme]
             order = {"url": self._address.location, "muxer": muxer, "options": options, "timeout": self._timeout}
-            self._relay = _Relay(json.dumps(order))
+            depth = round(frame.reordering * traits.rate) if isinstance(frame, Chunk) else 0
+            self._relay = _Relay(json.dumps(order | {"reorder_depth": depth}))
             self._encoding = Encoding(
-                self._relay, "nut", picture, traits, self._settings, bit_rate=self._bit_rate, bound_for=muxer
+                self._relay, "nut", frame, traits, self._settings, bit_rate=self._bit_rate, bound_for=muxer
             )
-        self._encoding.write(picture, traits)
+        self._encoding.write(frame, traits)
         if self._relay.has_ended():
             cause = self._relay.last_words() or f"timed out: it took nothing for {self._timeout:g} s"
             raise MediaError(f"cannot send to {self._address}: {cause}")

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,9 +10,10 @@ import av
 
 from videodehaze.errors import MediaError
 from videodehaze.media.picture import Picture
+from videodehaze.media.publishing.chunks import Chunk
 from videodehaze.media.publishing.empty_files import remove_if_empty
 from videodehaze.media.publishing.encoding import Encoding
-from videodehaze.media.publishing.names import candidates, fixed_folder, make_dated_folder
+from videodehaze.media.publishing.names import candidates, make_dated_folder
 from videodehaze.media.publishing.retention import Clerk, Ledger
 from videodehaze.media.traits import Traits
 from videodehaze.media.writing.destination import Destination
@@ -26,10 +26,10 @@ class ReaderLeftError(MediaError):
 
 
 class Recording:
-    """Writes `path`, or standard output for None. The file is made with the first picture.
+    """Writes `path`, or standard output for None. The file is made with the first frame.
 
-    With `segment`, a new file begins after that many seconds. A file that exists is kept, and another name is taken,
-    unless `overwrite` is set. `announce` is told of each new file.
+    With `segment`, a new file begins after that many seconds; for chunks, at the keyframe after that. A file that
+    exists is kept, and another name is taken, unless `overwrite` is set. `announce` is told of each new file.
     """
 
     def __init__(
@@ -51,17 +51,20 @@ class Recording:
         self._announce = announce
         self._numbers = itertools.count()
         self._file = path  # The one being written.
+        self._last = 0.0  # The timestamp of the last frame.
         self._open: tuple[Destination, Encoding] | None = None
 
-    def write(self, picture: Picture, traits: Traits) -> None:
-        if self._open and picture.timestamp - self._open[1].began >= self._segment - 1e-4:
+    def write(self, frame: Picture | Chunk, traits: Traits) -> None:
+        may_begin = not isinstance(frame, Chunk) or frame.is_keyframe
+        if may_begin and self._open and frame.timestamp - self._open[1].began >= self._segment - 1e-4:
             with self._reporting(), _blaming(self._open[0]):
-                self._open[1].write_sound(min(picture.timestamp, self._open[1].began + self._segment + 1), traits)
+                self._open[1].write_sound(frame, traits, self._last - self._open[1].began + 1)
             self._finish_file()
+        self._last = frame.timestamp
         with self._reporting():
-            file, encoding = self._open or self._begin(picture, traits)
+            file, encoding = self._open or self._begin(frame, traits)
             with _blaming(file):
-                encoding.write(picture, traits)
+                encoding.write(frame, traits)
 
     def tidy_when_due(self) -> None:
         """Have old recordings deleted. It returns at once, and any one thread may call it."""
@@ -92,8 +95,9 @@ class Recording:
             if self._clerk:
                 self._clerk.finished()
 
-    def _begin(self, first: Picture, traits: Traits) -> tuple[Destination, Encoding]:
+    def _begin(self, first: Picture | Chunk, traits: Traits) -> tuple[Destination, Encoding]:
         self._file = path = self._path and self._claim(self._path)
+        self._overwrite = False  # Never what this run has recorded.
         if path and self._announce:
             self._announce(path)
         file = Destination(path)
@@ -114,8 +118,6 @@ class Recording:
         is_series = self._segment < math.inf
         if not is_series and (self._overwrite or (path.exists() and not path.is_file())):
             return path
-        if not os.path.isdir(fixed_folder(path)):
-            raise MediaError(f"cannot write {path}: the folder {fixed_folder(path)} does not exist")
         folder = make_dated_folder(path) if is_series else path.parent
         for name in candidates(path, self._numbers if is_series else None):
             try:

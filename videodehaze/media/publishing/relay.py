@@ -14,6 +14,7 @@ from typing import Any
 import av
 
 from videodehaze.media.cameras.causes import cause_of
+from videodehaze.media.h264 import DecodeTimes
 
 
 def main() -> None:
@@ -27,16 +28,18 @@ def main() -> None:
             print(cause_of(error, "stream", order["timeout"]), flush=True)
 
 
-def _relay(pipe: Any, url: str, muxer: str, options: dict[str, str], timeout: float) -> None:
+def _relay(pipe: Any, url: str, muxer: str, options: dict[str, str], timeout: float, reorder_depth: int) -> None:
     probe = {"probesize": "32", "analyzeduration": "1", "fpsprobesize": "0"}
     source = av.open(pipe, "r", "nut", probe)
     target = av.open(
         url, "w", muxer, container_options=options | {"flush_packets": "1", "max_interleave_delta": "100000"}
     )
     streams = [target.add_stream_from_template(track, opaque=True) for track in source.streams]
+    video_times = DecodeTimes(reorder_depth, reorder_depth, 1)  # NUT stores none. The first frames get 0, 1 and so on.
     for packet in source.demux():
-        if packet.size:
-            packet.stream, packet.dts = streams[packet.stream_index], packet.pts  # Live video has no reordered frames.
+        if packet.size and packet.pts is not None:
+            packet.dts = int(video_times.of(packet.pts)) if packet.stream.type == "video" else packet.pts
+            packet.stream = streams[packet.stream_index]
             with _exiting_after(timeout):
                 target.mux(packet)
     with _exiting_after(timeout):

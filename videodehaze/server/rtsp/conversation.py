@@ -85,8 +85,7 @@ class Conversation:
         if not (playback and playback.transports) or _session_in(request) != playback.id:
             raise RefusalError(454)
         if request.method == "PLAY":
-            playback.play(self._writer)
-            return {"Session": playback.id, "Range": "npt=0.000-"}, ""
+            return {"Session": playback.id, "Range": "npt=0.000-", "RTP-Info": await playback.play(self._writer)}, ""
         if request.method == "TEARDOWN":
             self._end_session()
             self._allow(OPENING_SECONDS)
@@ -95,8 +94,7 @@ class Conversation:
     async def _describe(self, request: Request, place: Place) -> _Answer:
         playback = await self._playback_of(place.camera, request)
         self._has_described = True
-        base = f"rtsp://{place.host}/{quote(place.camera, safe='')}/"
-        return {"Content-Base": base, "Content-Type": "application/sdp"}, playback.description()
+        return {"Content-Base": place.base, "Content-Type": "application/sdp"}, playback.description()
 
     async def _set_up(self, request: Request, place: Place) -> _Answer:
         track = place.track or 0
@@ -109,7 +107,7 @@ class Conversation:
         transport = (
             Interleaved(wish.pair) if wish.is_tcp else await Datagrams.opened(self._writer, wish.pair, self._note_life)
         )
-        playback.set_up(track, transport)
+        playback.set_up(track, f"{place.base}trackID={track}", transport)
         # The VLC of Debian has no RTSP but that of SAT>IP, which asks for no description and expects MPEG-TS.
         playback.is_transport_stream = place.track is None and not self._has_described
         return {"Session": f"{playback.id};timeout={SESSION_SECONDS}", "Transport": transport.header}, ""

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from urllib.parse import unquote
+from urllib.parse import quote, unquote
 
 MAX_HEAD = 8192
 MAX_BODY = 4096
@@ -56,6 +56,10 @@ class Place:
         if not (found := _URL.fullmatch(url)):
             raise RefusalError(404)
         return cls(found[1], unquote(found[2]), None if found[3] is None else int(found[3]))
+
+    @property
+    def base(self) -> str:
+        return f"rtsp://{self.host}/{quote(self.camera, safe='')}/"
 
 
 class Parser:

@@ -3,11 +3,11 @@
 import asyncio
 import logging
 import secrets
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 
 from videodehaze.media.publishing.chunks import Chunk
+from videodehaze.media.publishing.rtp import SOUND, RtpPacket, RtpStreams, RtpTransportStream, media_descriptions
 from videodehaze.media.publishing.sound import format_in
-from videodehaze.media.publishing.wrapping import SOUND, RtpStreams, RtpTransportStream, media_descriptions
 from videodehaze.server import listening
 from videodehaze.server.broadcast import Viewer
 from videodehaze.server.camera import Camera
@@ -29,6 +29,8 @@ class Playback:
         self._sound_format = format_in("rtsp", keyframe.format.sound)
         self._descriptions = media_descriptions(keyframe, self._sound_format)
         self.transports: dict[int, Interleaved | Datagrams] = {}
+        self._urls: dict[int, str] = {}
+        self._rtp: RtpStreams | RtpTransportStream | None = None
         self.is_transport_stream = False
         self.sending: asyncio.Task[None] | None = None
 
@@ -44,13 +46,9 @@ class Playback:
                 leaving.enter_context(roster.seat(camera))
                 watching = camera.broadcast.watching(needs_head_start=listening.is_ffmpeg(user_agent))
                 viewer = leaving.enter_context(watching)
-                async with asyncio.timeout(_FIRST_FRAME_SECONDS):
-                    keyframe = await viewer.peek()
             except FullError:
                 raise RefusalError(453) from None
-            except (TimeoutError, EOFError):
-                raise RefusalError(503, {"Retry-After": "2"}) from None
-            return cls(camera, viewer, keyframe, leaving.pop_all())
+            return cls(camera, viewer, await _next_chunk_of(viewer), leaving.pop_all())
 
     @property
     def track_count(self) -> int:
@@ -67,13 +65,24 @@ class Playback:
             lines += [*media, f"a=control:trackID={track}"]
         return "".join(f"{line}\r\n" for line in lines)
 
-    def set_up(self, track: int, transport: Interleaved | Datagrams) -> None:
+    def set_up(self, track: int, url: str, transport: Interleaved | Datagrams) -> None:
         if earlier := self.transports.get(track):
             earlier.close()
-        self.transports[track] = transport
+        self.transports[track], self._urls[track] = transport, url
 
-    def play(self, writer: asyncio.StreamWriter) -> None:
-        self.sending = self.sending or asyncio.create_task(self._send(writer))
+    async def play(self, writer: asyncio.StreamWriter) -> str:
+        """Begin to send, once the caller has had its turn to answer. Return the value of RTP-Info."""
+        if self._rtp is None:
+            first = await _next_chunk_of(self._viewer)
+            sound_format = self._sound_format if SOUND in self.transports else None
+            self._rtp = RtpTransportStream(first) if self.is_transport_stream else RtpStreams(first, sound_format)
+            self._leaving.callback(self._rtp.close)
+            self.sending = asyncio.create_task(self._send(self._rtp, writer))
+        return ",".join(
+            f"url={self._urls[track]};seq={sender.next_sequence};rtptime={sender.first_time}"
+            for track, sender in enumerate(self._rtp.senders)
+            if track in self._urls
+        )
 
     def close(self) -> None:
         if self.sending:
@@ -82,23 +91,20 @@ class Playback:
             transport.close()
         self._leaving.close()
 
-    async def _send(self, writer: asyncio.StreamWriter) -> None:
+    async def _send(self, rtp: RtpStreams | RtpTransportStream, writer: asyncio.StreamWriter) -> None:
         try:
-            first, sound_format = await self._viewer.peek(), self._sound_format if SOUND in self.transports else None
-            rtp = RtpTransportStream(first) if self.is_transport_stream else RtpStreams(first, sound_format)
-            with closing(rtp):
-                while True:
-                    chunk = await self._viewer.next_chunk()
-                    await self._deliver(rtp.wrap(chunk), writer)
-                    if not self.is_interleaved:
-                        await asyncio.sleep(min(_CATCHING_UP, float(0.25 / chunk.format.rate)))
+            while True:
+                chunk = await self._viewer.next_chunk()
+                await self._deliver(rtp.wrap(chunk), writer)
+                if not self.is_interleaved:
+                    await asyncio.sleep(min(_CATCHING_UP, float(0.25 / chunk.format.rate)))
         except (OSError, EOFError):  # The client has left or stalled, or the camera was removed.
             pass
         except Exception:
             log.exception("%s: cannot be sent over RTSP", self.camera.name)
         writer.transport.abort()
 
-    async def _deliver(self, packets: list[tuple[int, bool, bytes]], writer: asyncio.StreamWriter) -> None:
+    async def _deliver(self, packets: list[RtpPacket], writer: asyncio.StreamWriter) -> None:
         framed = []
         for count, (track, is_control, packet) in enumerate(packets, 1):
             transport = self.transports.get(track)
@@ -112,3 +118,11 @@ class Playback:
             writer.write(b"".join(framed))
             async with asyncio.timeout(listening.STALL_SECONDS):
                 await writer.drain()
+
+
+async def _next_chunk_of(viewer: Viewer) -> Chunk:
+    try:
+        async with asyncio.timeout(_FIRST_FRAME_SECONDS):
+            return await viewer.peek()
+    except (TimeoutError, EOFError):
+        raise RefusalError(503, {"Retry-After": "2"}) from None

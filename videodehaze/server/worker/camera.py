@@ -12,7 +12,8 @@ from typing import Any
 from videodehaze.errors import DehazeError
 from videodehaze.live.backoff import Backoff
 from videodehaze.live.outputs import Output
-from videodehaze.live.session import Session, Shot, Status
+from videodehaze.live.session import Session, Status
+from videodehaze.live.shot import Shot
 from videodehaze.pipeline import Sink
 from videodehaze.server.config import CameraConfig
 from videodehaze.server.link import Report
@@ -56,7 +57,7 @@ class RunningCamera:
 
     def report(self) -> Report:
         settings, failing = self.session.settings, sum(output.problem is not None for output in self.outputs)
-        encoded = {**self._encoded, "h264": self.streamer.frames}
+        encoded = {**self._encoded, "h264": self.streamer.frames + self._encoded["h264"] + self.session.encoded}
         return Report(self._status(), settings, failing, encoded)
 
     async def change(self, changes: dict[str, Any]) -> None:
@@ -96,6 +97,7 @@ class RunningCamera:
 
     def _start_again(self) -> None:
         self._earlier, settings = self._status().totals() + Counter(reconnects=1), self.session.settings
+        self._encoded["h264"] += self.session.encoded
         self.session, self._failure = self._new_session(), None
         # Not the method, which may be what has failed.
         self.session.change(**{key: getattr(settings, key) for key in CHANGEABLE if key != "method"})
@@ -104,4 +106,12 @@ class RunningCamera:
     def _new_session(self) -> Session:
         config = self._config
         sinks: list[Sink[Shot]] = [self.streamer, *self.outputs]
-        return Session(config.capture, config.settings, sinks, wait=True, name=config.name, glance=self.stills.note)
+        return Session(
+            config.capture,
+            config.settings,
+            sinks,
+            wait=True,
+            name=config.name,
+            glance=self.stills.note,
+            bit_rate=config.bit_rate,
+        )

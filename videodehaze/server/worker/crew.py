@@ -57,9 +57,12 @@ class Crew:
     async def still(self, number: int, width: int | None, other_than: int) -> Still | None:
         """Return the newest frame, as a preview if `width` is given, or None if no other frame comes soon."""
         if camera := self._cameras.get(number):
+            camera.session.want_pictures()
             with suppress(TimeoutError):
                 async with asyncio.timeout(_STILL_SECONDS):
                     await camera.stills.other_than(other_than)
+                    if camera.session.status().passthrough == "passing":
+                        await camera.stills.fresh()
                 return await (camera.stills.preview(width) if width else camera.stills.full())
         return None
 

@@ -5,14 +5,16 @@ import time
 from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import Executor
+from contextlib import suppress
 
 import numpy as np
 
-from videodehaze.live.session import Shot
+from videodehaze.live.shot import Shot
 from videodehaze.opencv import cv2
 from videodehaze.server.link import Still
 
 _PREVIEW_INTERVAL = 1 / 16  # However many pages are open, previews are made no more often than this.
+_FRESH, _DECODING_SECONDS = 0.25, 0.7
 _QUALITY, _PREVIEW_QUALITY = 85, 78
 
 
@@ -24,6 +26,7 @@ class Stills:
         self._loop = asyncio.get_running_loop()
         self._latest: tuple[int, Shot] | None = None
         self._arrived = asyncio.Event()
+        self._noted = 0.0
         self._waiting = 0
         self._made: dict[int | None, Still] = {}
         self._making: dict[int | None, asyncio.Task[Still]] = {}
@@ -34,7 +37,7 @@ class Stills:
         return self._latest[0] if self._latest else 0
 
     def note(self, shot: Shot) -> None:
-        self._latest = self.number + 1, shot
+        self._latest, self._noted = (self.number + 1, shot), time.monotonic()
         if self._waiting:
             self._loop.call_soon_threadsafe(self._announce)
 
@@ -46,6 +49,12 @@ class Stills:
                 await self._arrived.wait()
         finally:
             self._waiting -= 1
+
+    async def fresh(self) -> None:
+        """Wait for another frame if the newest is old, as it is while only keyframes are decoded."""
+        if time.monotonic() - self._noted > _FRESH:
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self.other_than(self.number), _DECODING_SECONDS)
 
     async def full(self) -> Still:
         return await self._shared(None, 0, lambda shot: _jpeg(shot.view(self._view).to_bgr(), _QUALITY))

@@ -2,10 +2,11 @@
 
 import asyncio
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from videodehaze.live.session import Shot
-from videodehaze.media.publishing.chunks import Chunk, ChunkEncoder
+from videodehaze.live.shot import Shot
+from videodehaze.media.packet_buffer import Cursor
+from videodehaze.media.publishing.chunks import Chunk, ChunkEncoder, head_start
 from videodehaze.memory import free_codecs
 from videodehaze.server.config import CameraConfig
 from videodehaze.server.link import Encoded, Link
@@ -13,7 +14,7 @@ from videodehaze.server.link import Encoded, Link
 
 @dataclass(eq=False)
 class _Audience:
-    """Each gets a new encoder, since it must begin with a keyframe."""
+    """Each is served afresh, since it must begin with a keyframe."""
 
     needs_head_start: bool
 
@@ -26,6 +27,8 @@ class Streamer:
         self._number, self._config, self._link = number, config, link
         self._loop = asyncio.get_running_loop()
         self._encoder: ChunkEncoder | None = None
+        self._cursor: Cursor[Chunk] | None = None
+        self._is_first = True
         self._wanted: _Audience | None = None
         self._served: _Audience | None = None
 
@@ -33,21 +36,25 @@ class Streamer:
     def is_idle(self) -> bool:
         return self._wanted is None and self._served is None
 
-    def want(self, wanted: bool, head_start: bool = False) -> None:
-        self._wanted = _Audience(head_start) if wanted else None
+    def want(self, wanted: bool, needs_head_start: bool = False) -> None:
+        self._wanted = _Audience(needs_head_start) if wanted else None
 
     def write(self, shot: Shot) -> None:
-        wanted, settings = self._wanted, self._config.settings
-        if wanted is not self._served:
+        wanted = self._wanted
+        if wanted is not self._served or shot.chunks is not (self._cursor.buffer if self._cursor else None):
             self.close()
             self._served = wanted
         if wanted is None:
             return
-        picture = shot.view(settings.view)
+        # Only once, should the camera be started anew under its viewers.
+        needs_head_start, wanted.needs_head_start = wanted.needs_head_start, False
+        if shot.chunks:
+            self._cursor = self._cursor or Cursor(shot.chunks, head_start(shot.traits.rate) * needs_head_start)
+            return self._share(self._cursor.take())
+        picture = shot.view(self._config.settings.view)
         if self._encoder is None:
-            self._encoder = ChunkEncoder(picture, shot.traits, settings, self._config.bit_rate)
-            if wanted.needs_head_start:
-                wanted.needs_head_start = False  # Not again, if the camera is started anew under them.
+            self._encoder = ChunkEncoder(picture, shot.traits, self._config.settings, self._config.bit_rate)
+            if needs_head_start:
                 self._share(self._encoder.lead_in(picture, shot.traits))
         self._share(self._encoder.encode(picture, shot.traits))
         self.frames += 1
@@ -57,10 +64,12 @@ class Streamer:
             self._encoder.close()
             self._encoder = None
             free_codecs()
-        self._served = None
+        self._served, self._cursor, self._is_first = None, None, True
 
     def _share(self, chunks: Iterable[Chunk]) -> None:
         for chunk in chunks:
+            if self._is_first:
+                chunk, self._is_first = replace(chunk, is_first=True), False
             self._loop.call_soon_threadsafe(self._send, Encoded(self._number, chunk))
 
     def _send(self, message: Encoded) -> None:
