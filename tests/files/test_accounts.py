@@ -2,12 +2,13 @@
 
 import hashlib
 import json
+import os
 import shutil
 from pathlib import Path
 
 import pytest
 
-from tests.files.media import ffmpeg, names, needs_ffmpeg, probe, raw
+from tests.files.media import X264, cli, ffmpeg, names, needs_ffmpeg, probe, raw
 from tests.files.pieces import WHOLE, run
 from videodehaze import __version__, convert
 
@@ -57,6 +58,15 @@ def test_a_record_proves_the_files_and_repeats_the_run(typed, passing_fog):
     assert sha256("b.mp4") == record["output_sha256"]
     assert "2 frames" in typed(["convert", str(passing_fog), "-o", "c.mp4", "--config=a.mp4.json", "--duration=.2"]).err
     assert "strength: 1.3" in typed("config --config a.mp4.json").out
+
+
+def test_equal_runs_give_equal_files_whatever_lies_in_freed_memory(tmp_path):
+    source = tmp_path / "in.mp4"
+    ffmpeg("-i", Path(__file__).parents[2] / "sample_videos" / "clear.mp4", "-t 1.5 -s 480x270", X264, source)
+    for filler in ("1", "165"):
+        done = cli("convert", source, "-o", tmp_path / f"{filler}.mkv", env=os.environ | {"MALLOC_PERTURB_": filler})
+        assert done.returncode == 0
+    assert sha256(tmp_path / "1.mkv") == sha256(tmp_path / "165.mkv")
 
 
 def test_a_record_of_numbered_images_covers_those_that_were_written(tmp_path, clear_clip):

@@ -81,8 +81,10 @@ def encoder_threads(sharers: int = 1, settings: Settings | None = None) -> int:
 def encoder_options(name: str, settings: Settings, *, low_latency: bool = False) -> dict[str, str]:
     """Return FFmpeg's options for an encoder. Raises SettingsError for a `crf` or `preset` that it cannot take."""
     options = _quality(name, settings) | _speed(name, settings.preset, low_latency)
-    if name == "libx264" and not low_latency:  # x264's copies of frames are large, and two keep its threads fed.
-        options["x264-params"] = "sync-lookahead=2" + ("" if settings.preset else ":rc-lookahead=5")
+    if name == "libx264" and not low_latency:
+        # x264's copies of frames are large, and two keep its threads fed. With AVX-512 its rate control depends on
+        # memory that it has not written, so that two runs would differ, unless it is told to be independent.
+        options["x264-params"] = "cpu-independent=1:sync-lookahead=2" + ("" if settings.preset else ":rc-lookahead=5")
     if name == "libx265":
         # Its note of the processor and the threads would make the headers of pieces differ.
         options["x265-params"] = "log-level=none:info=0" + (":lossless=1" if settings.crf == 0 else "")

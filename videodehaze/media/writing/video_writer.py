@@ -61,6 +61,8 @@ class VideoWriter:
         options = {"strict": "unofficial"} if kind.muxer == "yuv4mpegpipe" else {}  # Which allows 10 bits.
         if kind.rotates:  # With its index first, a file plays before it has been fetched whole.
             options["movflags"] = _FRAGMENTED if self._file.is_stream else "+faststart"
+        if kind.muxer in ("matroska", "webm"):  # Their random identifiers would make equal runs give unequal files.
+            options["fflags"] = "+bitexact"
         if kind.packets_of_192:
             options["mpegts_m2ts_mode"] = "1"
         self._output = av.open(self._file, "w", kind.muxer, container_options=options, buffer_size=_BUFFER)
