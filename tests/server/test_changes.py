@@ -124,6 +124,20 @@ warming.warm_up = warm_up
     until(lambda: in_force() == ("dcp", None, 0.5))
 
 
+def test_a_data_folder_that_is_mounted_late_gets_its_recordings_and_gives_its_choices(serve, clip, tmp_path):
+    (nas := tmp_path / "unmounted").mkdir()
+    choices = {"gate": {"strength": {"value": 1.5, "instead_of": 1.0}}}
+    (nas / "cameras.state.json").write_text(json.dumps({"version": 1, "cameras": choices}))
+    server = serve({"gate": {"source": str(clip), "fps": 5, "outputs": "%F/a.mp4", "segment": 60}}, "--data-dir", "nas")
+    until(lambda: server.cameras()["gate"]["failing_outputs"])
+    assert server.patch("gate", warmth=1)[0] == 200
+    nas = nas.rename(tmp_path / "nas")
+    until(lambda: list(nas.glob("*/*.mp4")))
+    until(lambda: "warmth" in (nas / "cameras.state.json").read_text())
+    gate = server.cameras()["gate"]
+    assert (gate["strength"], gate["warmth"], server.log.count("cannot write")) == (1.5, 1, 1)
+
+
 @pytest.fixture
 def gate(tmp_path):
     def load(strength=1):

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.live.helpers import COMMAND
+from tests.live.helpers import COMMAND, free_port
 from videodehaze.errors import SettingsError
 from videodehaze.filters import matting
 from videodehaze.media.publishing.retention import Retention
@@ -135,6 +135,22 @@ def test_nothing_starts_if_any_camera_is_wrong(spawn, clip, tmp_path):
     assert process.communicate(timeout=60)[1] == b"error: c.yaml: camera 'b': source: is missing\n"
     assert process.returncode == 2
     assert not (tmp_path / "a.mp4").exists()
+
+
+def test_a_source_takes_the_place_of_the_file_and_nothing_is_stored(serve, clip, tmp_path):
+    server = serve(clip, "--allow-origin", "https://dash.example")
+    server.await_state("camera")
+    assert server.patch("camera", strength=0.5)[0] == 200
+    with server.open("/cameras/camera/snapshot.jpg", headers={"Origin": "https://dash.example"}) as answer:
+        assert (answer.status, answer.headers["Access-Control-Allow-Origin"]) == (200, "https://dash.example")
+    assert not [*tmp_path.glob("*.json"), *clip.parent.glob("*.json")]
+
+
+def test_a_url_takes_the_place_of_the_file_and_its_password_is_not_shown(serve):
+    server = serve(f"rtsp://ann:hush@127.0.0.1:{free_port()}/a")
+    server.await_state("camera", "offline")
+    assert "refused" in server.cameras()["camera"]["problem"]
+    assert "hush" not in server.log
 
 
 def test_the_example_runs_from_any_folder_on_files_alone(serve):

@@ -1,5 +1,6 @@
 """videodehaze serve"""
 
+import logging
 import mimetypes
 import os
 from importlib.util import find_spec
@@ -8,15 +9,22 @@ from typing import Annotated
 
 import typer
 
-from videodehaze.cli.parsing import command_line, is_live_source
+from videodehaze.cli.parsing import is_live_source
 from videodehaze.cli.stopping import take_hangup_for_reload, until_signalled
 from videodehaze.errors import DependencyError, SettingsError
 from videodehaze.memory import share_arenas
 from videodehaze.settings.yaml_file import is_binary
 
+log = logging.getLogger("videodehaze")
+
 
 def serve(
-    cameras: Annotated[Path, typer.Argument(metavar="CAMERAS.yaml", help="The cameras and their settings.")],
+    cameras: Annotated[
+        str,
+        typer.Argument(
+            metavar="CAMERAS.yaml", help="The cameras and their settings; or one source, such as 0, a URL or a video."
+        ),
+    ],
     host: Annotated[
         str, typer.Option(metavar="ADDRESS", help="Listen here. Any address but loopback needs a token.")
     ] = "127.0.0.1",
@@ -44,23 +52,30 @@ def serve(
     allow_host: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="Also answer to this host name. Repeat it for several.")
     ] = None,
+    allow_origin: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="ORIGIN",
+            help="Let this site, such as https://dash.example, embed the pictures. Repeat it for several.",
+        ),
+    ] = None,
     max_viewers: Annotated[int, typer.Option(min=1, max=10_000, help="Streams that may be open at once.")] = 64,
 ) -> None:
     """Dehaze many cameras and publish them again over RTSP and HTTP, with a web page.
 
+    videodehaze serve 0
     videodehaze serve cameras.yaml
     videodehaze serve cameras.yaml --host 0.0.0.0 --token-file token.txt
     """
-    if is_live_source(str(cameras)) or _is_media(cameras):
-        raise SettingsError(
-            "serve takes a YAML file that lists cameras, such as 'cameras: {gate: {source: gate.mp4}}'; "
-            f"to watch this one source, try: {command_line(['live', cameras])}"
-        )
-    if not (find_spec("aiohttp") and find_spec("prometheus_client")):
-        raise DependencyError('serve needs aiohttp and prometheus-client: pip install "videodehaze[serve]"')
-
+    if not find_spec("prometheus_client"):
+        raise DependencyError('serve needs prometheus-client: pip install "videodehaze[serve]"')
+    is_source = _is_source(cameras)
+    if is_source and (watch or data_dir):
+        raise SettingsError("--watch and --data-dir need a camera file, such as 'cameras: {gate: {source: 0}}'")
     if data_dir and not os.path.isdir(data_dir):
-        raise SettingsError(f"--data-dir: the folder {data_dir} does not exist")
+        if os.path.exists(data_dir):
+            raise SettingsError(f"--data-dir: {data_dir} is not a folder")
+        log.warning("--data-dir: the folder %s does not exist; nothing is stored until it does", data_dir)
 
     share_arenas()
     wants_reload = take_hangup_for_reload()
@@ -70,9 +85,9 @@ def serve(
         from videodehaze.server.service import Options, Service
         from videodehaze.web.access import Access
 
-        access = Access.checked(host, token_file, allow_host or (), view_token_file)
+        access = Access.checked(host, token_file, allow_host or (), view_token_file, allow_origin or ())
         options = Options(
-            cameras=cameras,
+            cameras=cameras if is_source else Path(cameras),
             data_folder=data_dir,
             host=host,
             port=port,
@@ -88,7 +103,12 @@ def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _is_media(path: Path) -> bool:
+def _is_source(word: str) -> bool:
+    from videodehaze.media.cameras.addresses import DRIVERS
+
+    path = Path(word)
+    if is_live_source(word) or word.startswith(tuple(f"{driver}:" for driver in DRIVERS)):
+        return True
     if (mimetypes.guess_type(path.name)[0] or "").startswith(("video/", "image/")):
         return True
     try:
