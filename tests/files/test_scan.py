@@ -22,6 +22,7 @@ from tests.files.media import cli, ffmpeg, needs_ffmpeg
 from videodehaze.media.reading.video_reader import VideoReader
 from videodehaze.scanning.levels import measure
 from videodehaze.scanning.report import Level, clock_time, stretches_in
+from videodehaze.scanning.task import ScanOptions, scan_file
 from videodehaze.settings.rules import Duration
 
 pytestmark = needs_ffmpeg
@@ -84,6 +85,19 @@ def test_a_name_that_the_output_cannot_encode_is_spelt_out(tmp_path, clear_clip)
     shutil.copy(clear_clip, tmp_path / "山.mp4")
     done = cli("scan", ".", cwd=tmp_path, env=os.environ | {"PYTHONIOENCODING": "cp1252"})
     assert (done.returncode, done.stdout) == (0, "\\u5c71.mp4: no haze found\n")
+
+
+def test_a_scan_tells_its_progress_and_can_be_stopped_between_rows(passing_fog):
+    shares = []
+
+    def check():
+        if len(shares) == 3:
+            raise KeyboardInterrupt
+
+    options = ScanOptions.checked(videodehaze.Settings(), every=3600, fast=False, rate=None)
+    with pytest.raises(KeyboardInterrupt):
+        scan_file(options, passing_fog, lambda _, share: shares.append(share), check)
+    assert 0 == shares[0] < shares[1] < shares[2] < 0.5
 
 
 def test_an_animation(tmp_path, passing_fog):

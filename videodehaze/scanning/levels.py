@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
@@ -42,7 +42,7 @@ class Scanner:
     """Opens a file. Iterating yields each level with the frame that had its highest reading.
 
     Whatever method the settings name, `auto` judges, since no other can tell a clear scene. `fast` reads keyframes
-    alone. Times count from `start`.
+    alone. Times count from `start`. `on_frame` is called for each frame that is analysed, and may raise.
     """
 
     def __init__(
@@ -56,17 +56,16 @@ class Scanner:
         duration: float | None = None,
         rate: Fraction | None = None,
         warn: Warn = log.warning,
+        on_frame: Callable[["Scanner"], None] = lambda _: None,
     ) -> None:
-        self._path, self._every = path, every
+        self._path, self._every, self._on_frame = path, every, on_frame
         self._step = every / math.ceil(every / _LONGEST_STEP)
         self._dehazer = Dehazer(strength=0, smoothing=settings.smoothing, region=settings.region)
         self.duration = 0.0  # As far as the file has been read.
         video = partial(SamplingReader, step=self._step, keyframes=fast)
         warn = (lambda _: None) if is_still(path) else warn  # Those tell only what a conversion would drop.
         with reading(path):
-            self.reader: Reader = open_input(
-                path, start=start, duration=duration, rate=rate, as_still=True, warn=warn, video=video
-            )
+            self.reader: Reader = open_input(path, start=start, duration=duration, rate=rate, warn=warn, video=video)
 
     def __iter__(self) -> Iterator[tuple[Level, Parcel]]:
         row, peak, latest = 0, None, None
@@ -110,6 +109,7 @@ class Scanner:
             for parcel in reader:
                 if (picture := parcel.picture) and pacer.is_due(picture.timestamp):
                     self.duration = picture.timestamp
+                    self._on_frame(self)
                     dehaze_picture(self._dehazer, picture)
                     estimate = self._dehazer.estimate
                     assert estimate

@@ -56,16 +56,20 @@ def _scan(
 
     levels: list[Level] = []
     warnings: list[str] = []
-    every, rate = options.every, options.rate
-    with Scanner(source, options.settings, every, fast=options.fast, rate=rate, warn=warnings.append) as scanner:
-        traits = scanner.reader.traits
-        thumbnails = Thumbnails(traits)
+
+    def on_frame(scanner: Scanner) -> None:
+        check()
+        progress(round(scanner.duration * scanner.reader.traits.rate) + 1, scanner.share)
+
+    every, fast, rate = options.every, options.fast, options.rate
+    with Scanner(
+        source, options.settings, every, fast=fast, rate=rate, warn=warnings.append, on_frame=on_frame
+    ) as scanner:
+        thumbnails = Thumbnails(scanner.reader.traits)
         for level, parcel in scanner:
-            check()
             levels.append(level)
             if options.thumbnails:
                 thumbnails.see(level, parcel)
-            progress(round(scanner.duration * traits.rate) + 1, scanner.share)
         pictures = thumbnails.finish()
     if duration := scanner.duration:
         del scanner
