@@ -1,13 +1,12 @@
-"""Train the network of `auto` and write its weights. Run it again after an interruption, and it goes on."""
+"""Train the model of `auto` and export it. Run it again after an interruption, and it goes on."""
 
 import argparse
-import math
+import json
 from pathlib import Path
 
 from training.command import parser_for, run
-
-_SHIPPED = Path(__file__).resolve().parents[1] / "videodehaze/haze/auto/weights.npz"
-_STOP_SHARE = 41 / 64  # docs/training.md says why.
+from training.corpus import DataError
+from videodehaze.haze.auto import MODEL_PATH
 
 
 def _positive(text: str) -> int:
@@ -18,30 +17,59 @@ def _positive(text: str) -> int:
 
 def main() -> None:
     parser = parser_for(__doc__)
-    parser.add_argument("-o", "--output", type=Path, default=_SHIPPED, help="the weights")
-    parser.add_argument("--work", type=Path, default=Path("build/training"), help="for the checkpoint and the teacher")
+    parser.add_argument("-o", "--output", type=Path, default=MODEL_PATH, help="the ONNX file")
+    parser.add_argument("--work", type=Path, default=Path("build/training"), help="for samples and checkpoints")
     parser.add_argument("--seed", type=_positive, default=1, help="decides every random choice")
-    parser.add_argument("--rounds", type=_positive, default=64, help="the schedule's length; each ends in a checkpoint")
-    parser.add_argument(
-        "--stop", type=_positive, help="the last round to do; by default, early, as for what is shipped"
-    )
-    parser.add_argument("--batches", type=_positive, default=100, help="new batches in each round")
+    parser.add_argument("--samples", type=_positive, default=72_000, help="how many are made, at about 130 kB each")
+    parser.add_argument("--encoder-steps", type=_positive, default=8000, help="for the encoder alone")
+    parser.add_argument("--steps", type=_positive, default=12_000, help="for the whole model, after those")
     parser.add_argument("--no-teacher", action="store_true", help="download no backbone; the model will be worse")
     options = parser.parse_args()
 
+    import cv2
+    import torch
+
     from training.export import export
-    from training.fit import Plan, fit
+    from training.fit import ENCODER, WHOLE, fit
     from training.library import load_library
+    from training.network import Model
+    from training.pool import Pool, fill_pool
     from training.teacher import add_hints
 
-    pictures = load_library(options.data)
-    for folder in options.work, options.output.parent:
+    torch.set_num_threads(1)  # The result then does not depend on the number of cores.
+    torch.set_flush_denormal(True)
+    cv2.setNumThreads(0)
+    pictures, work = load_library(options.data), options.work
+    for folder in work, options.output.parent:
         folder.mkdir(parents=True, exist_ok=True)
-    add_hints(pictures, None if options.no_teacher else options.work)
-    plan = Plan(options.seed, options.rounds, options.batches, not options.no_teacher)
-    stop = options.stop or math.ceil(_STOP_SHARE * options.rounds)
-    export(fit(pictures, plan, options.work / "checkpoint.pt", stop), options.output)
+    names = [picture.name for picture in pictures]
+    _claim(
+        work, {"seed": options.seed, "samples": options.samples, "teacher": not options.no_teacher, "pictures": names}
+    )
+    add_hints(pictures, None if options.no_teacher else work)
+    fill_pool(pictures, work / "pool", options.samples, options.seed)
+    del pictures
+
+    torch.manual_seed(options.seed)
+    model = Model()
+    for stage, steps in (ENCODER, options.encoder_steps), (WHOLE, options.steps):
+        model = fit(model, stage, Pool(work / "pool"), steps, options.seed, work)
+    export(model, options.output)
     print(options.output)
+
+
+def _claim(work: Path, run: dict[str, object]) -> None:
+    """Refuse a work folder whose samples were made for another run."""
+    path, run = work / "run.json", {"version": 1} | run
+    if not path.exists():
+        (draft := path.with_suffix(".draft")).write_text(json.dumps(run), "utf-8")
+        draft.replace(path)
+    try:
+        earlier = json.loads(path.read_text("utf-8"))
+    except ValueError:
+        raise DataError(f"{path} is damaged; delete {work} to start again") from None
+    if changed := [name for name, value in run.items() if earlier.get(name) != value]:
+        raise DataError(f"{work} is from a run with other {', '.join(changed)}; delete it, or use another --work")
 
 
 if __name__ == "__main__":

@@ -30,22 +30,23 @@ def random_look(random: Random, amount: float, grey_share: float) -> Callable[[n
 def record(bgr: np.ndarray, random: Random) -> np.ndarray:
     """Add what is left on the canvas of a lens's softness, sharpening, noise and compression."""
     chance = random.random()
-    if chance < 0.35:
+    if chance < 0.25:
         bgr = cv2.GaussianBlur(bgr, (5, 5), between(random, 0.35, 1.0))
-    elif chance < 0.45:
+    elif chance < 0.42:
         amount = random.uniform(0.2, 0.8)
         bgr = cv2.addWeighted(bgr, 1 + amount, cv2.blur(bgr, (3, 3)), -amount, 0)
     if random.random() < 0.6:
         is_grey = np.array_equal(bgr[::16, ::16, 0], bgr[::16, ::16, 2])
         bgr = cv2.scaleAdd(grain(random, is_grey), between(random, 0.15, 2.0) / 255, bgr)
     chance = random.random()
-    if chance < 0.2:  # The bands that an encoder leaves in a smooth sky.
+    if chance < 0.12:  # The bands that an encoder leaves in a smooth sky.
         step = np.float32(random.uniform(0.7, 2.2) / 255)
         bgr = np.rint(bgr / step) * step
-    elif chance < 0.3:
-        quality = [cv2.IMWRITE_JPEG_QUALITY, int(random.integers(70, 96))]
-        coded = cv2.imencode(".jpg", cv2.convertScaleAbs(np.maximum(bgr, 0), alpha=255), quality)[1]
-        bgr = np.asarray(cv2.imdecode(coded, cv2.IMREAD_COLOR), np.float32) / 255
+    elif chance < 0.27:  # Blocks that are a few pixels of the canvas wide, as those of a small video are.
+        large = cv2.resize(cv2.convertScaleAbs(np.maximum(bgr, 0), alpha=255), None, fx=2, fy=2)
+        coded = cv2.imencode(".jpg", large, [cv2.IMWRITE_JPEG_QUALITY, int(random.integers(25, 80))])[1]
+        large = np.asarray(cv2.imdecode(coded, cv2.IMREAD_COLOR), np.float32) / 255
+        bgr = cv2.resize(large, SHAPE, interpolation=cv2.INTER_AREA)
     return bgr.clip(0, 1)
 
 

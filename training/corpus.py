@@ -1,18 +1,21 @@
-"""The files of a data folder: what each one shows, and which side of the split it is on."""
+"""The files of a data folder: what each one shows, and which part of the split it is in."""
 
 import csv
+import hashlib
 import re
 import tomllib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from pathlib import Path
+from typing import Any
 
 import cv2
 import numpy as np
 
+PARTS = "training", "validation", "test"
 _FOLDERS = "clear/*", "open/*", "fog/*", "photos", "pairs/*/hazy", "clips/clear", "clips/hazy"
-_PICTURES, _CLIPS = {".jpg", ".jpeg", ".png", ".webp"}, {".mp4", ".mkv"}
+PICTURES, _CLIPS = {".jpg", ".jpeg", ".png", ".webp", ".bmp"}, {".mp4", ".mkv"}
 
 
 class DataError(Exception):
@@ -23,7 +26,7 @@ class DataError(Exception):
 class Item:
     path: Path
     kind: str  # Its folder, such as "clear/snow", "pairs/dense" or "clips/hazy".
-    is_held_out: bool
+    part: str  # One of PARTS.
 
     @property
     def is_hazy(self) -> bool:
@@ -49,13 +52,26 @@ def list_items(data: Path) -> list[Item]:
     licences, items = _read_licences(data), []
     for path in sorted(path for folder in _FOLDERS for path in data.glob(f"{folder}/*")):
         name = path.relative_to(data).as_posix()
-        if path.suffix.lower() in _PICTURES | _CLIPS:
+        if path.suffix.lower() in PICTURES | _CLIPS:
             if name not in licences:
                 raise DataError(f"{name} is not in SOURCES.tsv, so its licence is not known")
-            is_restricted = bool(re.search(split["non_commercial"], licences[name]))
-            is_held_out = is_restricted or any(fnmatchcase(name, pattern) for pattern in split["held_out"])
-            items.append(Item(path, "/".join(name.split("/")[:-1][:2]), is_held_out))
+            items.append(Item(path, "/".join(name.split("/")[:-1][:2]), _part_of(name, licences[name], split)))
     return items
+
+
+def _part_of(name: str, licence: str, split: dict[str, Any]) -> str:
+    for part in "test", "validation":
+        if any(fnmatchcase(name, pattern) for pattern in split[part]["patterns"]):
+            return part
+    # Without the suffix, so that a file stays in its part when it is stored in another format.
+    lot = int.from_bytes(hashlib.sha256(name.rpartition(".")[0].encode()).digest()[:4]) / 2**32
+    if re.search(split["non_commercial"], licence):
+        return "test" if lot < 0.5 else "validation"
+    if any(fnmatchcase(name, pattern) for pattern in split["by_pattern_alone"]):
+        return "training"
+    if lot < split["test"]["share"]:
+        return "test"
+    return "validation" if 1 - lot < split["validation"]["share"] else "training"
 
 
 def _read_licences(data: Path) -> dict[str, str]:

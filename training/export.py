@@ -1,24 +1,30 @@
-"""Write a trained network as the package reads it."""
+"""Write a trained model as the ONNX file that the package runs."""
 
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-from torch import nn
-from torch.nn.utils import fuse_conv_bn_eval
+import onnx
+import torch
 
-from training.network import Network
-from videodehaze.haze.auto.network import FORMAT
+from training.network import Model
+from videodehaze.haze.auto.outputs import CANVAS
+
+_OPSET, _IR_VERSION = 18, 10  # What the oldest ONNX Runtime that the package allows can read.
 
 
-def export(network: Network, path: Path) -> None:
-    """Each layer is one matrix: a row for each output, holding its weights by row, column and input, then its bias."""
-    arrays: dict[str, Any] = {"version": np.array(FORMAT)}
-    for name, layer in network.eval().named_children():
-        convolution = fuse_conv_bn_eval(*layer) if isinstance(layer, nn.Sequential) else layer
-        if isinstance(convolution, nn.Conv2d) and layer is not network.meanings:
-            weights = convolution.weight.detach().permute(0, 2, 3, 1).flatten(1)
-            arrays[name] = np.column_stack([weights.numpy(), convolution.bias.detach().numpy()]).astype(np.float16)
-    with (draft := path.with_suffix(".draft")).open("wb") as file:
-        np.savez(file, **arrays)
+def export(model: Model, path: Path) -> None:
+    program = torch.onnx.export(
+        model.eval().to(memory_format=torch.contiguous_format),
+        (torch.zeros(1, 4, CANVAS, CANVAS),),
+        input_names=["canvas"],
+        output_names=["numbers", "maps", "statistics"],
+        opset_version=_OPSET,
+        verbose=False,
+    )
+    proto = program.model_proto
+    proto.ir_version = _IR_VERSION
+    graph = proto.graph
+    # The exporter notes the source file and line of everything, with this machine's paths.
+    for part in proto, graph, *graph.node, *graph.input, *graph.output, *graph.value_info, *graph.initializer:
+        del part.metadata_props[:]
+    onnx.save(proto, draft := path.with_suffix(".draft"), format="protobuf")
     draft.replace(path)

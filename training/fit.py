@@ -1,97 +1,83 @@
-"""The training loop. It goes in rounds: fresh batches, a few passes over them, and a checkpoint."""
+"""The training loop. It goes in rounds, each of which ends in a checkpoint."""
 
 import logging
 import math
 import shutil
 from collections import defaultdict
-from collections.abc import Iterator
-from dataclasses import asdict, dataclass
-from itertools import islice
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import cv2
 import numpy as np
 import torch
-from torch import Tensor
 from torch.optim.swa_utils import AveragedModel, get_ema_multi_avg_fn
-from torch.utils.data import DataLoader, Subset
 
+from training import losses
 from training.corpus import DataError
-from training.library import Picture
-from training.losses import WEIGHTS, measure_losses
-from training.network import Network
-from training.samples import Batches
+from training.network import Model
+from training.picture_losses import Losses
+from training.pool import Batch, Counts, Pool
 
 log = logging.getLogger("training")
 
-_VERSION = 1
-_PASSES = 2  # Making a batch takes longer than learning from it, so each is used again, mirrored.
-_RATE, _DECAY, _WARM_UP = 4e-3, 0.08, 100
-_ACROSS = {"features": 2, "twin_features": 2, "meanings": 2}  # The axis of the columns, where it is not the last.
-
-Batch = dict[str, Tensor]
+ROUND = 250  # Steps.
+_VERSION = 2
+_DECAY, _WARM_UP = 0.08, 100
 
 
 @dataclass(frozen=True)
-class Plan:
-    seed: int
-    rounds: int
-    batches: int  # In each round.
-    has_teacher: bool
-
-    @property
-    def steps(self) -> int:
-        return self.rounds * self.batches * _PASSES
+class Stage:
+    name: str
+    measure: Callable[[Model, Batch], Losses]
+    counts: Counts
+    fields: set[str] | None  # Those of a batch that `measure` reads, or None for all.
+    first_rate: float
+    last_rate: float
 
 
-def fit(pictures: list[Picture], plan: Plan, checkpoint: Path, stop: int | None = None) -> Network:
-    """Return the network after round `stop`, with its weights averaged over the last steps.
+ENCODER = Stage("encoder", losses.encoder_losses, losses.ENCODER_BATCH, losses.ENCODER_FIELDS, 4e-3, 1e-3)
+WHOLE = Stage("whole", losses.whole_losses, losses.WHOLE_BATCH, None, 2.5e-3, 3e-5)
 
-    Go on from the checkpoint if there is one.
-    """
-    torch.set_num_threads(1)  # The other core makes batches.
-    torch.manual_seed(plan.seed)
-    network = Network().to(memory_format=torch.channels_last)
-    memory = 1 - min(15 / plan.steps, 1)
-    average = AveragedModel(network, multi_avg_fn=get_ema_multi_avg_fn(memory), use_buffers=True)
-    groups = [[p for p in network.parameters() if (p.ndim > 1) == is_matrix] for is_matrix in (True, False)]
+
+def fit(model: Model, stage: Stage, pool: Pool, steps: int, seed: int, work: Path) -> Model:
+    """Return the model with its weights averaged over the last steps. Go on from the checkpoint if there is one."""
+    model = model.to(memory_format=torch.channels_last).train()
+    average = AveragedModel(model, multi_avg_fn=get_ema_multi_avg_fn(1 - min(30 / steps, 1)), use_buffers=True)
+    groups = [[p for p in model.parameters() if (p.ndim > 1) == is_matrix] for is_matrix in (True, False)]
     optimizer = torch.optim.AdamW(
         [{"params": groups[0], "weight_decay": _DECAY}, {"params": groups[1], "weight_decay": 0}], fused=True
     )
-    parts = {"network": network, "average": average, "optimizer": optimizer}
-    identity = {"version": _VERSION, "pictures": [picture.name for picture in pictures]} | asdict(plan)
-    done, stop = _resume(checkpoint, identity, parts), min(stop or plan.rounds, plan.rounds)
-    if done > stop:
-        raise DataError(f"{checkpoint} is already at round {done}; give that as --stop, or use another --work")
-
-    # Compiling takes a few minutes, and then saves a third of each step.
-    is_worth_compiling = plan.steps > 3000 and shutil.which("g++")
-    losses_of = torch.compile(measure_losses, dynamic=False) if is_worth_compiling else measure_losses
-    supply = _supply(Batches(pictures, plan.seed, plan.rounds * plan.batches), done * plan.batches, plan.batches // 2)
-    for number in range(done, stop):
-        torch.manual_seed(plan.seed + 1 + number)
+    parts, checkpoint = {"model": model, "average": average, "optimizer": optimizer}, work / f"{stage.name}.pt"
+    identity = {"version": _VERSION, "steps": steps}
+    # Compiling takes a few minutes, and then saves much of each step.
+    is_worth_compiling = stage is WHOLE and steps > 3000 and shutil.which("g++")
+    measure = torch.compile(stage.measure, dynamic=False) if is_worth_compiling else stage.measure
+    for start in range(_resume(checkpoint, identity, parts), steps, ROUND):
+        torch.manual_seed(seed + start)
+        random, end = np.random.default_rng([seed, len(stage.name), start]), min(start + ROUND, steps)
         sums: dict[str, float] = defaultdict(float)
-        for step, batch in enumerate(_passes(islice(supply, plan.batches)), number * plan.batches * _PASSES):
+        for step in range(start, end):
+            rate = stage.last_rate + (stage.first_rate - stage.last_rate) * math.cos(math.pi / 2 * step / steps) ** 2
             for group in optimizer.param_groups:
-                group["lr"] = _RATE * min((step + 1) / _WARM_UP, 0.51 + 0.49 * math.cos(math.pi * step / plan.steps))
-            losses = losses_of(network, batch)
+                group["lr"] = rate * min((step + 1) / _WARM_UP, 1)
+            found = measure(model, pool.batch(stage.counts, random, stage.fields))
             optimizer.zero_grad()
-            torch.stack([WEIGHTS[name] * loss for name, loss in losses.items()]).sum().backward()
-            torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0)
+            torch.stack([losses.WEIGHTS[name] * loss for name, loss in found.items()]).sum().backward()
+            torch.nn.utils.clip_grad_norm_(model.parameters(), 1.0, foreach=True)
             optimizer.step()
-            average.update_parameters(network)
-            for name, loss in losses.items():
-                sums[name] += loss.item() / (plan.batches * _PASSES)
+            average.update_parameters(model)
+            for name, loss in found.items():
+                sums[name] += loss.item() / (end - start)
         state = {name: part.state_dict() for name, part in parts.items()}
-        torch.save(state | {"identity": identity, "done": number + 1}, draft := checkpoint.with_suffix(".draft"))
+        torch.save(state | {"identity": identity, "done": end}, draft := checkpoint.with_suffix(".draft"))
         draft.replace(checkpoint)
-        log.info("round %d of %d: %s", number + 1, stop, ", ".join(f"{k} {v:.4f}" for k, v in sums.items()))
-    return average.module.eval()
+        log.info("%s, step %d of %d: %s", stage.name, end, steps, ", ".join(f"{k} {v:.4f}" for k, v in sums.items()))
+    return average.module
 
 
-def _resume(checkpoint: Path, identity: dict[str, object], parts: dict[str, Any]) -> int:
-    """Load the checkpoint, and return how many rounds are done."""
+def _resume(checkpoint: Path, identity: dict[str, int], parts: dict[str, Any]) -> int:
+    """Load the checkpoint, and return how many steps are done."""
     if not checkpoint.exists():
         return 0
     try:
@@ -102,30 +88,5 @@ def _resume(checkpoint: Path, identity: dict[str, object], parts: dict[str, Any]
         raise DataError(f"{checkpoint} is from a run with other {', '.join(changed)}; delete it, or use another --work")
     for name, part in parts.items():
         part.load_state_dict(state[name])
-    log.info("going on after round %d", state["done"])
+    log.info("going on after step %d", state["done"])
     return state["done"]
-
-
-def _supply(batches: Batches, first: int, ahead: int) -> Iterator[Batch]:
-    cv2.setNumThreads(0)
-    remaining = Subset(batches, range(first, len(batches)))
-    # As arrays, since tensors would wait in shared memory, of which containers have little.
-    # With a generator of its own, the loader takes no number from the one that a resumed run must repeat.
-    loader = DataLoader(
-        remaining, None, num_workers=1, prefetch_factor=ahead + 1, collate_fn=dict, generator=torch.Generator()
-    )
-    for batch in loader:
-        yield {name: torch.from_numpy(np.asarray(values)) for name, values in batch.items()}
-
-
-def _passes(fresh: Iterator[Batch]) -> Iterator[Batch]:
-    kept = []
-    for batch in fresh:
-        kept.append(batch)
-        yield batch
-    for number in range(1, _PASSES):
-        yield from map(_mirrored, kept) if number % 2 else kept
-
-
-def _mirrored(batch: Batch) -> Batch:
-    return {name: values.flip(_ACROSS.get(name, -1)) if values.ndim > 2 else values for name, values in batch.items()}

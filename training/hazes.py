@@ -20,14 +20,19 @@ class Hazed:
     transmission: np.ndarray
     light: np.ndarray  # The airlight at each pixel.
 
+    def thinned(self, share: float) -> "Hazed":
+        """Return the same view with this share of the haze."""
+        bgr = cv2.addWeighted(self.bgr, share, self.wanted, 1 - share, 0)
+        return Hazed(bgr, self.wanted, 1 - share * (1 - self.transmission), self.light)
+
 
 def outdoor_fog(view: View, random: Random) -> Hazed:
     """Fog that thickens with distance and hides the sky, seen by a camera that sets its own exposure."""
     depth, sky = view.distance(random)
     nearest, farthest = between(random, 0.015, 0.7), between(random, 0.5, 4)
     thickness = nearest + farthest * power(depth, random.uniform(1.2, 3.5)) + random.uniform(2, 5) * sky
-    is_patchy = random.random() < 0.2
-    thickness *= np.exp(clouds(random, 4) * 0.6 if is_patchy else clouds(random, 2) * 0.12)
+    is_patchy = random.random() < 0.25
+    thickness *= np.exp(clouds(random, 4) * random.uniform(0.4, 1) if is_patchy else clouds(random, 2) * 0.12)
     shade = 1 - random.uniform(-0.05, 0.35) * DOWN + clouds(random, 2) * random.uniform(0, 0.05)
     light = coloured(shade * random.uniform(0.7, 0.95), _tint(random, (_GREY, _BLUISH, _SMOG, _DUST), (10, 5, 3, 3)))
     return _exposed_by_camera(view.bgr, np.exp(-thickness), light, random.uniform(0, 0.14), random)
@@ -39,7 +44,7 @@ def distant_fog(view: View, random: Random) -> Hazed:
     thickness = between(random, 0.01, 0.12) + between(random, 0.5, 3) * power(depth, random.uniform(2.5, 5)) + 3 * sky
     shade = (1 - random.uniform(0, 0.35) * DOWN + 0.02 * clouds(random, 2)) * random.uniform(0.7, 0.95)
     light = coloured(shade, _tint(random, (_GREY, _BLUISH, _SMOKE), (5, 4, 1)))
-    return _exposed_by_camera(view.bgr, np.exp(-thickness), light, random.uniform(0.1, 0.27), random)
+    return _exposed_by_camera(view.bgr, np.exp(-thickness), light, random.uniform(0.02, 0.24), random)
 
 
 def indoor_smoke(view: View, random: Random) -> Hazed:
@@ -57,23 +62,12 @@ def even_veil(view: View, random: Random) -> Hazed:
     thickness = between(random, 0.2, 1.0) * (1 + slope * (depth - 0.5))
     light = np.full(SHAPE, random.uniform(0.75, 1), np.float32)
     tint = _tint(random, (_GREY, _BLUISH, _SMOG, _DUST), (2, 2, 1, 3)) if random.random() < 0.4 else None
-    hazed = _mix(view.bgr, np.exp(-thickness), coloured(light, tint), 1, 0.02)
-    hazed.wanted = well_exposed(hazed.wanted, hazed.bgr)
-    return hazed
+    return _mix(view.bgr, np.exp(-thickness), coloured(light, tint), 1, 0.02)
 
 
 def thick_veil(view: View, random: Random) -> Hazed:
     light = coloured(np.full(SHAPE, random.uniform(0.65, 0.95), np.float32), _tint(random, (_GREY, _BLUISH), (2, 1)))
     return _mix(view.bgr, random.uniform(0.2, 0.6) * np.exp(clouds(random, 2) * 0.04), light, 1, 0.15)
-
-
-def well_exposed(clear: np.ndarray, hazy: np.ndarray) -> np.ndarray:
-    """A bright frame can spare the light that a veil added. A dim one cannot, and its ground keeps its level."""
-    ground, brightest = _ground(hazy), np.quantile(luma(hazy[::4, ::4]), 0.97)
-    dimness = np.interp(brightest, (0.8, 0.89), (1, 0)) * np.interp(ground, (0.44, 0.52), (1, 0))
-    shortfall = dimness * max(1.1 * ground - _ground(clear), 0)
-    lifted = _brightened(clear, clear.mean() + shortfall, 1.1)
-    return lifted + (1 - lifted) * np.float32(max(_ground(clear) + shortfall - _ground(lifted), 0) / 2)
 
 
 def near_smoke(view: View, random: Random) -> Hazed:
@@ -100,7 +94,6 @@ def night_fog(view: View, random: Random) -> Hazed:
     # Lamps shine through.
     lamps = coloured(((luma(scene) - 0.75) * 5).clip(0, 1)) * scene
     hazed.bgr, hazed.wanted = np.maximum(hazed.bgr, lamps), np.maximum(hazed.wanted, lamps)
-    hazed.wanted = _brightened(hazed.wanted, 0.88 * hazed.bgr.mean(), 1.6)
     return hazed
 
 
@@ -147,18 +140,17 @@ def _exposed_by_camera(
     bgr = _blend(cv2.transform(clear, np.diag(dimming * tint)), transmission, light, gamma)
     gain = np.float32(min(np.clip(random.normal(0.54, 0.1), 0.25, 0.8) / bgr.mean(), 1.03 / light.max()))
     bgr, light = np.minimum(bgr * gain, 1), light * gain
-    ground = np.interp(_ground(bgr), (0.15, 0.32, 0.43, 0.55), (0.2, 0.46, 0.49, 0.39))
-    # A gain would make a crisp foreground harsh, so there the light comes from a lift.
-    exposure, crispness = min(ground / _ground(clear), 1.15), transmission[SHAPE[0] // 2 :].mean() ** 2
-    lit = np.minimum(clear * np.float32(exposure * min(dimming * gain / exposure, 1) ** crispness), 1)
-    lit = _brightened(lit, lit.mean() + ground - _ground(lit), 1)
-    sky = _paler(light) * np.float32(np.interp(luma(light).max(), (0.7, 0.95), (1.25, 0.97)))
+    # What is crisp already keeps its level and its colour.
+    veiled = 1 - transmission[SHAPE[0] // 2 :].mean() ** 2
+    lit = cv2.transform(clear, np.diag(dimming * gain * (1 + 0.4 * veiled) * tint ** (1 - 0.5 * veiled)))
+    sky = _paler(light)
     # What is brighter than the fog is near, or it would not show.
-    lit = np.minimum(lit, sky + coloured(transmission))
-    wanted = _blend(lit, _thinner(transmission, 0.05), sky, 1)
+    lit = np.minimum(lit, sky + coloured(transmission)).clip(max=1)
+    wanted = _blend(lit, _thinner(transmission, 0.07), sky, 1)
     if random.random() < 0.2:  # A camera's automatic contrast.
         black = bgr.min() * random.uniform(0, 0.8)
         bgr, light = (bgr - black) / (1 - black), (light - black) / (1 - black)
+        wanted = (wanted - min(black, 0.8 * wanted.min())) / (1 - black)
     return Hazed(bgr, wanted, transmission, light)
 
 
@@ -175,16 +167,8 @@ def _thinner(transmission: np.ndarray, kept: float) -> np.ndarray:
 
 def _paler(light: np.ndarray) -> np.ndarray:
     """A result that kept the haze's whole tint would look stained."""
-    return cv2.addWeighted(light, 0.45, coloured(luma(light)), 0.55, 0)
+    return cv2.addWeighted(light, 0.6, coloured(luma(light)), 0.4, 0)
 
 
 def _ground(bgr: np.ndarray) -> float:
     return float(luma(bgr[SHAPE[0] // 2 :]).mean())
-
-
-def _brightened(bgr: np.ndarray, goal: float, most_gain: float) -> np.ndarray:
-    """Reach a mean by a gain, and then as far as a gentle lift of the shadows goes."""
-    bgr = np.minimum(bgr * np.float32(min(goal / max(bgr.mean(), 1e-3), most_gain)), 1)
-    level = luma(bgr)
-    lift = np.clip((goal - bgr.mean()) / max((level * (1 - level)).mean(), 1e-3), 0, 0.7)
-    return np.minimum(bgr * coloured(1 + np.float32(lift) * (1 - level)), 1)

@@ -1,70 +1,110 @@
-"""How good one result is. docs/auto.md defines each measure. Pictures are 8-bit BGR."""
+"""The measures of the model card that `videodehaze.metrics` does not have. Pictures are 8-bit BGR.
+
+A measure is NaN where a picture has no part that it applies to.
+"""
 
 import cv2
 import numpy as np
 
-_UNSEEN = 30.0  # Above this PSNR, a change is not seen.
+from training.corpus import reduced
+from videodehaze import metrics
+
+UNSEEN, PLAIN = 30.0, 22.0  # In dB of PSNR: above the first a change is not seen, and below the second it is plain.
 _CLEARER = 1.15
-
-
-def psnr(one: np.ndarray, other: np.ndarray) -> float:
-    return min(cv2.PSNR(one, other), 50.0)
+_COARSE = 320  # Blotches and motion are measured at this size.
 
 
 def is_changed(before: np.ndarray, after: np.ndarray) -> bool:
-    return psnr(before, after) < _UNSEEN
+    return metrics.psnr(before, after) < UNSEEN
 
 
 def is_cleared(before: np.ndarray, after: np.ndarray) -> bool:
-    detail, dark = _detail(before), _dark_channel(before)
+    return is_changed(before, after) and clearing(before, after) >= _CLEARER
+
+
+def clearing(before: np.ndarray, after: np.ndarray) -> float:
+    """How many times the local contrast grew, in the hazier half of what has any detail."""
+    detail, dark = _detail(before), cv2.erode(np.minimum.reduce(cv2.split(before)), np.ones((15, 15), np.uint8))
     has_detail = detail > min(1.5, np.percentile(detail, 90))
-    hazier = has_detail & (dark >= np.median(dark[has_detail]))
-    return is_changed(before, after) and bool(np.median(_detail(after)[hazier] / detail[hazier]) >= _CLEARER)
-
-
-def contrast_gain(before: np.ndarray, after: np.ndarray) -> float:
-    detail = _detail(before)
-    veiled = (detail > 2) & (_dark_channel(before) > 70)
-    return float(np.median(_detail(after)[veiled] / detail[veiled])) if veiled.mean() > 0.02 else np.nan
-
-
-def brightness_kept(before: np.ndarray, after: np.ndarray) -> float:
-    return float(_grey(after).mean() / max(_grey(before).mean(), 1))
-
-
-def newly_clipped(before: np.ndarray, after: np.ndarray) -> float:
-    return 100 * float(np.mean((np.abs(_grey(before) - 127.5) < 116) & (np.abs(_grey(after) - 127.5) > 124)))
-
-
-def sky_noise_gain(before: np.ndarray, after: np.ndarray) -> float:
-    grey = _grey(before)
-    sky = (grey > np.median(grey)) & (_deviation(grey, 31) < 1.5)
-    if sky.mean() <= 0.02:
+    if not has_detail.any():
         return np.nan
-    old, new = (np.abs(levels - cv2.blur(levels, (7, 7)))[sky].mean() for levels in (grey, _grey(after)))
-    return float(new / max(old, 0.1))
+    hazier = has_detail & (dark >= np.median(dark[has_detail]))
+    return float(np.median(_detail(after)[hazier] / detail[hazier]))
 
 
-def flicker(befores: list[np.ndarray], afters: list[np.ndarray]) -> float:
-    def blocks(steps: np.ndarray) -> np.ndarray:
-        return np.array([cv2.resize(step, (16, 16), interpolation=cv2.INTER_AREA) for step in steps])
+def gain_at_equal_exposure(before: np.ndarray, after: np.ndarray, truth: np.ndarray) -> float:
+    """The PSNR gained, with both pictures scaled to the truth's mean. Plain PSNR mostly rewards darkening."""
+    scaled = (cv2.convertScaleAbs(picture, alpha=truth.mean() / picture.mean()) for picture in (before, after))
+    old, new = (metrics.psnr(truth, picture) for picture in scaled)
+    return new - old
 
-    came, went = (np.diff([_grey(frame) for frame in frames], axis=0) for frames in (befores, afters))
-    jumps = np.abs(blocks(went))[(np.abs(blocks(came)) < 0.25) & (blocks(np.abs(came)) < 1.5)]
-    return float(np.percentile(jumps, 99)) if len(jumps) > 200 else np.nan
+
+def shadow_lift(before: np.ndarray, after: np.ndarray) -> float:
+    """The grey levels by which the darkest twentieth of the picture rose."""
+    old, new = (_grey(reduced(picture, _COARSE)) for picture in (before, after))
+    shadows = old <= np.quantile(old, 0.05)
+    return float(new[shadows].mean() - old[shadows].mean())
+
+
+def mottle(before: np.ndarray, after: np.ndarray) -> float:
+    """The cloudy or blocky structure that smooth fog gained, in CIELAB units."""
+
+    def structure(picture: np.ndarray) -> np.ndarray:
+        return _lengths(_lab(picture, 1.5) - _lab(picture, 6))
+
+    old = structure(before)
+    is_smooth = cv2.dilate(old, np.ones((15, 15), np.uint8)) < 0.8
+    return float((structure(after) - old)[is_smooth].mean()) if is_smooth.mean() > 0.03 else np.nan
+
+
+def stain(before: np.ndarray, after: np.ndarray) -> float:
+    """The worst change of colour that no one colour matrix explains, in CIELAB units."""
+    old, new = (_lab(picture, 3)[::4, ::4].reshape(-1, 3) for picture in (before, after))
+    old, colors = old - old.mean(axis=0), new[:, 1:] - new[:, 1:].mean(axis=0)
+    return _worst(_lengths(colors - old @ (np.linalg.pinv(old) @ colors)))
+
+
+def lag(in_video: np.ndarray, alone: np.ndarray) -> float:
+    """The worst difference between a frame's result in its video and as a photo, in CIELAB units."""
+    return _worst(_lengths(_lab(in_video, 4) - _lab(alone, 4)))
+
+
+def shimmer(befores: list[np.ndarray], afters: list[np.ndarray]) -> float:
+    """The worst jump between frames, in grey levels, of things that keep their level in the input as they move."""
+    olds, news = ([_grey(reduced(frame, _COARSE)) for frame in frames] for frames in (befores, afters))
+    grid = np.indices(olds[0].shape, np.float32)[::-1].transpose(1, 2, 0)
+    finder = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_MEDIUM)
+    jumps: list[float] = []
+
+    def jump(frames: list[np.ndarray], number: int, places: np.ndarray) -> np.ndarray:
+        carried = cv2.remap(
+            frames[number - 1], places[..., 0], places[..., 1], cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE
+        )
+        return np.abs(cv2.GaussianBlur(frames[number] - carried, (0, 0), 4)[::8, ::8])
+
+    for number in range(1, len(olds)):
+        now, then = olds[number].astype(np.uint8), olds[number - 1].astype(np.uint8)
+        places = grid + finder.calc(now, then, None)  # type: ignore[call-overload]
+        jumps.extend(jump(news, number, places)[jump(olds, number, places) < 0.25])
+    return _worst(np.array(jumps)) if len(jumps) > 200 else np.nan
+
+
+def _worst(values: np.ndarray) -> float:
+    return float(np.quantile(values, 0.99))
+
+
+def _lengths(vectors: np.ndarray) -> np.ndarray:
+    return np.sqrt(np.square(vectors).sum(axis=-1))
+
+
+def _lab(bgr: np.ndarray, blur: float) -> np.ndarray:
+    return cv2.GaussianBlur(cv2.cvtColor(reduced(bgr, _COARSE) / np.float32(255), cv2.COLOR_BGR2Lab), (0, 0), blur)
 
 
 def _grey(bgr: np.ndarray) -> np.ndarray:
     return cv2.cvtColor(bgr, cv2.COLOR_BGR2GRAY).astype(np.float32)
 
 
-def _deviation(grey: np.ndarray, side: int) -> np.ndarray:
-    return np.sqrt((cv2.blur(grey**2, (side, side)) - cv2.blur(grey, (side, side)) ** 2).clip(min=0))
-
-
 def _detail(bgr: np.ndarray) -> np.ndarray:
-    return _deviation(cv2.GaussianBlur(_grey(bgr), (0, 0), 1), 15)
-
-
-def _dark_channel(bgr: np.ndarray) -> np.ndarray:
-    return cv2.erode(np.minimum.reduce(cv2.split(bgr)), np.ones((15, 15), np.uint8))
+    grey = cv2.GaussianBlur(_grey(bgr), (0, 0), 1)
+    return np.sqrt((cv2.blur(grey**2, (15, 15)) - cv2.blur(grey, (15, 15)) ** 2).clip(min=0))

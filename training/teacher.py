@@ -18,7 +18,7 @@ from training.precision import fast_floats
 log = logging.getLogger("training")
 
 BACKBONE = "facebook/dinov2-small"
-SIDE, MEANINGS = 18, 32
+SIDE, MEANINGS = 16, 32
 DEPTH, SKY, FIRST_MEANING = range(3)
 _PATCH, _BATCH = 14, 32
 _MEANS, _DEVIATIONS = torch.tensor([0.485, 0.456, 0.406]), torch.tensor([0.229, 0.224, 0.225])
@@ -104,7 +104,7 @@ def _likely_sky(kind: str, bgr: np.ndarray) -> np.ndarray | None:
     """Return rough labels: 1 for smooth, bright patches joined to the top of an outdoor view, 0 for what is no sky."""
     if kind in ("clear/indoor", "clear/faces", "clear/screen"):
         return np.zeros((SIDE, SIDE), np.float32)
-    if kind not in ("clear/landscape", "clear/sky", "clear/street", "pairs/outdoor"):
+    if kind not in ("clear/landscape", "clear/sky", "clear/street", "clear/sea", "pairs/outdoor"):
         return None
     green = bgr[..., 1].astype(np.float32)
     rough = _small(np.abs(green - cv2.blur(green, (5, 5))))

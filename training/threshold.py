@@ -1,23 +1,23 @@
-"""Show what each threshold on the network's evidence costs, on the held-out photos. Needs no PyTorch."""
+"""Show what each threshold on the model's evidence costs, on the validation photos. Needs no PyTorch."""
 
 import numpy as np
 
 from training.command import parser_for, run
 from training.corpus import list_items, read_picture
-from videodehaze.haze.auto.following import Belief
-from videodehaze.haze.auto.outputs import EVIDENCE
+from videodehaze.haze.auto.model import predict
+from videodehaze.haze.auto.outputs import CANVAS, EVIDENCE
 from videodehaze.haze.frame import Frame
-from videodehaze.haze.thumbnail import thumbnail
+from videodehaze.haze.thumbnail import reduced
 from videodehaze.haze.workers import Workers
-from videodehaze.settings import Settings
 
 
 def main() -> None:
     evidence: dict[bool, list[float]] = {False: [], True: []}
     for item in list_items(parser_for(__doc__).parse_args().data):
-        if item.is_held_out and not item.is_clip and not item.truth:
-            small = thumbnail(Frame.from_image(read_picture(item.path, 800)), Settings().analysis_size, Workers(1))
-            evidence[item.is_hazy].append(Belief(small[:3]).numbers[EVIDENCE])
+        if item.part == "validation" and not item.is_clip and not item.truth:
+            frame = Frame.from_image(read_picture(item.path, 800))
+            prediction = predict(reduced(frame, (CANVAS, CANVAS), Workers(1)), frame.orientation)
+            evidence[item.is_hazy].append(prediction.numbers[EVIDENCE])
     print(f"threshold  of {len(evidence[False])} clear above  of {len(evidence[True])} hazy below")
     for threshold in np.arange(-3, 3.1, 0.5):
         print(f"{threshold:9.1f}  {sum(threshold < evidence[False]):18}  {sum(threshold >= evidence[True]):16}")

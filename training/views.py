@@ -1,4 +1,4 @@
-"""A random look at a picture of the library, on the canvas, and the small tools that all synthesis shares."""
+"""A random look at a picture of the library, and the small tools that all synthesis shares."""
 
 from dataclasses import dataclass
 
@@ -7,13 +7,12 @@ import numpy as np
 
 from training.library import Picture
 from training.teacher import DEPTH, FIRST_MEANING, SIDE, SKY
-from videodehaze.haze.auto.cells import CANVAS_HEIGHT, CANVAS_WIDTH
 
 Random = np.random.Generator
-SIZE, SHAPE = (CANVAS_WIDTH, CANVAS_HEIGHT), (CANVAS_HEIGHT, CANVAS_WIDTH)
-MEANING_SIDE = 8
-DOWN = np.linspace(0, 1, CANVAS_HEIGHT, dtype=np.float32)[:, None]
-ACROSS = np.linspace(0, 1, CANVAS_WIDTH, dtype=np.float32)[None]
+SCENE = 160  # The side of a view. It is larger than the model's canvas, so that a camera can pan and zoom in it.
+SIZE = SHAPE = SCENE, SCENE
+DOWN = np.linspace(0, 1, SCENE, dtype=np.float32)[:, None]
+ACROSS = DOWN.T
 
 
 @dataclass
@@ -22,11 +21,8 @@ class View:
 
     bgr: np.ndarray
     truth: np.ndarray | None
-    hints: np.ndarray  # (MEANING_SIDE * 2, MEANING_SIDE * 2, as the teacher's)
-
-    @property
-    def meanings(self) -> np.ndarray:
-        return self.hints[..., FIRST_MEANING:].reshape(MEANING_SIDE, 2, MEANING_SIDE, 2, -1).mean(axis=(1, 3))
+    hints: np.ndarray  # As the teacher's.
+    later: np.ndarray | None = None
 
     def distance(self, random: Random) -> tuple[np.ndarray, np.ndarray]:
         """Return a likely depth and where the sky is, both from 0 to 1 and fitted to the picture's outlines."""
@@ -39,8 +35,8 @@ class View:
 
 
 def look_at(picture: Picture, random: Random, least_share: float) -> View:
-    """Crop to at least this share of each side, mirror by chance, and stretch to the canvas."""
-    share = 1 if random.random() < 0.2 else random.uniform(least_share, 1)
+    """Crop to at least this share of each side, mirror by chance, and stretch to a square."""
+    share = 1 if random.random() < 0.4 else random.uniform(least_share, 1)
     tall, wide = np.minimum(share * np.exp(random.normal(0, 0.13, 2)), 1)
     return _crop(picture, random.uniform(0, 1 - tall), tall, wide, random)
 
@@ -62,16 +58,21 @@ def _crop(picture: Picture, top: float, tall: float, wide: float, random: Random
 
     def cut(bgr: np.ndarray) -> np.ndarray:
         # Twice the size and then halved is nearly a mean over areas, at a fraction of the cost.
-        double = cv2.resize(bgr[box], (2 * CANVAS_WIDTH, 2 * CANVAS_HEIGHT))
+        double = cv2.resize(bgr[box], (2 * SCENE, 2 * SCENE))
         double = cv2.flip(double, 1) if step < 0 else double
-        return cv2.resize(double.astype(np.float32), SIZE, interpolation=cv2.INTER_AREA) * np.float32(1 / 255)
+        return cv2.resize(double, SIZE, interpolation=cv2.INTER_AREA) * np.float32(1 / 255)
 
-    centres = (np.arange(2 * MEANING_SIDE) + 0.5) / (2 * MEANING_SIDE)
-    hints = picture.hints
-    for axis, places in enumerate((top + tall * centres, left + wide * centres[::step])):
-        weights = np.maximum(1 - np.abs((places * SIDE - 0.5).clip(0, SIDE - 1)[:, None] - np.arange(SIDE)), 0)
+    truth, later = (None if other is None else cut(other) for other in (picture.truth, picture.later))
+    return View(cut(picture.bgr), truth, crop_hints(picture.hints, (top, left), (tall, wide), SIDE)[:, ::step], later)
+
+
+def crop_hints(hints: np.ndarray, corner: tuple[float, float], size: tuple[float, float], side: int) -> np.ndarray:
+    """`corner` and `size` are shares of the height and of the width."""
+    for axis in 0, 1:
+        places = (corner[axis] + size[axis] * (np.arange(side) + 0.5) / side) * SIDE - 0.5
+        weights = np.maximum(1 - np.abs(places.clip(0, SIDE - 1)[:, None] - np.arange(SIDE)), 0)
         hints = np.moveaxis(np.tensordot(weights.astype(np.float32), hints, (1, axis)), 0, axis)
-    return View(cut(picture.bgr), None if picture.truth is None else cut(picture.truth), hints)
+    return hints
 
 
 def _follow_outlines(bgr: np.ndarray, *maps: np.ndarray) -> list[np.ndarray]:

@@ -5,62 +5,63 @@ A thread would fight the frames for the GIL, and the compiler's memory would sta
 
 import os
 import pickle
-import sys
+import subprocess
 import threading
-from collections.abc import Iterable
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 
-from videodehaze.jit import Missing
+from videodehaze.jit import UncachedError, cached_only
 from videodehaze.jit.notes import announce_compiling
-from videodehaze.media.children import end_child, start_child
+from videodehaze.media.children import end_child, start_child, take_input
+from videodehaze.rehearsal import Rehearsal
 
 _one_child = threading.Lock()
+_loaded: set[Rehearsal] = set()
 
 
-def compile_in_background(missing: Iterable[Missing]) -> None:
-    # The kernels that visit every pixel come first.
-    jobs = sorted(missing, key=lambda job: ".kernels." not in job.kernel.py_func.__module__)
-    for job in jobs:
-        job.expect()
-    if jobs:
-        announce_compiling()
-        threading.Thread(target=_compile, args=(jobs,), name="videodehaze-compile", daemon=True).start()
+def load_cached(rehearsal: Rehearsal) -> bool:
+    """Load the kernels, and return True, unless one of them would have to be compiled."""
+    if rehearsal not in _loaded:
+        with suppress(UncachedError), cached_only():
+            rehearsal.run()
+            _loaded.add(rehearsal)
+    return rehearsal in _loaded
 
 
-def compile_and_wait(missing: Iterable[Missing]) -> None:
-    if jobs := list(missing):
-        announce_compiling()
-        _compile(jobs)
-
-
-def _compile(jobs: list[Missing]) -> None:
+def load_or_compile(rehearsal: Rehearsal) -> None:
     """What the child fails to cache, for whatever reason, is compiled on this thread."""
-    with _one_child, ExitStack() as ending:
-        done = None
+    if load_cached(rehearsal):
+        return
+    with _one_child:
+        if load_cached(rehearsal):  # Another stream has just had them compiled.
+            return
+        announce_compiling()
         with suppress(OSError):
-            child = start_child(__name__)
-            assert child.stdin and child.stdout
-            done = ending.enter_context(child.stdout)
-            ending.callback(end_child, child, 0)
-            pickle.dump(jobs, child.stdin)
-            child.stdin.flush()
-        for job in jobs:
-            if done:
-                done.read(1)
-            with suppress(Exception):  # The next frame that needs the kernel meets the error, and reports it.
-                job.compile()
+            _compile_in_child(rehearsal)
+        rehearsal.run()
+        _loaded.add(rehearsal)
+
+
+def _compile_in_child(rehearsal: Rehearsal) -> None:
+    child = start_child(__name__, stdout=subprocess.DEVNULL)
+    assert child.stdin
+    try:
+        pickle.dump(rehearsal, child.stdin)
+        child.stdin.flush()
+        child.wait()
+    finally:
+        end_child(child, 0)
 
 
 def _work() -> None:
     def end_with_parent() -> None:
-        os.read(sys.stdin.fileno(), 1)
+        pipe.read(1)
         os._exit(0)
 
-    jobs = pickle.load(sys.stdin.buffer)
+    pipe = take_input()
+    rehearsal = pickle.load(pipe)
     threading.Thread(target=end_with_parent, daemon=True).start()
-    for job in jobs:
-        job.compile()
-        os.write(sys.stdout.fileno(), b".")
+    rehearsal.run()
+    os._exit(0)
 
 
 if __name__ == "__main__":

@@ -21,6 +21,7 @@ from videodehaze.opencv import cv2
 
 __all__ = [
     "FlickerMeter",
+    "brightness_kept",
     "contrast_gain",
     "correlation",
     "entropy",
@@ -28,6 +29,7 @@ __all__ = [
     "icc",
     "luminance",
     "mse",
+    "newly_clipped",
     "npcr",
     "psnr",
     "rmse",
@@ -108,6 +110,18 @@ def luminance(image: np.ndarray) -> float:
     return float(_gray(image).mean(dtype=np.float64))
 
 
+def brightness_kept(original: np.ndarray, result: np.ndarray) -> float:
+    """Return the result's mean grey level over the original's: NaN for a black original."""
+    _check_pair(original, result)
+    return luminance(result) / (luminance(original) or math.nan)
+
+
+def newly_clipped(original: np.ndarray, result: np.ndarray) -> float:
+    """Return the share of pixels, from 0 to 1, in which a channel is at black or white where none was before."""
+    _check_pair(original, result)
+    return float(np.mean(_is_clipped(result) & ~_is_clipped(original)))
+
+
 def entropy(image: np.ndarray) -> float:
     """Return the Shannon entropy of the 256-bin grey histogram, from 0 to 8 bits."""
     counts = np.bincount(np.clip(_gray(image) + 0.5, 0, 255).astype(np.uint8).ravel())
@@ -176,6 +190,11 @@ def _mean_contrast(image: np.ndarray) -> float:
     mean = box_mean(gray, _CONTRAST_RADIUS)
     variance = box_mean(gray * gray, _CONTRAST_RADIUS) - mean * mean
     return float(np.divide(variance, mean, out=np.zeros_like(mean), where=mean > 1e-3).mean())
+
+
+def _is_clipped(image: np.ndarray) -> np.ndarray:
+    at_limit = (image <= 0) | (image >= _peak(image))
+    return at_limit if image.ndim == 2 else at_limit[..., 0] | at_limit[..., 1] | at_limit[..., 2]
 
 
 def _block_means(gray: np.ndarray) -> np.ndarray:

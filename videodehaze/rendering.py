@@ -1,6 +1,5 @@
 """Dehaze a picture and lay out the chosen view of it."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from videodehaze.color import bgr_to_ycc
 from videodehaze.dehazer import Dehazer
 from videodehaze.haze.estimate import Estimate
-from videodehaze.haze.frame import Frame
+from videodehaze.haze.frame import Frame, copy_planes
 from videodehaze.media.picture import MATRIX_TAGS, Picture
 from videodehaze.media.pixel_formats import layout_of
 
@@ -23,32 +22,49 @@ def render(dehazer: Dehazer, picture: Picture, view: str) -> Picture:
     after = dehaze_picture(dehazer, picture)
     if after is picture:  # A decoder's frame carries side data, which an encoder would write for these frames alone.
         after = picture.blank()
-        for old, new in zip(picture.planes, after.planes, strict=True):
-            new[...] = old
+        copy_planes(picture.planes, after.planes)
     return after if view == "result" else lay_out(view, picture, after, dehazer.estimate)
 
 
-def dehaze_picture(dehazer: Dehazer, picture: Picture) -> Picture:
+def dehaze_picture(dehazer: Dehazer, picture: Picture, *, again: bool = False) -> Picture:
     """Return the dehazed picture, written straight into a frame that an encoder can take.
 
-    A picture that is left alone is returned itself.
+    A picture that is left alone is returned itself. With `again`, it is the latest picture once more: no time passes,
+    and changed settings hold at once.
     """
-    if picture.field_order is None or len(picture.planes[-1]) < 2:
-        made: list[Picture] = []
-
-        def make_target() -> Frame:
-            made.append(picture.blank())
-            return Frame(made[0].planes, source.color, writable=True)
-
-        given = picture.planes
-        source = Frame.from_image(given[0]) if len(given) == 1 else Frame.from_yuv(given, picture.color)
-        return made[0] if dehazer._restore(source, picture.timestamp, make_target) else picture
-    result = picture.blank()
-    # Fields are separate moments. One dehazer takes them in turn, so that both get the same airlight and exposure.
-    for turn, row in enumerate((0, 1) if picture.field_order == "tff" else (1, 0)):
-        planes, out = ([plane[row::2] for plane in whole.planes] for whole in (picture, result))
-        _dehaze(dehazer, picture, planes, out, picture.timestamp + turn * _FIELD_SECONDS)
+    result, fields = picture, _fields(picture)
+    for rows, timestamp in fields:
+        frame = _frame_of(picture, rows)
+        if restoration := dehazer.analyse(frame, timestamp, again=again):
+            if result is picture:
+                result = picture.blank()
+                if len(fields) > 1:  # The other field may be left alone.
+                    copy_planes(picture.planes, result.planes)
+            restoration.write(Frame(tuple([plane[rows] for plane in result.planes]), frame.color, writable=True))
     return result
+
+
+def measure_picture(dehazer: Dehazer, picture: Picture) -> Estimate:
+    """Find the haze in a picture without removing it. Pictures may come seconds apart."""
+    rows, timestamp = _fields(picture)[0]
+    dehazer.analyse(_frame_of(picture, rows), timestamp, measure_only=True)
+    assert dehazer.estimate
+    return dehazer.estimate
+
+
+def _fields(picture: Picture) -> list[tuple[slice, float]]:
+    """Fields are separate moments. One dehazer takes them in turn, so that both get the same airlight and exposure."""
+    if picture.field_order is None or len(picture.planes[-1]) < 2:
+        return [(slice(None), picture.timestamp)]
+    order = (0, 1) if picture.field_order == "tff" else (1, 0)
+    return [(slice(row, None, 2), picture.timestamp + turn * _FIELD_SECONDS) for turn, row in enumerate(order)]
+
+
+def _frame_of(picture: Picture, rows: slice) -> Frame:
+    planes = tuple([plane[rows] for plane in picture.planes])
+    frame = Frame.from_image(planes[0]) if len(planes) == 1 else Frame.from_yuv(planes, picture.color)
+    frame.orientation, frame.is_panorama = picture.orientation, picture.is_panorama
+    return frame
 
 
 def lay_out(view: str, before: Picture, after: Picture, estimate: Estimate | None) -> Picture:
@@ -72,16 +88,6 @@ def lay_out(view: str, before: Picture, after: Picture, estimate: Estimate | Non
         colors = cv2.applyColorMap((255.5 - 255 * shade).astype(np.uint8), cv2.COLORMAP_INFERNO)
         return _paint(after, colors.astype(np.float32) / 255)
     return _paint(after, np.clip(getattr(estimate, view.replace("-", "_")), 0, 1))
-
-
-def _dehaze(
-    dehazer: Dehazer, picture: Picture, planes: Sequence[np.ndarray], out: Sequence[np.ndarray], timestamp: float
-) -> None:
-    if len(planes) == 1:
-        dehazer.process(planes[0], timestamp, out=out[0])
-    else:
-        y, u, v = planes
-        dehazer.process_yuv(y, u, v, timestamp, out=out, **vars(picture.color))
 
 
 def _split(before: Picture, after: Picture) -> Picture:

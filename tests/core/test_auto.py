@@ -7,8 +7,9 @@ import pytest
 from videodehaze import Dehazer, dehaze
 from videodehaze.color import Color
 from videodehaze.haze import hdr
-from videodehaze.haze.auto.cells import measure_cells
 from videodehaze.haze.auto.masks import NO_MASK, find_masks
+from videodehaze.haze.auto.model import predict
+from videodehaze.orientation import Orientation
 
 from .scenes import grey, resized, still, to_planes, veiled
 
@@ -188,8 +189,9 @@ def test_a_tinted_wall_a_smooth_road_and_a_patch_of_sky_are_no_masks(colour, slo
     def masked_cells(colour, slope):
         image = veiled(still("clear"), 0.3, (160, 160, 160)).astype(np.float32)
         image[100:230, 120:300] = np.add(colour, np.linspace(0, slope, 180)[:, None])
-        planes = cv2.resize(image / 255, (192, 128), interpolation=cv2.INTER_AREA).transpose(2, 0, 1).copy()
-        return (find_masks(measure_cells(planes)) != NO_MASK).sum()
+        small = cv2.resize(image / 255, (128, 128), interpolation=cv2.INTER_AREA)
+        canvas = np.stack([*cv2.split(small), grey(small)])
+        return (find_masks(predict(canvas, Orientation()).statistics) != NO_MASK).sum()
 
     assert masked_cells((130, 130, 130), 0) > 20
     assert masked_cells(colour, slope) == 0

@@ -76,7 +76,7 @@ def test_strides_do_not_matter(view):
     ("frame", "cause"),
     [
         (None, "NumPy array"),
-        (np.zeros((4, 4, 3), np.float32), "uint8 or uint16"),
+        (np.zeros((4, 4, 3), np.int32), "uint8 or uint16"),
         (np.zeros((4, 4, 4), np.uint8), "shape"),
         (np.zeros(4, np.uint8), "shape"),
         (np.zeros((0, 4, 3), np.uint8), "empty"),

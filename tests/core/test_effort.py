@@ -1,5 +1,8 @@
 """What is not done for every frame, and that nobody misses it."""
 
+from types import SimpleNamespace
+
+import cv2
 import numpy as np
 import pytest
 from hypothesis import given
@@ -7,8 +10,8 @@ from hypothesis import strategies as st
 
 from videodehaze import Dehazer
 from videodehaze.color import Color
-from videodehaze.haze import cuts, glimpse
-from videodehaze.haze.auto import outputs, watching
+from videodehaze.haze import cuts, sampled_rows
+from videodehaze.haze.auto import meter, outputs
 from videodehaze.haze.frame import Frame
 from videodehaze.haze.thumbnail import decoding
 from videodehaze.media.picture import Picture
@@ -21,20 +24,20 @@ from .scenes import clip, to_planes
 def verdict(monkeypatch):
     """Put `verdict.evidence` in the network's mouth, and count its readings."""
 
-    class Told(watching.Reading):
-        evidence, count = 0.0, 0
+    told, predict = SimpleNamespace(evidence=0.0, count=0), meter.predict
 
-        def __init__(self, *arguments):
-            super().__init__(*arguments)
-            self.numbers[outputs.EVIDENCE] = Told.evidence
-            Told.count += 1
+    def tell(*arguments):
+        prediction = predict(*arguments)
+        prediction.numbers[outputs.EVIDENCE] = told.evidence
+        told.count += 1
+        return prediction
 
-    monkeypatch.setattr(watching, "Reading", Told)
-    return Told
+    monkeypatch.setattr(meter, "predict", tell)
+    return told
 
 
 @pytest.mark.parametrize("rate", [15, 60])
-@pytest.mark.parametrize(("evidence", "strength", "readings"), [(4, 1, 20), (-1, 1, 20), (-4, 1, 5), (-4, 2, 20)])
+@pytest.mark.parametrize(("evidence", "strength", "readings"), [(4, 1, 20), (-1, 1, 20), (-4, 1, 4), (-4, 2, 20)])
 def test_the_network_reads_by_the_clock_and_rarely_when_idle(verdict, rate, evidence, strength, readings):
     verdict.evidence, dehazer = evidence, Dehazer(strength=strength)
     for number in range(4 * rate + rate // 6 + 1):
@@ -64,23 +67,24 @@ def test_maps_are_of_the_frame_even_if_its_array_is_used_again(verdict):
         buffer[...] = frame
         dehazer.process(buffer, number / 25)
         buffer[...] = 255
-        found.append(dehazer.estimate.dark_channel if number else dehazer.estimate)
-    exact = found[0].dark_channel
-    # The first request finds only a glimpse of the frame. From then on, thumbnails are made in time.
-    assert 0 < np.abs(found[1] - exact).mean() < 0.05
-    np.testing.assert_array_equal(found[2], exact)
+        found.append(dehazer.estimate.dark_channel)
+    exact = cv2.erode(
+        cv2.resize(frame / np.float32(255), (240, 135), interpolation=cv2.INTER_AREA).min(2), np.ones((9, 9))
+    )
+    # The first request finds only sampled rows of the frame. From then on, thumbnails are made in time.
+    assert 0 < np.abs(found[0] - exact).mean() < 0.05
+    np.testing.assert_allclose(found[1:], [exact, exact], atol=1e-5)
 
 
-@pytest.mark.usefixtures("either_path")
 @given(st.integers(1, 120), st.integers(1, 500), st.sampled_from(["bgr", "grey", "yuv"]))
-def test_a_glimpse_and_its_cells(height, width, kind):
+def test_sampled_rows_and_their_cells(height, width, kind):
     image = np.random.default_rng(0).integers(0, 256, (height, width + 3, 3), np.uint8)[:, :width]
     if kind == "yuv":
         frame = Frame.from_yuv(tuple(to_planes(image)), Color())
     else:
         frame = Frame.from_image(image if kind == "bgr" else image[..., 0])
-    rows = glimpse.glimpse(frame)
-    seen = glimpse.as_frame(rows, tuple(plane.shape for plane in frame.planes), frame.color).planes
+    rows = sampled_rows.sample_rows(frame)
+    seen = sampled_rows.as_frame(rows, tuple(plane.shape for plane in frame.planes), frame.color).planes
     for part, plane in zip(seen, frame.planes, strict=True):
         np.testing.assert_array_equal(part, plane[np.arange(1, 96, 2) * len(plane) // 96])
 

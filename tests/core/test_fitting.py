@@ -1,81 +1,136 @@
-"""The kernels that make a Grade of the network's maps, against their NumPy stand-ins, on maps that are made up."""
+"""The kernels between the model's maps and a Grade, against slow, plain references, on maps that are made up."""
 
+import cv2
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from videodehaze.haze.auto import clearing, fitting, maps, outputs
-from videodehaze.haze.auto.masks import NO_MASK
+from videodehaze.haze import fitting
+from videodehaze.haze.auto import curves, masks, motion, outputs
+from videodehaze.haze.auto.deflicker import deflicker
+from videodehaze.haze.auto.detail import GRAIN, find_detail
+from videodehaze.haze.auto.sampling import block_means
+
+from .test_kernels import stretched
 
 sides = st.integers(1, 70)
 seeds = st.integers(0, 2**16)
 f32 = np.float32
 
-# Slope, offset, light, lift, colour gain, two tints, clarity, darkest, brightest, masked.
-LEAST = np.array([-0.5, 0.4, 0.5, -0.3, 1, -0.2, -0.2, 0, 0.1, 0.6, 0])[:, None, None]
-MOST = np.array([0.3, 1.0, 0.9, 0.3, 3, 0.2, 0.2, 1, 0.3, 0.9, 1])[:, None, None]
+# Pivot, exposure, gain, toe, shoulder.
+LEAST, MOST = np.array([[0.3, 0.6, 1, 0.2, 0.3], [0.9, 1.3, 5, 1.2, 1]])[..., None, None]
 
 
-def random_maps(random):
-    return random.uniform(LEAST, MOST, (11, 32, 32)).astype(f32)
+def plain_curve(level, pivot, exposure, gain, toe, shoulder):
+    def rounded_maximum(a, b):
+        width = curves.BEND * level * (1 - level) + 1e-3
+        return np.maximum(a, b) + np.maximum(width - np.abs(a - b), 0) ** 2 / (4 * width)
+
+    value = rounded_maximum(pivot * exposure + gain * (level - pivot), toe * level)
+    below_white = rounded_maximum(1 - value, shoulder * (1 - level))
+    return 1 - np.minimum(below_white, curves.STEEPEST_TO_WHITE * (1 - level))
+
+
+def box(image):
+    return cv2.blur(image, (3, 3), borderType=cv2.BORDER_REPLICATE)
 
 
 @given(sides, sides, seeds)
-def test_clearing(height, width, seed):
+def test_curves(height, width, seed):
     random = np.random.default_rng(seed)
-    arguments = random.random((height, width), f32), random_maps(random), f32(1.1), f32(0.05)
-    np.testing.assert_allclose(clearing.clear(*arguments), clearing.clear.stand_in(*arguments), atol=2e-3)
+    luma, maps = random.random((height, width), f32), random.uniform(LEAST, MOST, (5, 32, 32)).astype(f32)
+    share = random.random((5, 7), f32)
+    detail = np.array([share, (1 - share) * 0.5])
+    base = 0.5 + stretched(share, luma.shape) * (luma - 0.5)
+    expected = luma + 0.8 * (plain_curve(base, *(stretched(plane, luma.shape) for plane in maps)) - base)
+    np.testing.assert_allclose(curves.apply_curves(luma, detail, maps, 9.0, 0.8)[0], expected, atol=2e-3)
+
+
+@given(seeds)
+def test_a_curve_rises_and_keeps_white_and_black(seed):
+    maps = np.random.default_rng(seed).uniform(LEAST, MOST).astype(f32)
+    maps[outputs.GAIN] = max(maps[outputs.GAIN], maps[outputs.EXPOSURE])
+    ramp, detail = np.linspace(0, 1, 256, dtype=f32)[None], np.array([[[1]], [[0]]], f32)
+    curve = curves.apply_curves(ramp, detail, maps, 9.0, 1.0)[0, 0]
+    assert np.diff(curve).min() > 0
+    assert (curve[0], curve[-1]) == pytest.approx((0, 1), abs=2e-3)
 
 
 @given(sides, sides, seeds, st.sampled_from([0.003, 0.3]))
 def test_lines(height, width, seed, contrast):
     random = np.random.default_rng(seed)
     luma = random.uniform(0.2, 0.2 + 2 * contrast, (height, width))
-    cleared = np.array([2 * luma - 0.3 + random.normal(0, 0.02, luma.shape), random.uniform(1, 4, luma.shape)])
-    luma, cleared = luma.astype(f32), cleared.astype(f32)
-    found = fitting.fit_lines(luma, cleared, f32(0.001), f32(3), f32(0.8))
-    expected = fitting.fit_lines.stand_in(luma.astype(float), cleared.astype(float), 0.001, 3, 0.8)
-    # In float32, a variance of less than a code squared has few digits, and the gain for detail follows it steeply.
-    np.testing.assert_allclose(found[0], expected[0], atol=0.02)
-    np.testing.assert_allclose(found[0] * luma + found[1], expected[0] * luma + expected[1], atol=1e-3)
+    cleared, usual = 2 * luma - 0.3 + random.normal(0, 0.02, luma.shape), random.uniform(1, 4, luma.shape)
+    weight = luma**3 + fitting.TINY
+    x, y, xx, xy = (box(weight * values) / box(weight) for values in (luma, cleared, luma * luma, luma * cleared))
+    gain = ((xy - x * y + fitting.FINE_DETAIL * usual) / (xx - x * x + fitting.FINE_DETAIL)).clip(-1, 6.9)
+    found = fitting.fit_lines(luma.astype(f32), np.array([cleared, usual], f32))
+    np.testing.assert_allclose(found, [box(gain), box(y - gain * x)], atol=2e-3)
 
 
-def test_grain_is_damped_where_the_picture_is_flat_and_detail_gains():
-    luma = np.full((16, 64), 0.6, f32)
-    luma[::2, 32:] += 0.03
-    gain = fitting.fit_lines(luma, np.array([2 * luma - 0.7, np.full_like(luma, 2)]), f32(0), f32(3), f32(1))[0]
-    np.testing.assert_allclose(gain[:, :28], 0.8, atol=0.01)
-    np.testing.assert_allclose(gain[:, 36:], 2, atol=0.01)
+@given(st.integers(1, 9), st.integers(1, 9), st.integers(1, 6), seeds)
+def test_block_means(rows, columns, side, seed):
+    first, second = np.random.default_rng(seed).random((2, rows * side, columns * side), f32)
+    expected = np.array([first, second**2]).reshape(2, rows, side, columns, side).mean(axis=(2, 4))
+    np.testing.assert_allclose(block_means(first, second, True, rows, columns), expected, atol=1e-5)
+
+
+def test_grain_and_an_even_slope_are_no_detail():
+    random = np.random.default_rng(0)
+    luma = 0.5 + np.arange(135)[:, None] / 400 + random.normal(0, 0.4 / 255, (135, 240))
+    luma[:, 120:] += random.normal(0, 5 / 255, (135, 120))
+    (slope, _), _ = find_detail(luma.astype(f32), GRAIN, 0.0)
+    assert slope[4:-4, :26].max() < 0.1
+    assert slope[:, 34:].min() > 0.95
+
+
+def smooth_picture(down=0.0, across=0.0):
+    y, x = np.indices((32, 32)) - np.array([down, across])[:, None, None]
+    return (0.5 + 0.08 * np.sin(x / 2.5 + y / 9) + 0.08 * np.cos(y / 3 - x / 7)).astype(f32)
+
+
+@pytest.mark.parametrize(("down", "across", "brighter"), [(0, 0, 0), (0.3, -0.2, 0), (-0.5, 1.5, 0), (0.4, 0.4, 0.004)])
+def test_maps_are_carried_with_the_picture_and_the_pivot_with_its_brightness(down, across, brighter):
+    maps, flow = np.zeros((2, 32, 32, 16), f32), np.zeros((2, 16, 16), f32)
+    maps[..., outputs.PIVOT] = maps[..., outputs.GAIN] = smooth_picture()
+    moved = smooth_picture(down, across)
+    carried = motion.carry(smooth_picture(), moved + f32(brighter), flow, maps, False)[:, 4:-4, 4:-4]
+    assert np.abs(flow[:, 2:-2, 2:-2].mean(axis=(1, 2)) + np.array([down, across])).max() < 0.05
+    assert np.abs(carried[..., outputs.GAIN] - moved[4:-4, 4:-4]).max() < 0.005
+    assert (carried[..., outputs.PIVOT] - carried[..., outputs.GAIN]).mean() == pytest.approx(brighter, abs=1e-3)
+
+
+def test_a_jump_of_the_result_is_undone_only_where_the_picture_is_still():
+    luma, flow = np.full((64, 64), 0.5, f32), np.zeros((2, 16, 16), f32)
+    last = deflicker(luma, luma - f32(0.1), flow, np.zeros((3, 32, 32), f32), 0.0)
+    luma[:, 32:] += 0.1
+    deflicker(luma, cleared := luma - f32(0.09), flow, last, 0.8)
+    np.testing.assert_allclose((cleared - luma)[:, :30], -0.098, atol=1e-4)
+    np.testing.assert_allclose((cleared - luma)[:, 34:], -0.09, atol=1e-4)
+
+
+def statistics_of(luma):
+    cells = luma.reshape(32, 4, 32, 4)
+    return np.array([cells.min((1, 3)), cells.max((1, 3)), cells.mean((1, 3)), *np.zeros((2, 32, 32))], f32)
 
 
 def test_a_mask_keeps_its_level_and_its_colour():
-    random = np.random.default_rng(0)
-    luma, made_up, levels = random.random((128, 128), f32), random_maps(random), np.full((32, 32), NO_MASK)
-    made_up[maps.MASKED] = 0
-    luma[32:96, 32:96], levels[8:24, 8:24], made_up[maps.MASKED, 8:24, 8:24] = 0.5, 0.5, 1
-    (gain, offset), colors = fitting.fit_grade(luma, made_up, levels, (1.1, 0.0, 0.0, 3.0, 1.0))
-    change = np.abs(gain * luma + offset - luma)
-    assert change[34:94, 34:94].max() < 1e-3 < 0.05 < change[:30].mean()
-    assert (colors[0, 8:24, 8:24] == 1).all()
-    assert colors[0, :8].mean() > 1.5
+    luma, found = np.random.default_rng(0).random((128, 128), f32), masks.Masks()
+    luma[32:96, 32:96] = 0.5
+    lumas, colors = np.array([luma - 0.2, luma * 0 + 2]), np.full((5, 32, 32), 2, f32)
+    found.find(statistics_of(luma))
+    found.follow(1)
+    found.spare(luma, lumas, colors)
+    np.testing.assert_allclose(lumas[0, 32:96, 32:96], 0.5, atol=1e-6)
+    np.testing.assert_allclose(lumas[0, :28], luma[:28] - 0.2)
+    assert (colors[:, 8:24, 8:24].transpose(1, 2, 0) == [1, 0, 0, 0, 0]).all()
+    assert (colors[:, :7] == 2).all()
 
 
-def test_moved_cells_follow_faster():
-    random = np.random.default_rng(0)
-    old, goal, moved = random_maps(random), random_maps(random), random.random((32, 32), f32)
-    goal[outputs.LIGHT] = old[outputs.LIGHT] + 0.005
-    found = maps.approach(old, goal, moved, f32(0.1), f32(0.6))
-    np.testing.assert_allclose(found, old + (0.1 + 0.5 * moved) * (goal - old), atol=1e-5)
-
-
-@pytest.mark.parametrize("approach", [maps.approach, maps.approach.stand_in])
-@pytest.mark.parametrize(("lag", "transmission"), [(0, 0.2), (0.03, 0.28), (-0.03, 0.28), (0.2, 0.44)])
-def test_less_haze_is_removed_while_the_light_lags(approach, lag, transmission):
-    goal = random_maps(np.random.default_rng(0))
-    goal[outputs.SLOPE], goal[outputs.OFFSET] = -0.4, 0.4
-    old = goal.copy()
-    old[outputs.LIGHT] += lag
-    found = approach(old, goal, np.zeros((32, 32), f32), f32(1), f32(1))
-    np.testing.assert_allclose(0.5 * found[outputs.SLOPE] + found[outputs.OFFSET], transmission, atol=1e-5)
-    np.testing.assert_allclose(found[outputs.LIGHT :], goal[outputs.LIGHT :], atol=1e-5)
+def test_bands_of_fog_and_a_flat_sky_are_no_masks():
+    bands = np.rint(np.linspace(150, 160, 128))[:, None].repeat(128, 1) / 255
+    sky = np.random.default_rng(0).uniform(0, 0.4, (128, 128))
+    sky[:50] = 0.6
+    for luma in bands, sky:
+        assert (masks.find_masks(statistics_of(luma)) == masks.NO_MASK).all()

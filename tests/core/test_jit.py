@@ -11,7 +11,7 @@ import pytest
 from numba.core.caching import NullCache
 
 from videodehaze import color
-from videodehaze.haze.auto.smallmaps import spread
+from videodehaze.haze.auto.curves import apply_curves
 from videodehaze.haze.kernels import levels
 from videodehaze.jit import kernel, sources
 
@@ -90,13 +90,13 @@ def test_a_damaged_cache_is_compiled_again(run, tmp_path):
     assert run() == (2, False)
 
 
-def test_the_opening_vectorises():
-    """With a signed index it gives the same result, and doubles the time of the whole analysis."""
-    fresh = kernel(spread.py_func).dispatcher
+def test_the_tone_curves_vectorise():
+    """With a signed index they give the same result, and double the time of the whole analysis."""
+    fresh = kernel(apply_curves.py_func).dispatcher
     fresh._cache = NullCache()
-    fresh(np.zeros((9, 9), np.uint8), 2, 1)
+    fresh(np.zeros((9, 9), np.float32), np.zeros((2, 3, 3), np.float32), np.zeros((9, 3, 3), np.float32), 2.0, 1.0)
     (code,) = fresh.inspect_llvm().values()
-    assert set(re.findall(r"llvm\.(umin|umax)\.\w*v\d+i8", code)) == {"umin", "umax"}
+    assert re.search(r"fdiv [\w ]*<\d+ x float>", code)
 
 
 def test_kernels_free_all_that_they_allocate():

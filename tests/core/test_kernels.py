@@ -1,4 +1,4 @@
-"""Each kernel, and its stand-in, against a slow, plain reference."""
+"""Each kernel against a slow, plain reference."""
 
 import numpy as np
 import pytest
@@ -7,16 +7,14 @@ from hypothesis import strategies as st
 
 from videodehaze import Settings
 from videodehaze.color import Color, bgr_to_ycc
-from videodehaze.haze.auto import smallmaps
 from videodehaze.haze.frame import Frame
 from videodehaze.haze.kernels import levels
 from videodehaze.haze.model import Grade, Haze
 from videodehaze.haze.noise import measure_noise
 from videodehaze.haze.restoring import restore
-from videodehaze.haze.thumbnail import thumbnail
+from videodehaze.haze.thumbnail import reduced, thumbnail_shape
 from videodehaze.haze.workers import Workers
 
-pytestmark = pytest.mark.usefixtures("either_path")
 sides = st.integers(1, 150)
 seeds = st.integers(0, 2**16)
 LUMA = bgr_to_ycc("bt601")[0]
@@ -37,6 +35,10 @@ def area_means(image, shape):
     return image
 
 
+def thumbnail(frame, long_side, workers):
+    return reduced(frame, thumbnail_shape(frame, long_side), workers)
+
+
 def restored(frame, found, **settings):
     target = frame.target(None)
     restore(frame, target, found, Settings(**settings), Workers(1))
@@ -50,15 +52,15 @@ def random_maps(rng, count, low, high):
 def random_haze(rng):
     slope, offset = random_maps(rng, 2, 0, 1)
     airlight = random_maps(rng, 3, 0.5, 1) if rng.random() < 0.5 else rng.uniform(0.5, 1, 3).astype(np.float32)
-    return Haze(slope - 0.5, offset, 0.2, 0.95, airlight, 1.1, None)
+    return Haze(slope - 0.5, offset, 0.2, 0.95, airlight, 1.1)
 
 
 def random_grade(rng):
-    lines, colors = random_maps(rng, 2, 0, 1), random_maps(rng, 3, -0.2, 0.2)
+    lines, colors = random_maps(rng, 2, 0, 1), random_maps(rng, 5, -0.2, 0.2)
     lines[0] += 1
     lines[1] -= 0.8
-    colors[0] += 1.5
-    return Grade(lines, colors, 0.75, None)
+    colors[0] = colors[0] * 6 + 1.25
+    return Grade(lines, colors, 0.75, 0.9)
 
 
 def inverted(haze, values, luma, light):
@@ -75,9 +77,9 @@ def graded_luma(grade, luma):
 
 
 def graded_difference(grade, which, difference, before, after, scale=1):
-    gain, tint = (stretched(grade.colors[index], before.shape) for index in (0, 1 + which))
-    full = gain * (difference - tint * before) + tint * after
-    room = np.maximum(grade.light + 0.15 - before, 0) * scale
+    gain, tint, shift = (stretched(grade.colors[index], before.shape) for index in (0, 1 + which, 3 + which))
+    full = gain * (difference - tint * before) + (tint + shift) * after
+    room = np.maximum(grade.lamp - before, 0) * scale
     return difference + np.clip(full - difference, -room, room)
 
 
@@ -165,17 +167,6 @@ def test_yuv_kernels(rows, columns, seed, factor, depth, full_range):
             scale * color.luma_span / color.chroma_span,
         )
         assert_chroma(new[1 + i], difference / scale)
-
-
-@given(st.integers(1, 40), st.integers(1, 40), st.integers(1, 6), seeds)
-def test_small_map_filters(rows, columns, radius, seed):
-    image = np.random.default_rng(seed).random((rows, columns), np.float32)
-    windows = np.lib.stride_tricks.sliding_window_view(np.pad(image, radius, "edge"), (2 * radius + 1,) * 2)
-    np.testing.assert_array_equal(smallmaps.spread(image, radius, 1), windows.max(axis=(2, 3)))
-    np.testing.assert_array_equal(smallmaps.spread(image, radius, -1), windows.min(axis=(2, 3)))
-    blurred = image[None].copy()
-    smallmaps.blur(blurred, radius)
-    np.testing.assert_allclose(blurred[0], windows.mean(axis=(2, 3)), atol=1e-5)
 
 
 @pytest.mark.parametrize("deviation", [2, 8])

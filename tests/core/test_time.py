@@ -5,10 +5,9 @@ import numpy as np
 import pytest
 
 from videodehaze import Dehazer, dehaze
-from videodehaze.haze.auto import gate as gate_module
-from videodehaze.haze.auto.gate import Gate
+from videodehaze.haze.auto.gate import OPEN, SHUT, Gate
 
-from .scenes import RATE, clip, grey, play, veiled
+from .scenes import RATE, clip, grey, play, resized, still, veiled
 
 
 def test_video_is_as_accurate_as_frame_by_frame():
@@ -109,17 +108,62 @@ def test_fog_that_comes_and_goes_over_a_minute_brings_no_switch():
 
 
 def test_evidence_that_wavers_does_not_work_the_gate():
-    for start, settled in (-5, 0), (5, 1):
+    for start, middle, settled in (-5, SHUT - 0.2, 0), (5, OPEN + 0.2, 1):
         gate = Gate(start)
         for number in range(500):
-            gate.follow(gate_module._SHUT - 0.2 + (-1) ** (number // 5), 0.04)
+            gate.follow(middle + (-1) ** (number // 5), 0.04)
             assert gate.opening == settled
 
 
-def test_a_shut_gate_reports_a_level_that_rises_but_stays_under_a_tenth():
-    levels = [Gate(evidence).reported(0.15) for evidence in (-5, -3, -2, gate_module._SHUT, 5)]
-    assert 0 == levels[0] < levels[1] < levels[2] < levels[3] < 0.1 < levels[4] == 0.15
-    assert Gate(gate_module._SHUT).reported(1) < 0.1
+def test_the_effect_outlasts_a_doubtful_patch_but_not_a_clear_view():
+    def opening_after(evidence, seconds):
+        gate = Gate(5)
+        for _ in range(seconds * RATE):
+            gate.follow(evidence, 1 / RATE)
+        return gate.opening
+
+    assert opening_after(-1.5, 3) > 0.8
+    assert opening_after(-1.5, 8) == opening_after(-5, 4) == 0
+
+
+def test_doubt_makes_the_effect_slight():
+    assert 0 == Gate(SHUT).opening < Gate(0.5).opening < 0.4 < Gate(OPEN).opening == 1
+
+
+def fast_pan():
+    wide = still("foggy", 1440, 810)
+    return [wide[250:520, left : left + 480].copy() for left in range(0, 960, 24)]
+
+
+def forward_drive():
+    large, frames = still("foggy", 1920, 1080), []
+    for zoom in 1.03 ** np.arange(40):
+        top, left, height, width = (
+            round(side) for side in (450 - 450 / zoom, 1100 - 1100 / zoom, 1080 / zoom, 1920 / zoom)
+        )
+        frames.append(resized(large[top : top + height, left : left + width], 480, 270))
+    return frames
+
+
+@pytest.mark.parametrize("shot", [fast_pan, forward_drive])
+def test_a_moving_view_leaves_no_blotch_or_trail(shot):
+    frames = shot()
+    pairs = list(zip(play(Dehazer(always=True), frames), frames, strict=True))[12::3]
+    worst = [
+        np.abs(cv2.blur(grey(result) - grey(dehaze(frame, always=True)), (21, 21))).max() for result, frame in pairs
+    ]
+    assert np.mean(worst) < 35  # Maps that are averaged in place give about 70.
+
+
+def test_a_cameras_flutter_is_not_amplified():
+    scene = cv2.GaussianBlur(clip("foggy")[0].astype(np.float32), (0, 0), 0.5)
+    patch = np.exp(-((np.arange(480) - 200) ** 2 + (np.arange(270)[:, None] - 150) ** 2) / (2 * 30**2))[..., None]
+    frames = [np.rint(scene + 0.5 * (-1) ** number * patch).astype(np.uint8) for number in range(30)]
+    came, went = (
+        np.abs(np.diff([grey(f)[135:165, 185:215].mean() for f in some[10:]])).mean()
+        for some in (frames, play(Dehazer(), frames))
+    )
+    assert went < 1.4 * came
 
 
 def test_runs_that_begin_at_different_frames_come_to_agree():

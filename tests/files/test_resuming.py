@@ -79,7 +79,7 @@ def test_other_pieces_are_never_reused(tmp_path, foggy, monkeypatch, change):
 def test_the_digest_of_the_code_covers_its_weights(tmp_path, monkeypatch):
     monkeypatch.setattr("videodehaze.conversion.pieces.identity._PACKAGE", tmp_path)
     digests = set()
-    for name, text in ("a.py", "1"), ("a.py", "2"), ("weights.npz", "1"), ("weights.npz", "2"):
+    for name, text in ("a.py", "1"), ("a.py", "2"), ("model.onnx", "1"), ("model.onnx", "2"):
         (tmp_path / name).write_text(text)
         digests.add(plan.code_digest.__wrapped__())
     assert len(digests) == 4

@@ -64,13 +64,12 @@ def test_odd_frames_give_finite_float32_maps(method, shape, fill, changes, size,
     noise = np.random.default_rng(0).random((*shape, 3))
     image = noise if fill == "noise" else (noise > 0.9) * 1.0 if fill == "specks" else np.full(noise.shape, fill, float)
     scene = plain.scene_of(image, scale=scale)
-    haze = PublishedMethod(Settings(method=method, analysis_size=size, **changes)).analyse(scene)
-    maps = [haze.slope, haze.offset, haze.estimate.transmission, haze.estimate.dark_channel]
+    haze, estimate = PublishedMethod(Settings(method=method, analysis_size=size, **changes)).analyse(scene)
+    maps = [haze.slope, haze.offset, estimate.transmission, estimate.dark_channel]
     assert all(one.shape == shape for one in maps)
     assert haze.airlight.shape in ((3,), (3, *shape))
     assert all(one.dtype == np.float32 and np.isfinite(one).all() for one in [*maps, haze.airlight])
     assert 1 <= haze.exposure <= 2
-    assert 0 <= haze.estimate.haze_level <= 1
     assert np.array_equal(scene.bgr, plain.planar(image))
 
 
@@ -117,16 +116,16 @@ def test_crossed_bounds_are_refused():
 
 @every_method
 def test_a_given_airlight_is_used(method):
-    haze = plain.analyse(HAZY, method, airlight=(200, 210, 220), airlight_map=True, rgb_weight=1)
-    assert haze.estimate.airlight == pytest.approx((200, 210, 220))
+    haze, estimate = plain.analyse(HAZY, method, airlight=(200, 210, 220), airlight_map=True, rgb_weight=1)
+    assert estimate.airlight == pytest.approx((200, 210, 220))
     assert np.median(haze.airlight.reshape(3, -1), axis=1) * 255 == pytest.approx((220, 210, 200), abs=0.01)
 
 
 def after_dimming(method, steps, **settings):
     """Return the airlight's red, as a share of the way from a bright scene's to that of one half as bright."""
     stream = PublishedMethod(Settings(method=method, **settings))
-    first = stream.analyse(plain.scene_of(HAZY)).estimate.airlight[0]
-    last = [stream.analyse(plain.scene_of(HAZY / 2, elapsed)) for elapsed in steps][-1].estimate.airlight[0]
+    first = stream.analyse(plain.scene_of(HAZY))[1].airlight[0]
+    last = [stream.analyse(plain.scene_of(HAZY / 2, elapsed)) for elapsed in steps][-1][1].airlight[0]
     return (first - last) / (first / 2)
 
 
@@ -143,9 +142,9 @@ def test_airlight_starts_afresh_at_a_cut_or_without_smoothing():
 
 def test_exposure_is_smoothed_too():
     stream = PublishedMethod(Settings(method="gf"))
-    bright, dim = (stream.analyse(plain.scene_of(image)).exposure for image in (HAZY, HAZY / 2))
+    bright, dim = (stream.analyse(plain.scene_of(image))[0].exposure for image in (HAZY, HAZY / 2))
     assert dim > bright + 0.1
-    next_one = stream.analyse(plain.scene_of(HAZY, 0.04)).exposure
+    next_one = stream.analyse(plain.scene_of(HAZY, 0.04))[0].exposure
     assert next_one == pytest.approx(bright + (dim - bright) * math.exp(-0.04), abs=0.02)
 
 

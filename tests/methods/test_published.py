@@ -42,7 +42,7 @@ def test_ggif_is_near_its_exact_solution():
     airlight = plain.quad_tree(HAZY)
     veil = (HAZY / airlight).min(axis=2)
     exact = 1 - plain.edge_smoothing(plain.structure_transfer(plain.minimum(veil, 7), veil), veil)
-    found = plain.analyse(HAZY, "ggif", sky_compensation=0)
+    found, _ = plain.analyse(HAZY, "ggif", sky_compensation=0)
     assert found.airlight == pytest.approx(airlight)
     assert abs(found.offset - exact).mean() < 0.025
 
@@ -77,11 +77,10 @@ def test_ycbcr_equals_the_blend_of_two_recoveries(omega, weight):
 
 def test_the_estimate_shows_each_stage():
     airlight = plain.brightest_of_haziest(HAZY, 7, 0.1)
-    estimate = plain.analyse(HAZY, "gf").estimate
+    _, estimate = plain.analyse(HAZY, "gf")
     transmission = np.clip(plain.guided(coarse(airlight), LUMA, 40, 1e-3), 0.1, 1)
     assert estimate.airlight == pytest.approx(255 * airlight[::-1])
     assert estimate.dark_channel == pytest.approx(plain.minimum(HAZY.min(axis=2), 7))
     assert estimate.coarse_transmission == pytest.approx(coarse(airlight), abs=1e-5)
     assert estimate.transmission == pytest.approx(transmission, abs=1e-4)
     assert estimate.depth == pytest.approx(-np.log(transmission), abs=1e-3)
-    assert estimate.haze_level == pytest.approx(1 - coarse(airlight).mean(), abs=1e-4)

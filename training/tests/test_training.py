@@ -7,6 +7,8 @@ import sys
 import numpy as np
 import pytest
 import torch
+from videodehaze.haze.auto.following import Belief
+from videodehaze.haze.auto.network import Reading, read_weights
 
 from tests.core.scenes import SAMPLES, still
 from training import fit as fitting
@@ -21,8 +23,6 @@ from training.samples import Batches
 from training.teacher import add_hints
 from videodehaze import Dehazer
 from videodehaze.haze.auto import outputs as out
-from videodehaze.haze.auto.following import Belief
-from videodehaze.haze.auto.network import Reading, read_weights
 
 
 @pytest.fixture(scope="module")

@@ -1,7 +1,6 @@
 """videodehaze convert"""
 
 import os
-from contextlib import AbstractContextManager, nullcontext
 from importlib import import_module
 from typing import TYPE_CHECKING, Annotated
 
@@ -15,7 +14,7 @@ from videodehaze.settings import Settings
 from videodehaze.settings.model import OUTPUT
 
 if TYPE_CHECKING:
-    from videodehaze.conversion.job import Job
+    pass
 
 
 @with_settings(repeats=True)
@@ -111,15 +110,6 @@ def convert(
         succeeded = run_many(sources, target, options, at_once=jobs, cluster=cluster, as_json=json)
     else:
         job = Job(sources[0], target or default_output(sources[0], options.extension, options.is_at), options)
-        with nullcontext() if cluster else _unless_worth_compiling(job):
-            succeeded = run_one(job, cluster=cluster, as_json=json)
+        succeeded = run_one(job, cluster=cluster, as_json=json)
     if not succeeded:
         raise typer.Exit(1)
-
-
-def _unless_worth_compiling(job: "Job") -> AbstractContextManager[object]:
-    """Stand-ins finish one photo long before the kernels could be compiled."""
-    from videodehaze.conversion.checks import makes_one_image
-    from videodehaze.jit import standing_in
-
-    return standing_in() if makes_one_image(job) else nullcontext()

@@ -11,12 +11,12 @@ from videodehaze import __version__
 from videodehaze.conversion.checks import files_of, pattern_of, record_of
 from videodehaze.conversion.job import Job, Report
 from videodehaze.errors import MediaError
+from videodehaze.haze.auto import MODEL_PATH
 from videodehaze.media.writing.codecs import LIBRARY_VERSIONS
 from videodehaze.media.writing.whole_file import WholeFile
 from videodehaze.settings.records import FORMAT, VERSION_KEY
 
 _BLOCK = 1 << 20
-_WEIGHTS = [path for path in sorted(Path(__file__).parents[1].glob("haze/auto/*")) if path.suffix in (".npz", ".onnx")]
 
 
 def write_record(job: Job, report: Report, numbers: Iterable[int] = ()) -> None:
@@ -25,7 +25,7 @@ def write_record(job: Job, report: Report, numbers: Iterable[int] = ()) -> None:
     Files are named without their folders, since a record is handed on with the output.
     """
     options, pattern = job.options, pattern_of(job)
-    has_model = options.settings.method == "auto" or options.if_clear != "convert"
+
     content = {
         VERSION_KEY: FORMAT,
         "version": __version__,
@@ -36,7 +36,7 @@ def write_record(job: Job, report: Report, numbers: Iterable[int] = ()) -> None:
         "output": report.output.name,
         "input_sha256": _sha256(files_of(job.source)),
         "output_sha256": _sha256(map(pattern.path, numbers) if pattern else [report.output]),
-        "weights_sha256": _sha256(_WEIGHTS) if has_model else None,
+        "weights_sha256": _sha256([MODEL_PATH]),
         "options": options.as_flags(),
         "settings": asdict(options.settings),
     }

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from videodehaze.compiling import compile_and_wait
+from videodehaze.compiling import load_or_compile
 from videodehaze.conversion.checks import (
     check_job,
     extension_of,
@@ -42,7 +42,7 @@ from videodehaze.media.writing.outputs import Making, Output, VideoOutput, turne
 from videodehaze.media.writing.stamp import Stamp
 from videodehaze.memory import free_codecs
 from videodehaze.pipeline import Pipeline
-from videodehaze.rehearsal import rehearsed
+from videodehaze.rehearsal import Rehearsal
 
 log = logging.getLogger("videodehaze")
 
@@ -116,15 +116,14 @@ class Conversion:
         self._reader.interrupt()
 
     def _compile_elsewhere(self, reader: Reader, crew: Crew | None) -> None:
-        """Or the compiler's memory would add to the encoder's. The other methods have little to compile."""
-        job, settings = self._job, self._job.options.settings
+        """Or the compiler's memory would add to the encoder's."""
+        job = self._job
         is_alone = not crew and job.sharers == 1
-        if not (is_alone and settings.method == "auto" and isinstance(reader, VideoReader)) or makes_one_image(job):
+        if not (is_alone and isinstance(reader, VideoReader)) or makes_one_image(job):
             return
         with reading(job.source):
             like = reader.opening.picture
-        with rehearsed(settings, like) as missing:
-            compile_and_wait(missing)
+        load_or_compile(Rehearsal.of(job.options.settings, like, is_steerable=False))
 
     def _in_one_go(self) -> None:
         self._renderer = Renderer(self._job)

@@ -5,8 +5,8 @@ from functools import lru_cache
 import numpy as np
 
 from videodehaze.haze.frame import Frame
-from videodehaze.haze.glimpse import ROWS
 from videodehaze.haze.kernels.vectors import item
+from videodehaze.haze.sampled_rows import ROWS
 from videodehaze.haze.thumbnail import decoding
 from videodehaze.jit import inline, kernel
 
@@ -24,7 +24,7 @@ class Cuts:
         self._recent = 0.0
 
     def is_cut(self, frame: Frame, rows: np.ndarray) -> bool:
-        """Say whether this frame, of which `rows` is the glimpse, starts a new scene."""
+        """Say whether this frame, of which `rows` are the sampled rows, starts a new scene."""
         first = self._cells is None
         if self._cells is None:
             self._cells = np.zeros((3, CELLS, CELLS), np.float32)
@@ -40,7 +40,7 @@ class Cuts:
 
 @lru_cache(maxsize=64)
 def _runs(width: int, chroma_width: int, channels: int, planes: int) -> tuple[np.ndarray, int]:
-    """Return where the runs of each of three codes start in a row of a glimpse, and the step between their samples."""
+    """Return where the runs of each of three codes start in a sampled row, and the step between their samples."""
     widths = np.array([[width], [chroma_width], [chroma_width]])
     length = RUN if chroma_width >= RUN else 1
     starts = ((2 * np.arange(2 * CELLS) + 1) * widths // (4 * CELLS) - length // 2).clip(0, widths - length)

@@ -12,8 +12,9 @@ class Estimate:
     """The haze in one frame. The maps are float32, have the thumbnail's size and are made when first read.
 
     Attributes:
-        haze_level: 0 for a clear scene, 1 for one that is hidden.
+        haze_level: 0 for a clear scene, 1 for one that is hidden. It is the same measurement with every method.
         airlight: the colour of the haze as red, green and blue from 0 to 255, like the `airlight` setting.
+        effect: from 0, where no haze is found and the frame is left as it is, to 1. `strength` comes on top of it.
 
     Example:
         dehazer.process(frame)
@@ -29,9 +30,11 @@ class Estimate:
         transmission: Maps,
         coarse_transmission: Maps,
         dark_channel: Maps,
+        effect: float = 1.0,
     ) -> None:
         self.haze_level = haze_level
         self.airlight = airlight
+        self.effect = effect
         self._transmission = transmission
         self._coarse_transmission = coarse_transmission
         self._dark_channel = dark_channel
@@ -55,3 +58,13 @@ class Estimate:
     def depth(self) -> np.ndarray:
         """Optical depth, -ln(transmission): distance times the unknown density of the haze."""
         return -np.log(np.clip(self.transmission, 1e-3, 1))
+
+
+def _even(value: float) -> Maps:
+    return lambda: np.full((1, 1), value, np.float32)
+
+
+# Of a frame that was not looked at.
+NO_HAZE = Estimate(
+    0.0, (255, 255, 255), transmission=_even(1), coarse_transmission=_even(1), dark_channel=_even(0), effect=0
+)

@@ -7,17 +7,19 @@ import numpy as np
 from videodehaze.color import Color
 from videodehaze.errors import FrameError
 from videodehaze.haze.kernels.planes import Plane, as_plane, has_packed_rows
+from videodehaze.orientation import Orientation
 
 # Top, bottom, left and right, in pixels; the second of each pair is one past the end.
 Box = tuple[int, int, int, int]
 
 _PACKED_COLORS = {np.dtype(f"uint{bits}"): Color("bt601", True, bits) for bits in (8, 16)}
+_UPRIGHT = Orientation()
 
 
 class Frame:
     """Three planes of YUV, one grey plane, or one packed BGR image. Every row is one run of memory."""
 
-    __slots__ = "color", "is_bgr", "planes", "size", "views", "writable"
+    __slots__ = "color", "is_bgr", "is_panorama", "orientation", "planes", "size", "views", "writable"
 
     def __init__(self, planes: tuple[np.ndarray, ...], color: Color, writable: bool = False) -> None:
         self.planes, self.color, self.writable = planes, color, writable
@@ -25,6 +27,7 @@ class Frame:
         shape = planes[0].shape
         self.size = shape[0], shape[1]
         self.is_bgr = shape[2:] == (3,)
+        self.orientation, self.is_panorama = _UPRIGHT, False  # As in a Picture.
 
     @classmethod
     def from_image(cls, image: np.ndarray) -> "Frame":
@@ -51,13 +54,9 @@ class Frame:
 
     def target(self, out: Sequence[np.ndarray] | None) -> "Frame":
         """Return a frame like this one for the kernels to fill: `out` itself where they can write into it."""
-        if out is not None:
-            if len(out) != len(self.planes) or not all(map(_can_hold, out, self.planes)):
-                raise FrameError("out must be writable and have the shape and dtype of the input")
-            if any(np.may_share_memory(new, old) for new in out for old in self.planes):
-                raise FrameError("out must not overlap the input")
-            if all(map(has_packed_rows, out)):
-                return Frame(tuple(out), self.color, writable=True)
+        check_out(self.planes, out)
+        if out is not None and all(map(has_packed_rows, out)):
+            return Frame(tuple(out), self.color, writable=True)
         # One block for all planes: the allocator hands it back next time, where it would return three to the system.
         block, planes = np.empty(sum(plane.size for plane in self.planes), self.planes[0].dtype), []
         for plane in self.planes:
@@ -82,7 +81,22 @@ class Frame:
             return self
         parts = zip(self.planes, self.boxes(box), strict=True)
         planes = tuple(plane[top:bottom, left:right] for plane, (top, bottom, left, right) in parts)
-        return Frame(planes, self.color, self.writable)
+        part = Frame(planes, self.color, self.writable)
+        part.orientation, part.is_panorama = self.orientation, self.is_panorama and box[2:] == (0, self.size[1])
+        return part
+
+
+def copy_planes(sources: Sequence[np.ndarray], targets: Sequence[np.ndarray]) -> None:
+    for source, target in zip(sources, targets, strict=True):
+        target[...] = source
+
+
+def check_out(planes: Sequence[np.ndarray], out: Sequence[np.ndarray] | None) -> None:
+    if out is not None:
+        if len(out) != len(planes) or not all(map(_can_hold, out, planes)):
+            raise FrameError("out must be writable and have the shape and dtype of the input")
+        if any(np.may_share_memory(new, old) for new in out for old in planes):
+            raise FrameError("out must not overlap the input")
 
 
 def _check_array(name: str, array: object) -> None:

@@ -33,16 +33,23 @@ def to_signal(found: Haze | Grade, luma: np.ndarray, transfer: str) -> Haze | Gr
             airlight=_look_up(inverse, found.airlight),
             exposure=found.exposure ** _elasticity(0.5, inverse),
         )
-    assert found.lines is not None
     gain, offset = found.lines
     cleared = np.clip(gain * luma + offset, np.minimum(luma, _DARKEST), np.maximum(luma, _BRIGHTEST))
     tint = _elasticity(min(found.light, _BRIGHTEST), inverse)
     return replace(
         found,
         lines=np.stack([gain, _look_up(inverse, cleared) - gain * signal]),
-        colors=found.colors * np.array([1, tint, tint], np.float32)[:, None, None],
-        light=float(inverse[round(found.light * _STEPS)]),
+        colors=found.colors * np.array([1, *[tint] * 4], np.float32)[:, None, None],
     )
+
+
+def nits_of(signal: np.ndarray, transfer: str) -> np.ndarray:
+    """Return the light that a signal from 0 to 1 stands for, by the formulas of ITU-R BT.2100."""
+    if transfer == "pq":
+        root = signal ** (1 / 78.84375)
+        return 10_000 * (np.maximum(root - 0.8359375, 0) / (18.8515625 - 18.6875 * root)) ** (1 / 0.1593017578125)
+    scene = np.where(signal <= 0.5, signal**2 / 3, (np.exp((signal - 0.55991073) / 0.17883277) + 0.28466892) / 12)
+    return 1000 * scene**1.2
 
 
 def _elasticity(level: float, inverse: np.ndarray) -> float:
@@ -57,13 +64,8 @@ def _look_up(table: np.ndarray, levels: np.ndarray) -> np.ndarray:
 
 @cache
 def _tables(transfer: str) -> tuple[np.ndarray, np.ndarray]:
-    """Return the tone curve and its inverse. The formulas for light are those of ITU-R BT.2100."""
+    """Return the tone curve and its inverse."""
     signal = np.linspace(0, 1, _STEPS + 1)
-    if transfer == "pq":
-        root = signal ** (1 / 78.84375)
-        nits = 10_000 * (np.maximum(root - 0.8359375, 0) / (18.8515625 - 18.6875 * root)) ** (1 / 0.1593017578125)
-    else:
-        scene = np.where(signal <= 0.5, signal**2 / 3, (np.exp((signal - 0.55991073) / 0.17883277) + 0.28466892) / 12)
-        nits = 1000 * scene**1.2
+    nits = nits_of(signal, transfer)
     gamma = (nits / (nits + 0.6 * _WHITE_NITS)) ** (1 / 2.2)
     return gamma.astype(np.float32), np.interp(signal, gamma, signal).astype(np.float32)

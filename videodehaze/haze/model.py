@@ -4,8 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from videodehaze.haze.estimate import Estimate
-
 
 @dataclass(frozen=True)
 class Scene:
@@ -30,20 +28,36 @@ class Haze:
     t_max: float
     airlight: np.ndarray  # BGR from 0 to 1: (3,), or (3, height, width) where it varies across the frame.
     exposure: float
-    estimate: Estimate
+
+
+@dataclass(frozen=True)
+class Clearing:
+    """A thumbnail with its haze taken off, before the controls of the look are applied."""
+
+    lumas: np.ndarray  # (2, height, width): the new luma, and the gain for detail that is finer than its pixels.
+    colors: np.ndarray  # As a Grade's.
+    transmission: np.ndarray  # In the shape of a map of `colors`.
+    light: float
 
 
 @dataclass(frozen=True)
 class Grade:
-    """What `auto` does to one frame: a straight line for luma and a gain for colour at every place.
+    """A straight line for luma and a change of colour at every place of one frame.
 
-    It can say more than a Haze can: the veil, the detail and the exposure each have their own gain.
+    It can say more than a Haze can: the veil, the detail, the exposure and the colour each have their own gain.
     """
 
-    lines: np.ndarray | None  # (2, height, width): gain and offset of luma from 0 to 1. None leaves the frame alone.
-    colors: np.ndarray  # (3, any, any): the gain of colour; then the haze's (B - Y) / Y and (R - Y) / Y.
-    light: float  # The airlight's luma. What is brighter is a lamp or a caption, and keeps its colour.
-    estimate: Estimate
+    lines: np.ndarray  # (2, height, width): gain and offset of luma from 0 to 1.
+    # (5, any, any): the gain of colour; the haze's tint, as (B - Y) / Y and (R - Y) / Y; and what is added to those.
+    colors: np.ndarray
+    light: float  # The airlight's luma.
+    lamp: float  # The nearer luma comes to this, the less colour may change, or a white lamp would turn blue.
+
+
+def joined_at_the_edges(maps: np.ndarray) -> np.ndarray:
+    """Return smooth maps with their left and right edges drawn to meet, as those of a 360-degree picture do."""
+    across = np.linspace(-1, 1, maps.shape[-1], dtype=np.float32)
+    return maps + (maps[..., :1] - maps[..., -1:]) * (across**5 / 2)
 
 
 def amount_for(strength: float) -> float:

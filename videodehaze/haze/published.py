@@ -8,17 +8,28 @@ import numpy as np
 from videodehaze.color import bgr_to_ycc
 from videodehaze.haze import priors, recoveries, refinements
 from videodehaze.haze.airlight import SEARCHES, bright_channel_map
+from videodehaze.haze.auto.meter import HazeMeter, followed
+from videodehaze.haze.controls import Look, graded
 from videodehaze.haze.estimate import Estimate
-from videodehaze.haze.model import Haze, Scene
+from videodehaze.haze.model import Clearing, Grade, Haze, Scene, amount_for, joined_at_the_edges
 from videodehaze.haze.stages import PUBLISHED_SIDE, Layer, Prior, Tuning
+from videodehaze.haze.thumbnail import Thumbnail
 from videodehaze.methods import PUBLISHED
 from videodehaze.settings import Settings
 
 
 class PublishedMethod:
-    """Estimates haze at strength 1; the dehazer applies `strength` and `luma_only`."""
+    """Estimates haze at strength 1; the restoration applies `strength` and `luma_only`."""
 
     def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._meter: HazeMeter | None = None
+        self._remembered: dict[str, np.ndarray] = {}
+        self.adopt(settings)
+
+    def adopt(self, settings: Settings) -> bool:
+        if settings.method != self._settings.method:
+            return False
         method = PUBLISHED[settings.method]
         parameters = method.published.overridden_by(settings)
         if parameters.t_min > parameters.t_max:  # The bound that was set beats the published one.
@@ -30,9 +41,25 @@ class PublishedMethod:
         self._prior = getattr(priors, method.prior)
         self._refine = getattr(refinements, method.refinement)
         self._recover = getattr(recoveries, method.recovery)
-        self._remembered: dict[str, np.ndarray] = {}
+        return True
 
-    def analyse(self, scene: Scene) -> Haze:
+    def measure(self, thumbnail: Thumbnail, look: Look) -> Estimate:
+        self._meter = followed(self._meter, thumbnail, self._settings.smoothing, is_idle=True)
+        self._haze, estimate = self.analyse(thumbnail.scene(), self._meter.level)
+        return estimate
+
+    def correct(self, thumbnail: Thumbnail, look: Look) -> Haze | Grade:
+        haze, strength = self._haze, self._settings.strength
+        if thumbnail.is_panorama:
+            airlight = joined_at_the_edges(haze.airlight) if haze.airlight.ndim == 3 else haze.airlight
+            slope, offset = joined_at_the_edges(haze.slope), joined_at_the_edges(haze.offset)
+            haze = replace(haze, slope=slope, offset=offset, airlight=airlight)
+        if look.is_plain:
+            return haze
+        return graded(_clearing(haze, thumbnail.luma, amount_for(strength)), thumbnail.luma, look, 1, strength)
+
+    def analyse(self, scene: Scene, haze_level: float = 0.0) -> tuple[Haze, Estimate]:
+        """Return the haze as the paper finds it. The papers measure no level, so that is handed in."""
         parameters = self._parameters
         full_size = self._settings.analysis_size == "full"
         tuning = Tuning(parameters, 1 if full_size else max(scene.luma.shape) / PUBLISHED_SIDE, full_size)
@@ -47,7 +74,7 @@ class PublishedMethod:
         coarse = found[0].transmission
         blue, green, red = (255 * layers[0].airlight.mean(axis=(1, 2))).tolist()
         estimate = Estimate(
-            min(max(1 - float(coarse.mean()), 0.0), 1.0),
+            haze_level,
             (red, green, blue),
             transmission=lambda: recoveries.bounded(layer.transmission.at(scene.luma), parameters),
             coarse_transmission=lambda: np.clip(coarse, 0, 1),
@@ -55,7 +82,7 @@ class PublishedMethod:
         )
         airlight = layer.airlight.ravel() if layer.airlight.shape[1:] == (1, 1) else layer.airlight
         slope, offset = layer.transmission
-        return Haze(slope, offset, parameters.t_min, parameters.t_max, airlight, exposure, estimate)
+        return Haze(slope, offset, parameters.t_min, parameters.t_max, airlight, exposure), estimate
 
     def _layer(self, space: str, scene: Scene, tuning: Tuning) -> tuple[Layer, Prior]:
         planes = scene.bgr if space == "rgb" else scene.luma[None]
@@ -80,3 +107,20 @@ class PublishedMethod:
             value = before + (value - before) * -math.expm1(-max(scene.elapsed, 0) / self._settings.smoothing)
         self._remembered[name] = value = value.copy()  # A view would keep its whole frame alive.
         return value
+
+
+def _clearing(haze: Haze, luma: np.ndarray, amount: float) -> Clearing:
+    """Invert the haze model on the thumbnail, so that the controls of the look can work on it."""
+    line = haze.slope * luma + haze.offset
+    transmission, exposure = line.clip(max(haze.t_min, 1e-3), haze.t_max), haze.exposure**amount
+    blue, green, red = haze.airlight if haze.airlight.ndim == 3 else haze.airlight[:, None, None]
+    light = 0.114 * blue + 0.587 * green + 0.299 * red
+    removed, above = exposure * amount / transmission, luma - light
+    gain, lumas = removed + exposure * (1 - amount), np.empty((2, *luma.shape), np.float32)
+    lumas[0] = gain * above + exposure * light
+    lumas[1] = gain - removed * above * haze.slope * (line == transmission) / transmission
+    sparse = np.s_[1::3, 1::3] if min(luma.shape) > 2 else np.s_[:, :]
+    colors = np.zeros((5, *gain[sparse].shape), np.float32)
+    colors[0] = gain[sparse]
+    colors[1], colors[2] = (np.broadcast_to(part / (light + 1e-3) - 1, luma.shape)[sparse] for part in (blue, red))
+    return Clearing(lumas, colors, transmission[sparse], 1.0)

@@ -1,12 +1,13 @@
 """Apply what a method found on the thumbnail to the full frame: put it in the frame's codes and run the kernels."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from videodehaze.color import bgr_to_ycc
-from videodehaze.haze.frame import Frame
+from videodehaze.haze.frame import Box, Frame, copy_planes
 from videodehaze.haze.kernels import grading, inversion
 from videodehaze.haze.kernels.fixed import one_for
 from videodehaze.haze.kernels.levels import coding
@@ -27,12 +28,31 @@ _INVERSION = _Kernels(inversion.invert_luma, inversion.invert_yuv, inversion.inv
 _GRADING = _Kernels(grading.grade_luma, grading.grade_yuv, grading.grade_bgr)
 
 
+@dataclass(frozen=True)
+class Restoration:
+    """What is to be done to one frame, inside `box`."""
+
+    frame: Frame
+    box: Box
+    correction: Haze | Grade
+    settings: Settings
+    workers: Workers
+
+    def write(self, target: Frame) -> None:
+        """Fill a frame like this one with the result."""
+        frame, box = self.frame, self.box
+        if (picture := frame.crop(box)) is not frame:
+            for old, new, (top, bottom, left, right) in zip(frame.planes, target.planes, frame.boxes(box), strict=True):
+                for around in np.s_[:top], np.s_[bottom:], np.s_[top:bottom, :left], np.s_[top:bottom, right:]:
+                    new[around] = old[around]
+        restore(picture, target.crop(box), self.correction, self.settings, self.workers)
+
+
 def restore(source: Frame, target: Frame, found: Haze | Grade, settings: Settings, workers: Workers) -> None:
     if source.planes[-1].shape[1] < _NARROWEST:  # The kernels overrun a row that is shorter than a vector.
         source, padded = _padded(source), _padded(target)
         _restore(source, padded, found, settings, workers)
-        for old, new in zip(padded.planes, target.planes, strict=True):
-            new[...] = old
+        copy_planes(padded.planes, target.planes)
     else:
         _restore(source, target, found, settings, workers)
 
@@ -49,7 +69,7 @@ def _restore(source: Frame, target: Frame, found: Haze | Grade, settings: Settin
         kernels, recipe = _INVERSION, _inversion_recipe(found, source, settings.strength)
     else:
         numbers = coding(source.color, source.is_bgr), one_for(source.planes[0].dtype)
-        kernels, recipe = _GRADING, (found.lines, found.colors, found.light, *numbers)
+        kernels, recipe = _GRADING, (found.lines, found.colors, found.lamp, *numbers)
     sources, targets, pixels = source.views, target.views, source.size[0] * source.size[1]
     if source.is_bgr:
         workers.share(kernels.bgr, pixels, sources[0], targets[0], recipe, settings.luma_only)
@@ -57,8 +77,7 @@ def _restore(source: Frame, target: Frame, found: Haze | Grade, settings: Settin
         workers.share(kernels.yuv, pixels, sources, targets, recipe)
     else:
         workers.share(kernels.luma, pixels, sources[0], targets[0], recipe)
-        for old, new in zip(source.planes[1:], target.planes[1:], strict=True):
-            new[...] = old
+        copy_planes(source.planes[1:], target.planes[1:])
 
 
 def _inversion_recipe(haze: Haze, frame: Frame, strength: float) -> inversion.Recipe:

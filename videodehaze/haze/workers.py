@@ -9,7 +9,6 @@ from queue import SimpleQueue
 from typing import Any
 
 from videodehaze.haze.kernels.bands import are_done_soon, new_counters
-from videodehaze.jit import compiled, may_stand_in
 
 # Below this many pixels a share, waking a thread costs more than it saves.
 _SMALLEST_SHARE = 200_000
@@ -37,15 +36,15 @@ class Workers:
         """Run a kernel whose first argument is the Bands, to its end."""
         counters, self._following = self._following, new_counters()
         count = min(self.threads, pixels // _SMALLEST_SHARE) - 1
-        if count < 1 or may_stand_in(kernel):
+        if count < 1:
             return kernel((counters, counters, False), *arguments)
         if self._last:
             self._pause_after[self._last[0]] = time.perf_counter() - self._last[1]
         bands = counters, self._following, self._pause_after.get(kernel, 0) < _SHORT_PAUSE
         for jobs in self._start_helpers(count):
             if jobs.empty():  # Jobs hold frames, and must not pile up for a helper that is starved or lost to a fork.
-                jobs.put((compiled(kernel), (bands, *arguments)))
-        compiled(kernel)((counters, counters, False), *arguments)
+                jobs.put((kernel, (bands, *arguments)))
+        kernel((counters, counters, False), *arguments)
         while not are_done_soon(counters):
             time.sleep(1e-4)
         self._last = kernel, time.perf_counter()

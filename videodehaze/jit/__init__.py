@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-from videodehaze.jit.kernels import Kernel, Missing, compiled, may_stand_in, standing_in
+from videodehaze.jit.kernels import Kernel, UncachedError, cached_only
 
-__all__ = ["Missing", "compiled", "inline", "interpret", "kernel", "may_stand_in", "standing_in", "stands_in_for"]
+__all__ = ["UncachedError", "cached_only", "inline", "kernel"]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -21,19 +21,3 @@ def inline(function: Function) -> Function:
     It counts no references, which costs an atomic operation each. So it must not make, get back or return an array.
     """
     return cast(Function, Kernel(function, is_inline=True))
-
-
-def stands_in_for(original: Callable[..., Any]) -> Callable[[Function], Function]:
-    """Mark a function that does a kernel's work without being compiled. See `standing_in`."""
-
-    def register(function: Function) -> Function:
-        cast(Kernel, original).stand_in = function
-        return function
-
-    return register
-
-
-def interpret(*kernels: Callable[..., Any]) -> None:
-    """Let these kernels stand in for themselves, as plain Python. What they call is not compiled either."""
-    for each in kernels:
-        stands_in_for(each)(cast(Kernel, each).py_func)

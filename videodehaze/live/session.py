@@ -11,11 +11,12 @@ from typing import Any
 
 from videodehaze.dehazer import Dehazer
 from videodehaze.errors import DehazeError, MediaError
+from videodehaze.haze.estimate import NO_HAZE
 from videodehaze.live.feed import Feed, State
 from videodehaze.live.meter import Meter
 from videodehaze.live.passthrough import Mode, Switcher, obstacle_in
 from videodehaze.live.shot import Shot
-from videodehaze.live.warming import check_available, warm_up
+from videodehaze.live.warming import check_available, warm_up, warm_up_in_background
 from videodehaze.media.cameras.addresses import Capture
 from videodehaze.media.cameras.packets import Arrival
 from videodehaze.media.picture import Picture
@@ -78,7 +79,7 @@ class Session:
         self._first_method = settings.method
         self._meter, self._glance = Meter(), glance
         self._latest: Shot | None = None
-        self._changing = threading.Lock()
+        self._changing, self._has_kernels = threading.Lock(), threading.Event()
         self._stream = SplicedStream(settings, bit_rate)
         self._switcher = Switcher(self, self._stream) if capture.passthrough else None
         self._obstacle = obstacle_in(capture, settings, sinks) if capture.passthrough else None
@@ -158,9 +159,8 @@ class Session:
         return Status(state, problem, fps, delay, *counts, haze_level, *self._passthrough())
 
     def dehaze(self, picture: Picture, traits: Traits) -> Picture:
-        after = self._dehaze(picture)
-        assert self._dehazer.estimate
-        self._latest = Shot(self._meter.frames, picture, after, self._dehazer.estimate, traits)
+        after = self._dehaze(picture) if self._has_kernels.is_set() else picture
+        self._latest = Shot(self._meter.frames, picture, after, self._dehazer.estimate or NO_HAZE, traits)
         self._glance(self._latest)
         return after
 
@@ -178,7 +178,7 @@ class Session:
         return "passing" if self._switcher.is_passing else "encoding", None
 
     def _prepare(self, first: Picture) -> None:
-        warm_up(self.settings, first)
+        self._has_kernels = warm_up_in_background(self.settings, first)
 
     def _process(self, item: tuple[Picture | Arrival, Traits]) -> Shot | None:
         given, traits = item

@@ -1,12 +1,18 @@
 """Load or compile the kernels that a stream will need, before its frames depend on them."""
 
-from videodehaze.compiling import compile_in_background
+import os
+import threading
+from contextlib import suppress
+
+from videodehaze.compiling import load_cached, load_or_compile
 from videodehaze.errors import DependencyError
 from videodehaze.filters import matting
 from videodehaze.media.picture import Picture
 from videodehaze.methods import PUBLISHED
-from videodehaze.rehearsal import rehearsed
+from videodehaze.rehearsal import Rehearsal
 from videodehaze.settings import Settings
+
+_WAIT = "VIDEODEHAZE_WAIT_FOR_KERNELS"
 
 
 def is_available(method: str) -> bool:
@@ -19,7 +25,23 @@ def check_available(method: str) -> None:
 
 
 def warm_up(settings: Settings, like: Picture | None = None) -> None:
-    """Get ready for frames of the same kind as `like`. Kernels that are not cached are compiled in the background."""
+    """Get ready for frames of the same kind as `like`. In a first run, this waits for the compiler."""
     check_available(settings.method)
-    with rehearsed(settings, like) as missing:
-        compile_in_background(missing)
+    load_or_compile(Rehearsal.of(settings, like, is_steerable=True))
+
+
+def warm_up_in_background(settings: Settings, like: Picture | None = None) -> threading.Event:
+    """Return an event that is set once the kernels are ready. Until then, a stream passes its frames on untouched."""
+    check_available(settings.method)
+    ready = threading.Event()
+
+    def work() -> None:
+        with suppress(Exception):  # The first frame that is dehazed meets the same error, and reports it.
+            warm_up(settings, like)
+        ready.set()
+
+    if os.environ.get(_WAIT) == "1" or load_cached(Rehearsal.of(settings, like, is_steerable=True)):
+        work()
+    else:
+        threading.Thread(target=work, name="videodehaze-compile", daemon=True).start()
+    return ready

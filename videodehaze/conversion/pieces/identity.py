@@ -17,7 +17,7 @@ from videodehaze.media.reading.video_reader import VideoReader
 from videodehaze.media.writing.codecs import LIBRARY_VERSIONS
 
 _PACKAGE = Path(__file__).resolve().parents[2]
-_CODE_AND_WEIGHTS = (".py", ".npz", ".onnx")
+_CODE_AND_WEIGHTS = (".py", ".onnx")
 
 
 def identity_of(job: Job, reader: VideoReader, video_digest: str, cuts: object) -> str:

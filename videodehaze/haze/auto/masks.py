@@ -1,9 +1,9 @@
-"""Find what a camera has blanked out: privacy masks, and the corners around a fisheye's circle."""
+"""Find what a camera has blanked out, and leave it as it is: privacy masks, and the corners of a fisheye's frame."""
 
 import numpy as np
 
-from videodehaze.haze.auto.cells import BLUE, CELLS, HIGH, LOW, MEAN, RED
-from videodehaze.haze.auto.smallmaps import ZERO, f32
+from videodehaze.haze.auto.outputs import BLUE, CELLS, HIGH, LOW, MEAN, RED
+from videodehaze.haze.kernels.fixed import ONE, f32
 from videodehaze.jit import inline, kernel
 
 NO_MASK = f32(-1)
@@ -15,7 +15,31 @@ _FEWEST_CELLS = 4
 BLACK, _PALEST = f32(0.08), f32(0.78)
 _TINTED = f32(0.03)  # A flat patch with more colour than this is a piece of sky or of a wall.
 _DIMMEST_SKY = f32(0.55)
+_FADED = f32(1e-3)
 _LARGEST_GREY = CELLS * CELLS // 2
+
+
+class Masks:
+    """The masks of one stream. They fade in and out, since smooth fog can look like one for a moment."""
+
+    def __init__(self) -> None:
+        self._levels = np.full((CELLS, CELLS), NO_MASK)  # Of the last mask in each cell.
+        self._found, self._shares = np.zeros((2, CELLS, CELLS), np.float32)
+        self._is_any = False
+
+    def find(self, statistics: np.ndarray) -> None:
+        levels = find_masks(statistics)
+        self._found = (levels != NO_MASK).astype(np.float32)
+        np.copyto(self._levels, levels, where=levels != NO_MASK)
+        self._is_any = bool(self._found.any() or self._shares.max() > _FADED)
+
+    def follow(self, share: float) -> None:
+        if self._is_any:
+            self._shares += (self._found - self._shares) * share
+
+    def spare(self, luma: np.ndarray, lumas: np.ndarray, colors: np.ndarray) -> None:
+        """Undo the masks' share of a Clearing."""
+        spare_masks(luma, self._shares, self._levels, lumas, colors)
 
 
 @kernel
@@ -25,7 +49,9 @@ def find_masks(cells: np.ndarray) -> np.ndarray:
     patches = np.zeros((CELLS, CELLS), np.int64)  # The number of the last patch that held the cell or bordered on it.
     taken = np.zeros((CELLS, CELLS), np.bool_)
     found = np.empty((CELLS * CELLS, 2), np.int64)
-    palest = cells[MEAN].max()
+    palest = f32(0)
+    for seed in range(CELLS * CELLS):
+        palest = max(palest, cells[MEAN, seed // CELLS, seed % CELLS])
     for seed in range(CELLS * CELLS):
         row, column = seed // CELLS, seed % CELLS
         level = cells[MEAN, row, column]
@@ -65,28 +91,20 @@ def _departure(cells: np.ndarray, row: int, column: int, level: f32) -> f32:
 
 
 @kernel
-def fill_masks(cells: np.ndarray, levels: np.ndarray) -> np.ndarray:
-    """Return the measures with the masked cells filled in from their surroundings, ring by ring."""
-    filled, rings = cells.copy(), np.empty((CELLS, CELLS), np.int64)
-    left = 0
+def spare_masks(
+    luma: np.ndarray, shares: np.ndarray, levels: np.ndarray, lumas: np.ndarray, colors: np.ndarray
+) -> None:
+    height, width = luma.shape
     for row in range(CELLS):
         for column in range(CELLS):
-            rings[row, column] = CELLS if levels[row, column] != NO_MASK else 0
-            left += levels[row, column] != NO_MASK
-    sums = np.empty(len(cells), np.float32)
-    for ring in range(1, CELLS):
-        for index in range(CELLS * CELLS if left else 0):
-            row, column, count = index // CELLS, index % CELLS, 0
-            if rings[row, column] < ring:
+            share = shares[row, column]
+            if share <= _FADED:
                 continue
-            for y in range(max(row - 1, 0), min(row + 2, CELLS)):
-                for x in range(max(column - 1, 0), min(column + 2, CELLS)):
-                    if rings[y, x] < ring:
-                        for measure in range(len(sums)):
-                            sums[measure] = filled[measure, y, x] + (sums[measure] if count else ZERO)
-                        count += 1
-            if count:
-                for measure in range(len(sums)):
-                    filled[measure, row, column] = sums[measure] / f32(count)
-                rings[row, column], left = ring, left - 1
-    return filled
+            for y in range(row * height // CELLS, (row + 1) * height // CELLS):
+                for x in range(column * width // CELLS, (column + 1) * width // CELLS):
+                    if abs(luma[y, x] - levels[row, column]) <= SAME:
+                        lumas[0, y, x] += share * (luma[y, x] - lumas[0, y, x])
+                        lumas[1, y, x] += share * (ONE - lumas[1, y, x])
+            # Black has no colour to change, so the cells at the edge of a black mask can keep theirs.
+            for index in range(len(colors) if levels[row, column] > BLACK else 0):
+                colors[index, row, column] += share * (f32(index == 0) - colors[index, row, column])

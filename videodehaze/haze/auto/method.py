@@ -2,86 +2,135 @@
 
 import numpy as np
 
-from videodehaze.haze.auto.cells import CELLS
-from videodehaze.haze.auto.fitting import fit_grade
-from videodehaze.haze.auto.following import Belief
-from videodehaze.haze.auto.light import Light, from_rgb, to_rgb
-from videodehaze.haze.auto.outputs import CLARITY
-from videodehaze.haze.auto.smallmaps import spread
-from videodehaze.haze.estimate import Estimate, Maps
-from videodehaze.haze.model import Grade, amount_for
-from videodehaze.haze.sight import Sight
+from videodehaze.haze.auto import outputs as out
+from videodehaze.haze.auto.curves import apply_curves
+from videodehaze.haze.auto.detail import GRAIN, PLAIN_COLOR_SHARE, find_detail
+from videodehaze.haze.auto.light import from_rgb, to_rgb
+from videodehaze.haze.auto.masks import Masks
+from videodehaze.haze.auto.meter import HazeMeter, followed
+from videodehaze.haze.auto.model import Prediction
+from videodehaze.haze.auto.temporal import TemporalFilter
+from videodehaze.haze.controls import Look, graded
+from videodehaze.haze.estimate import Estimate
+from videodehaze.haze.model import Clearing, Grade, joined_at_the_edges
+from videodehaze.haze.thumbnail import Thumbnail
 from videodehaze.settings import Settings
 
 _NOISE_ALLOWED = 0.035  # Detail is not amplified beyond the point where the sensor's noise has this deviation...
 _GAIN_ALWAYS_ALLOWED = 1.3  # ...unless that leaves less than this.
 _PATCHES_ALONG = 60  # For the dark channel, which is only reported.
-_NO_COLORS = np.empty((3, 0, 0), np.float32)
+_BOOST = 0.15
+# What strength 2 does beyond strength 1.
+_PUSH_OPENING, _PUSH_GAIN, _PUSH_TOE, _PUSH_BOOST, _PUSH_COLOR = 0.6, 0.45, 0.1, 0.9, 0.25
 
 
 class AutoMethod:
     def __init__(self, settings: Settings) -> None:
-        self._belief: Belief | None = None
-        self._noise = self._latest_noise = 0.0
-        self.adopt(settings)
+        self._meter: HazeMeter | None = None
+        self._filter: TemporalFilter | None = None
+        self._filtered: Prediction | None = None
+        self._is_filter_current = False
+        self._effect = self._noise = self._latest_noise = 0.0
+        self._masks = Masks()
+        self._settings = settings
 
-    def adopt(self, settings: Settings) -> None:
-        """Take new settings and keep what is known of the scene, so that a slider moves the picture smoothly."""
-        self._smoothing, self._amount = settings.smoothing, amount_for(settings.strength)
-        self._fixed_light = from_rgb(settings.airlight) if settings.airlight else None
+    def adopt(self, settings: Settings) -> bool:
+        self._settings = settings
+        if self._filter:
+            self._filter.forget_result()
+        return settings.method == "auto"
+
+    def measure(self, thumbnail: Thumbnail, look: Look) -> Estimate:
+        settings, is_idle = self._settings, bool(self._meter and self._meter.gate.is_idle and not self._effect)
+        meter = followed(self._meter, thumbnail, settings.smoothing, is_idle)
+        if meter is not self._meter or not self._is_filter_current:
+            self._filter = None
+        self._meter, self._is_filter_current = meter, False
         # Whoever asks for more sees haze, even where it was not found.
-        self._doubt = max(settings.strength - 1, 0) * 0.6
+        forced, opening = max(look.always, self._push * _PUSH_OPENING), meter.gate.opening
+        self._effect = effect = opening + (1 - opening) * forced
+        light, maps = self._light(), self._filter.maps if self._filter else meter.prediction.maps
+        return Estimate(
+            meter.level,
+            to_rgb(light),
+            effect=effect,
+            transmission=lambda: _refined(1 - effect * (1 - maps[out.TRANSMISSION]), thumbnail),
+            coarse_transmission=lambda: np.clip(1 - _dark_channel(thumbnail) / max(light[0], 1e-3), 0, 1),
+            dark_channel=lambda: _dark_channel(thumbnail),
+        )
 
-    def analyse(self, scene: Sight) -> Grade:
-        """Return what to do to this frame, at the strength that is set."""
-        belief = self._follow(scene)
-        _, exposure, level, luma, blue, red = belief.numbers.tolist()
-        light, opening = self._fixed_light or (luma, blue, red), belief.gate.opening
-        share, level = opening + (1 - opening) * self._doubt, belief.gate.reported(level)
-        if not share:
-            estimate = _describe(scene, level, light, lambda: np.ones(scene.shape, np.float32))
-            return Grade(None, _NO_COLORS, light[0], estimate)
+    def correct(self, thumbnail: Thumbnail, look: Look) -> Grade:
+        assert self._meter
+        luma, prediction, smoothing = thumbnail.luma, self._meter.prediction, self._settings.smoothing
+        step = (thumbnail.elapsed or 0) / smoothing if self._filter else 1
+        if prediction is not self._filtered:
+            self._filtered, self._latest_noise = prediction, thumbnail.measure_noise()
+            self._masks.find(prediction.statistics)
+        self._noise += (self._latest_noise - self._noise) * min(step, 1)
+        self._masks.follow(min(step, 1))
 
-        maps, most_gain = belief.maps(), max(_GAIN_ALWAYS_ALLOWED, _NOISE_ALLOWED / max(self._noise, 1e-3))
-        numbers = exposure, light[0] - luma, self._noise * scene.scale, most_gain, share * self._amount
-        lines, colors = fit_grade(scene.luma, maps, belief.mask_levels, numbers)
-        if self._fixed_light:
-            colors[1], colors[2] = light[1:]
-        estimate = _describe(scene, level, light, lambda: _refined(1 - share * (1 - maps[CLARITY]), scene))
-        return Grade(lines, colors, light[0], estimate)
-
-    def _follow(self, scene: Sight) -> Belief:
-        def look() -> np.ndarray:
-            self._latest_noise = scene.measure_noise()
-            return scene.bgr
-
-        if self._belief is None or scene.elapsed is None or not self._smoothing:
-            self._belief = Belief(look())
-            self._noise = self._latest_noise
+        grain = (GRAIN**2 + (self._noise * thumbnail.scale) ** 2) ** 0.5
+        detail, (picture, detail_in_cells) = find_detail(luma, grain, _BOOST + self._push * _PUSH_BOOST)
+        if self._filter is None:
+            self._filter = TemporalFilter(prediction, picture)
         else:
-            step = scene.elapsed / self._smoothing
-            self._belief.follow(look, step, scene.time / self._smoothing)
-            self._noise += (self._latest_noise - self._noise) * min(step, 1)
-        return self._belief
+            self._filter.follow(prediction, picture, step, self._meter.background.is_steady)
+        self._is_filter_current = True
+
+        maps, amount = self._maps(self._filter.maps, thumbnail), self._effect * min(self._settings.strength, 1)
+        most_gain = max(_GAIN_ALWAYS_ALLOWED, _NOISE_ALLOWED * (1 + self._push) / max(self._noise, 1e-3))
+        lumas, colors = apply_curves(luma, detail, maps, most_gain, amount), self._colors(maps, detail_in_cells, amount)
+        self._filter.steady(luma, lumas[0])
+        self._masks.spare(luma, lumas, colors)
+        clearing = Clearing(lumas, colors, maps[out.TRANSMISSION], self._light()[0])
+        return graded(clearing, luma, look, self._effect, self._settings.strength)
+
+    @property
+    def _push(self) -> float:
+        return max(self._settings.strength - 1, 0)
+
+    def _light(self) -> tuple[float, float, float]:
+        assert self._meter
+        luma, blue, red = self._meter.numbers[out.AIRLIGHT_LUMA :].tolist()
+        return from_rgb(self._settings.airlight) if self._settings.airlight else (luma, blue, red)
+
+    def _maps(self, maps: np.ndarray, thumbnail: Thumbnail) -> np.ndarray:
+        """Return the model's maps as the settings change them."""
+        assert self._meter
+        if self._push or self._settings.airlight:
+            maps = maps.copy()
+        if self._push:
+            maps[out.GAIN] += self._push * _PUSH_GAIN * (maps[out.GAIN] - 0.5)
+            maps[out.TOE] *= 1 - self._push * _PUSH_TOE
+            maps[out.COLOR_GAIN] += self._push * _PUSH_COLOR * (maps[out.COLOR_GAIN] - 1)
+        if self._settings.airlight:
+            luma, maps[out.TINT_BLUE], maps[out.TINT_RED] = self._light()
+            maps[out.PIVOT] += luma - self._meter.numbers[out.AIRLIGHT_LUMA]
+        return joined_at_the_edges(maps) if thumbnail.is_panorama else maps
+
+    def _colors(self, maps: np.ndarray, detail: np.ndarray, amount: float) -> np.ndarray:
+        assert self._meter
+        numbers, colors = self._meter.numbers, np.empty((5, out.CELLS, out.CELLS), np.float32)
+        colors[0] = (maps[out.COLOR_GAIN] - 1) * (
+            detail * ((1 - PLAIN_COLOR_SHARE) * amount) + PLAIN_COLOR_SHARE * amount
+        ) + 1
+        colors[1:3] = tints = maps[out.TINT_BLUE : out.TINT_RED + 1]
+        shifts = numbers[out.SHIFT_BLUE : out.SHIFT_RED + 1, None, None] * amount
+        colors[3:] = tints * ((numbers[out.CAST_KEPT] - 1) * amount) + shifts
+        return colors
 
 
-def _describe(scene: Sight, haze_level: float, light: Light, transmission: Maps) -> Estimate:
-    def dark_channel() -> np.ndarray:
-        return spread(scene.bgr.min(axis=0), round(max(scene.shape) / _PATCHES_ALONG), -1)
+def _dark_channel(thumbnail: Thumbnail) -> np.ndarray:
+    from videodehaze.opencv import cv2  # Here and below, so that `auto` runs without OpenCV.
 
-    return Estimate(
-        float(haze_level),
-        to_rgb(light),
-        transmission=transmission,
-        coarse_transmission=lambda: np.clip(1 - dark_channel() / max(light[0], 1e-3), 0, 1),
-        dark_channel=dark_channel,
-    )
+    side = 2 * round(max(thumbnail.shape) / _PATCHES_ALONG) + 1
+    return cv2.erode(thumbnail.bgr.min(axis=0), np.ones((side, side), np.uint8))
 
 
-def _refined(transmission: np.ndarray, scene: Sight) -> np.ndarray:
+def _refined(transmission: np.ndarray, thumbnail: Thumbnail) -> np.ndarray:
     """Enlarge a map of cells to the thumbnail, along its outlines."""
-    from videodehaze.filters.guided import guided_filter  # Here, so that `auto` runs without OpenCV.
+    from videodehaze.filters.guided import guided_filter
     from videodehaze.opencv import cv2
 
-    radius = max(scene.shape) // CELLS + 1
-    return guided_filter(cv2.resize(transmission, scene.shape[::-1]), scene.luma, radius, 1e-3).clip(0.01, 1)
+    radius = 2 * max(thumbnail.shape) // out.CELLS + 1
+    return guided_filter(cv2.resize(transmission, thumbnail.shape[::-1]), thumbnail.luma, radius, 1e-3).clip(0.01, 1)

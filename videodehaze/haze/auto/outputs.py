@@ -1,17 +1,21 @@
-"""What the network says about a scene. Training counts in the same order and within the same bounds."""
+"""What goes into the model and what comes out of it. `training/` defines the model, and counts in the same order."""
 
-# The maps. With Y the luma, the transmission is SLOPE * Y + OFFSET, as a guided filter would give it. LIGHT is the
-# airlight's luma and the tints are its (B - Y) / Y and (R - Y) / Y. LIFT raises the middle tones. CLARITY is only
-# reported: the true transmission, which in a sky is far below the one that is safe to undo.
-SLOPE, OFFSET, LIGHT, LIFT, COLOR_GAIN, TINT_BLUE, TINT_RED, CLARITY = range(8)
-MAPS = 8
+CANVAS = 128  # Every picture is stretched to a square of this side, as blue, green, red and luma.
+CELLS = 32  # Along each side of a map.
 
-# The numbers. EVIDENCE is the log of the odds of haze. The airlight of the whole frame is only reported.
-EVIDENCE, EXPOSURE, LEVEL, AIRLIGHT_LUMA, AIRLIGHT_BLUE, AIRLIGHT_RED = range(6)
-NUMBERS = 6
+# The maps. The first five describe a tone curve for each place: a line of slope GAIN through the point where the fog's
+# own luma, PIVOT, becomes PIVOT * EXPOSURE. Below, the line bends into one that leaves black with the slope TOE.
+# Above, it bends into one that reaches white with the slope SHOULDER. The tints are the fog's (B - Y) / Y and
+# (R - Y) / Y, and COLOR_GAIN is for the colour that they do not explain. TRANSMISSION is the physical one, which in a
+# sky is far below what is safe to undo.
+PIVOT, EXPOSURE, GAIN, TOE, SHOULDER, COLOR_GAIN, TINT_BLUE, TINT_RED, TRANSMISSION = range(9)
+MAPS = 9
 
-LEAST_TRANSMISSION = 0.2
-NEARLY_BLACK, NEARLY_WHITE = 0.03, 0.92  # From here the curve runs straight to black and to white, which stay put.
-# How far the network's last layer, through tanh, can move each value.
-SLOPE_REACH, LIFT_REACH, COLOR_REACH, TINT_REACH, EXPOSURE_REACH = 1.2, 0.9, 1.4, 0.3, 0.45
-LIGHT_STEP = 0.15
+# The numbers. EVIDENCE is the log of the odds of haze, and DENSITY the share of the light that it takes if it is there.
+# CAST_KEPT is the share of the fog's tint that the result keeps, and the two shifts are added to that tint.
+EVIDENCE, DENSITY, CAST_KEPT, SHIFT_BLUE, SHIFT_RED, AIRLIGHT_LUMA, AIRLIGHT_BLUE, AIRLIGHT_RED = range(8)
+NUMBERS = 8
+
+# The statistics, by which masks are found: each cell's least, greatest and mean luma, and mean B - Y and R - Y.
+LOW, HIGH, MEAN, BLUE, RED = range(5)
+STATISTICS = 5

@@ -19,6 +19,8 @@ from videodehaze.jit import inline
 Number = Any  # np.int16 or np.float32, or a Vector of either.
 Build = Callable[..., Any]
 
+f32 = np.float32
+ZERO, ONE = f32(0), f32(1)
 LEVEL_BITS = 4
 
 
@@ -70,18 +72,6 @@ most = _operation(
     lambda builder, a, b: builder.select(builder.icmp_signed(">", a, b), a, b),
     lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b, flags=["fast"]), a, b),
 )
-
-
-@intrinsic
-def root(typing_context: Any, floats: Any) -> Any:
-    """Return the square roots of a vector."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        kind = ir.FunctionType(arguments[0].type, [arguments[0].type])
-        function = builder.module.declare_intrinsic(f"llvm.sqrt.v{floats.lanes}f32", fnty=kind)
-        return builder.call(function, arguments, fastmath=["fast"])
-
-    return floats(floats), generate
 
 
 # `unit` is the levels in a code. For 8 bits that is known, and a shift does.

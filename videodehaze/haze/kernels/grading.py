@@ -1,9 +1,9 @@
-"""Guided upsampling and recovery for `auto`, fused.
+"""Guided upsampling and recovery for a Grade, fused.
 
 `fine` holds a line for luma, as its gain and its value at MIDDLE; the result is rolled off before black and white.
-`coarse` holds the gain for colour, less 1, and the haze's chroma for each unit of luma (its tint). Chroma that the tint
-does not explain belongs to the scene and gets the gain; the rest follows the new luma. So no colour offset is
-interpolated, and none can bleed across an edge.
+`coarse` holds the gain for colour, less 1, and the haze's chroma for each unit of luma (its tint), before and after.
+Chroma that the tint does not explain belongs to the scene and gets the gain; the rest follows the new luma. So no
+colour offset is interpolated, and none can bleed across an edge.
 """
 
 import numpy as np
@@ -32,11 +32,18 @@ def _new_luma(fine: Grid, rows: Rows, x: int, luma: Number, how: Grading) -> Num
 
 
 @inline
-def _chroma_change(chroma: Number, before: Number, after: Number, gain: Number, tint: Number, room: Number) -> Number:
-    old_tinge, new_tinge = high(times(before, 4), tint), high(times(after, 4), tint)
-    # The limit is far above any room. It keeps LLVM from merging the doubling into a product of 32 bits.
-    gained = times(least(high(times(minus(chroma, old_tinge), 4), gain), 8191), 2)
+def _chroma_change(
+    chroma: Number, before: Number, after: Number, gain: Number, tints: tuple[Number, Number], room: Number
+) -> Number:
+    old_tinge, new_tinge = high(times(before, 4), tints[0]), high(times(after, 4), tints[1])
+    # The limit is far above any room. It keeps LLVM from merging the last step into a product of 32 bits.
+    gained = times(least(high(times(minus(chroma, old_tinge), 4), gain), 4095), 4)
     return least(most(plus(gained, minus(new_tinge, old_tinge)), times(room, -1)), room)
+
+
+@inline
+def _tints(coarse: Grid, rows: Rows, index: int, x: int) -> tuple[Number, Number]:
+    return sample(coarse, rows, index, x), sample(coarse, rows, index + 2, x)
 
 
 @inline
@@ -98,8 +105,8 @@ def grade_yuv(bands: Bands, sources: Planes, targets: Planes, recipe: Recipe) ->
             before, after = minus(_levels(old_luma, x, how), how.black), minus(_levels(new_luma, x, how), how.black)
             gain, room = sample(grid, rows, 0, x), most(minus(how.lamp, before), 0)
             u, v = _levels(old_u, x, how), _levels(old_v, x, how)
-            du = _chroma_change(minus(u, how.neutral), before, after, gain, sample(grid, rows, 1, x), room)
-            dv = _chroma_change(minus(v, how.neutral), before, after, gain, sample(grid, rows, 2, x), room)
+            du = _chroma_change(minus(u, how.neutral), before, after, gain, _tints(grid, rows, 1, x), room)
+            dv = _chroma_change(minus(v, how.neutral), before, after, gain, _tints(grid, rows, 2, x), room)
             store(new_u, x, _clipped_code(plus(u, du), how))
             store(new_v, x, _clipped_code(plus(v, dv), how))
         y = next_row(bands, height, y)
@@ -125,8 +132,8 @@ def grade_bgr(bands: Bands, source: Plane, target: Plane, recipe: Recipe, luma_o
             before = plus(plus(high(times(b, 8), _BLUE), high(times(g, 8), _GREEN)), high(times(r, 8), _RED))
             after = _new_luma(fine_grid, fine_rows, x, before, how)
             gain, room, dy = sample(grid, rows, 0, x), most(minus(lamp, before), 0), minus(after, before)
-            du = _chroma_change(minus(b, before), before, after, gain, sample(grid, rows, 1, x), room)
-            dv = _chroma_change(minus(r, before), before, after, gain, sample(grid, rows, 2, x), room)
+            du = _chroma_change(minus(b, before), before, after, gain, _tints(grid, rows, 1, x), room)
+            dv = _chroma_change(minus(r, before), before, after, gain, _tints(grid, rows, 2, x), room)
             g = minus(g, plus(high(times(du, 2), _BLUE_IN_GREEN), high(times(dv, 2), _RED_IN_GREEN)))
             b, g, r = plus(plus(b, du), dy), plus(g, dy), plus(plus(r, dv), dy)
             store_packed(new, 3 * x, _clipped_code(b, how), _clipped_code(g, how), _clipped_code(r, how))

@@ -11,17 +11,15 @@ from videodehaze.haze.kernels.vectors import prefer_wide_vectors
 from videodehaze.jit import inline, kernel
 
 # Beyond TOE and SHOULDER, as shares of the range, luma goes on at ROLL_OFF of its slope until it stops at MARGIN.
-TOE, SHOULDER, MARGIN, ROLL_OFF = 0.07, 0.9, 0.02, 0.3
+TOE, SHOULDER, MARGIN, ROLL_OFF = 0.045, 0.95, 0.02, 0.3
 
 # What 1 is in each map, and the range in which neither a product nor the step between two rows overflows.
 GAIN_ONE, GAINS = 1 << 12, (-1.0, 6.9)
-COLOR_ONE, COLOR_GAINS = 1 << 13, (-0.4, 3.5)
+COLOR_ONE, COLOR_GAINS = 1 << 12, (-1.0, 6.9)
 TINT_ONE, TINTS = 1 << 14, (-0.99, 0.99)
 MIDDLE, MIDDLES = 128 << LEVEL_BITS, (-14_000, 18_000)
 
-_LAMP_ABOVE_LIGHT, _DIMMEST_LAMP = 0.15, 0.8
-
-# The lines, colours and light of a Grade; the frame's `coding`; and 1 as the kind of number to count in.
+# The lines, colours and lamp of a Grade; the frame's `coding`; and 1 as the kind of number to count in.
 Recipe = tuple[np.ndarray, np.ndarray, float, tuple[float, ...], Number]
 
 
@@ -32,7 +30,7 @@ class Grading(NamedTuple):
     shoulder: Number
     darkest: Number
     brightest: Number
-    lamp: Number  # Above black. Colour changes by no more than luma is below this, or a white lamp would turn blue.
+    lamp: Number  # Above black.
     middle: Number
     black: Number
     neutral: Number
@@ -54,23 +52,25 @@ def coding(color: Color, is_bgr: bool) -> tuple[float, ...]:
 def to_levels(recipe: Recipe) -> tuple[np.ndarray, np.ndarray, Grading]:
     """Return the fine and the coarse maps, held to what 16 bits can carry, and the rest."""
     prefer_wide_vectors()
-    lines, colors, light, (unit, black, span, neutral, peak, u, v), one = recipe
+    lines, colors, lamp, (unit, black, span, neutral, peak, u, v), one = recipe
     fine, coarse = np.empty(lines.shape, np.float32), np.empty(colors.shape, np.float32)
     old, new = lines.reshape(2, -1), fine.reshape(2, -1)
     for i in range(old.shape[1]):
         middle = np.float32(black) + old[1, i] * np.float32(span) + old[0, i] * np.float32(MIDDLE - black)
         new[0, i], new[1, i] = _within(old[0, i], GAINS, GAIN_ONE), _within(middle, MIDDLES, 1)
-    old, new = colors.reshape(3, -1), coarse.reshape(3, -1)
+    old, new = colors.reshape(5, -1), coarse.reshape(5, -1)
     for i in range(old.shape[1]):
         new[0, i] = _within(old[0, i] - np.float32(1), COLOR_GAINS, COLOR_ONE)
-        new[1, i] = _within(old[1, i] * np.float32(u), TINTS, TINT_ONE)
-        new[2, i] = _within(old[2, i] * np.float32(v), TINTS, TINT_ONE)
+    for index, scale in (1, u), (2, v), (3, u), (4, v):
+        for i in range(old.shape[1]):
+            tint = old[index, i] + (old[index - 2, i] if index > 2 else np.float32(0))
+            new[index, i] = _within(tint * np.float32(scale), TINTS, TINT_ONE)
     how = Grading(
         times(one, (black + span * TOE) * (1 - ROLL_OFF)),
         times(one, (black + span * SHOULDER) * (1 - ROLL_OFF)),
         times(one, black + span * MARGIN),
         times(one, black + span * (1 - MARGIN)),
-        times(one, span * lamp_for(light)),
+        times(one, span * lamp),
         times(one, MIDDLE),
         times(one, black),
         times(one, neutral),
@@ -78,11 +78,6 @@ def to_levels(recipe: Recipe) -> tuple[np.ndarray, np.ndarray, Grading]:
         times(one, unit),
     )
     return fine, coarse, how
-
-
-@inline
-def lamp_for(light: float) -> float:
-    return min(max(light + _LAMP_ABOVE_LIGHT, _DIMMEST_LAMP), 1.0)
 
 
 @inline

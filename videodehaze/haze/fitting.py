@@ -1,40 +1,22 @@
-"""Describe the cleared thumbnail as lines in luma and gains for colour, which the full frame can follow."""
+"""Describe a cleared thumbnail as lines in luma, which the full frame can follow."""
 
 import numpy as np
 
-from videodehaze.haze.auto import outputs as out
-from videodehaze.haze.auto.cells import CELLS
-from videodehaze.haze.auto.clearing import GAIN, TINY, clear, spare_masks
-from videodehaze.haze.auto.maps import MASKED
-from videodehaze.haze.auto.masks import BLACK
-from videodehaze.haze.auto.smallmaps import ONE, ZERO, f32
-from videodehaze.haze.kernels.fixed import Number, least, most, root
+from videodehaze.haze.kernels.fixed import ONE, ZERO, Number, f32, least, most
 from videodehaze.haze.kernels.levels import GAINS
 from videodehaze.haze.kernels.vectors import FLOATS, aligned, load, splat, store, within
 from videodehaze.jit import inline, kernel
 
 FINE_DETAIL = f32(0.002)  # Below this variance, 3 x 3 pixels say too little about the slope of their line.
-FLAT, TEXTURED = 0.6 / 255, 1.6 / 255  # Between these deviations, above the noise, detail comes to get its gain.
-FLAT_GAIN = f32(0.8)  # Under 1, to make up for the grain that rounding to codes adds.
+TINY = f32(1e-3)
 
 
 @kernel
-def fit_grade(
-    luma: np.ndarray, maps: np.ndarray, mask_levels: np.ndarray, numbers: tuple[float, float, float, float, float]
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return a Grade's lines and colours. One call is cheaper than four, and gives up the GIL only once."""
-    exposure, light_shift, noise, most_gain, amount = numbers
-    cleared = clear(luma, maps, f32(exposure), f32(light_shift))
-    spare_masks(luma, maps[MASKED], mask_levels, cleared)
-    return fit_lines(luma, cleared, f32(noise), f32(most_gain), f32(amount)), fit_colors(maps, mask_levels, f32(amount))
-
-
-@kernel
-def fit_lines(luma: np.ndarray, maps: np.ndarray, noise: f32, most_gain: f32, amount: f32) -> np.ndarray:
+def fit_lines(luma: np.ndarray, maps: np.ndarray) -> np.ndarray:
     """Return the gain and offset that turn each 3 x 3 pixels' luma into its cleared self, smoothed again.
 
-    Across an outline the line joins the two sides, so there is no halo. Elsewhere its slope is the gain for detail,
-    or FLAT_GAIN where there is none, which keeps a sky smooth.
+    Across an outline the line joins the two sides, so there is no halo. Elsewhere its slope is the gain for detail.
+    `maps` are the `lumas` of a Clearing.
 
     Bright pixels count most: one that is half sky and half object was cleared as if it were grey, and an error shows
     on the sky's side alone.
@@ -53,8 +35,7 @@ def fit_lines(luma: np.ndarray, maps: np.ndarray, noise: f32, most_gain: f32, am
             _sum_down(levels, values, max(y - 1, 0) * width, y * width, min(y + 1, height - 1) * width, width, sums)
             for start in range(0, width, FLOATS):
                 x = within(start, width, ZERO)
-                usual = least(load(values, GAIN * size + y * width + x, ZERO), most_gain)
-                gain, offset = _line(sums, FLOATS + x, usual, noise, amount)
+                gain, offset = _line(sums, FLOATS + x, load(values, size + y * width + x, ZERO))
                 store(rough, y % 3 * length + FLOATS + x, gain)
                 store(rough, (3 + y % 3) * length + FLOATS + x, offset)
             _repeat_ends(rough, width)
@@ -109,26 +90,11 @@ def _across(rows: np.ndarray, at: int) -> Number:
 
 
 @inline
-def _line(sums: np.ndarray, at: int, usual: Number, noise: f32, amount: f32) -> tuple[Number, Number]:
+def _line(sums: np.ndarray, at: int, usual: Number) -> tuple[Number, Number]:
     length = sums.shape[1]
     each = ONE / _across(sums, at)
     level, cleared = _across(sums, at + length) * each, _across(sums, at + 3 * length) * each
     variance = _across(sums, at + 2 * length) * each - level * level
     covariance = _across(sums, at + 4 * length) * each - level * cleared
-    detail = least(most((root(most(variance - noise * noise, ZERO)) - FLAT) * (1 / (TEXTURED - FLAT)), ZERO), ONE)
-    usual = FLAT_GAIN + detail * detail * (3 - 2 * detail) * (usual - FLAT_GAIN)
-    gain = (covariance + FINE_DETAIL * usual) / (variance + FINE_DETAIL)
-    gain = least(most(ONE + amount * (gain - ONE), GAINS[0]), GAINS[1])
-    return gain, level + amount * (cleared - level) - gain * level
-
-
-@kernel
-def fit_colors(maps: np.ndarray, mask_levels: np.ndarray, amount: f32) -> np.ndarray:
-    """Return the gain for colour and the haze's tint."""
-    colors = maps[out.COLOR_GAIN : out.CLARITY].copy()
-    for row in range(CELLS):
-        for column in range(CELLS):
-            # Black has no colour to change, so the cells at the edge of a black mask can keep their gain.
-            spared = maps[MASKED, row, column] if mask_levels[row, column] > BLACK else ZERO
-            colors[0, row, column] = ONE + amount * (ONE - spared) * (colors[0, row, column] - ONE)
-    return colors
+    gain = least(most((covariance + FINE_DETAIL * usual) / (variance + FINE_DETAIL), GAINS[0]), GAINS[1])
+    return gain, cleared - gain * level

@@ -13,14 +13,14 @@ from videodehaze.jit import kernel
 ROWS = 48
 
 
-def glimpse(frame: Frame) -> np.ndarray:
+def sample_rows(frame: Frame) -> np.ndarray:
     """Return ROWS evenly spaced rows of the frame. Each holds a row of every plane, one after the other."""
     views = frame.views
     return copy_rows((views[0], views[len(views) // 2], views[-1]), len(views))
 
 
 def as_frame(rows: np.ndarray, like: tuple[tuple[int, ...], ...], color: Color) -> Frame:
-    """Return a glimpse as a frame. `like` is the shapes of the planes that it was taken of."""
+    """Return sampled rows as a frame. `like` is the shapes of the planes that they were taken from."""
     parts = np.split(rows, np.cumsum([math.prod(shape[1:]) for shape in like])[:-1], axis=1)
     return Frame(tuple(part.reshape(ROWS, *shape[1:]) for part, shape in zip(parts, like, strict=True)), color)
 

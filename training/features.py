@@ -1,0 +1,92 @@
+"""The fixed first half of the model: from the canvas to the features of each cell."""
+
+from collections.abc import Callable
+
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import max_pool2d
+
+from videodehaze.haze.auto.outputs import CANVAS, CELLS
+
+FEATURES = 16
+ANCHORS = 3  # The luma of the fog around each cell, and its (B - Y) / Y and (R - Y) / Y.
+_SIDE = CANVAS // CELLS
+
+
+def blurring(size: int, sigma: float, new_size: int | None = None) -> Tensor:
+    """Return the matrix that blurs, and perhaps resizes, one axis. On small maps a product is the fastest blur."""
+    new_size = new_size or size
+    places = (torch.arange(new_size) + 0.5) * size / new_size - 0.5
+    weights = (-((places[:, None] - torch.arange(size)) ** 2) / (2 * sigma**2)).exp()
+    weights = weights * (weights > 1e-6)  # Denormal numbers are slow.
+    return weights / weights.sum(1, keepdim=True)
+
+
+def blurred(maps: Tensor, matrix: Tensor) -> Tensor:
+    return matrix @ maps @ matrix.T
+
+
+class Features(nn.Module):
+    def __init__(self) -> None:
+        super().__init__()
+        self.register_buffer("narrow", blurring(CELLS, 1.3))
+        self.register_buffer("wide", blurring(CELLS, 4.5))
+        self.register_buffer("heights", torch.linspace(-1, 1, CELLS)[:, None].expand(1, 1, CELLS, CELLS).clone())
+        self.register_buffer("floors", torch.tensor([0.01, 0.002, 0.002, 0.002, 0.004, 0.008, 0.02])[:, None, None])
+        self.register_buffer("centres", torch.tensor([2, 3.4, 3.4, 3.5, 3.2, 2, 1.2])[:, None, None])
+
+    def forward(self, canvas: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """Take (count, 4, CANVAS, CANVAS). Return the features, each about as large as 1, anchors and statistics."""
+        # With a cell's pixels along an axis of their own, every step below runs over long rows.
+        # ONNX Runtime is several times faster at moving one axis at a time.
+        pixels = (
+            canvas.reshape(-1, CANVAS * CELLS, _SIDE).transpose(1, 2).reshape(-1, CELLS, _SIDE, CELLS).transpose(1, 2)
+        )
+        blue, green, red, luma = pixels.reshape(len(canvas), -1, CELLS, CELLS).chunk(4, 1)
+        darkest, brightest = blue.minimum(green).minimum(red), blue.maximum(green).maximum(red)
+        low, high, mean = _folded(luma, torch.minimum), _folded(luma, torch.maximum), _mean(luma)
+        dark = _folded(darkest, torch.minimum)
+        chroma = torch.cat([_mean(blue), _mean(red)], 1) - mean
+        grid, warmth = luma.reshape(-1, _SIDE, _SIDE, CELLS * CELLS), red - blue
+        across, down = grid[:, 1:] - grid[:, :-1], grid[:, :, 1:] - grid[:, :, :-1]
+        details = [
+            _mean(brightest - darkest),
+            *(
+                _mean(steps.abs().reshape(len(grid), -1, CELLS, CELLS))
+                for steps in (across, down, down[:, 1:] - down[:, :-1])
+            ),
+            _folded(warmth, torch.maximum) - _folded(warmth, torch.minimum),
+            high - low,
+            dark,
+        ]
+        # Haze scales detail, so in logarithms it shifts it, and a single level is told from two in the thickest fog.
+        logarithms = (torch.cat(details, 1) + self.floors).log() * 0.8 + self.centres
+        anchors = self._anchors(low, mean, chroma)
+        levels = 4 * torch.cat([low, high, dark, mean, anchors[:, :1]], 1) - 2
+        features = [levels, 10 * chroma, 8 * (anchors[:, :1] - mean) - 1, self.heights.expand_as(mean), logarithms]
+        return torch.cat(features, 1), anchors, torch.cat([low, high, mean, chroma], 1)
+
+    def _anchors(self, low: Tensor, mean: Tensor, chroma: Tensor) -> Tensor:
+        """The maps are steps from these, since a gain would turn the network's small errors into blotches in a sky."""
+        # A closing fills in dark objects, and keeps the slope of a sky or of a lamp's glow as it is. It reaches
+        # a little past a skyline, so that the blur takes nothing from the sky's side, where it would show as a halo.
+        light = blurred(-_dilated(-_dilated(mean, 7), 5), self.narrow)
+        sums = blurred(torch.cat([chroma, mean + 0.01], 1) * (low + 0.02).square(), self.wide)
+        return torch.cat([light, (sums[:, :2] / sums[:, 2:]).clamp(-0.95, 0.95)], 1)
+
+
+def _mean(pixels: Tensor) -> Tensor:
+    """Reduce the axis of a cell's pixels. Here and below, ONNX Runtime's own reduction takes several times as long."""
+    count = pixels.shape[1]
+    return (torch.full((1, count), 1 / count) @ pixels.flatten(2)).reshape(-1, 1, CELLS, CELLS)
+
+
+def _folded(pixels: Tensor, choose: Callable[[Tensor, Tensor], Tensor]) -> Tensor:
+    while pixels.shape[1] > 1:
+        pixels = choose(*pixels.chunk(2, 1))
+    return pixels
+
+
+def _dilated(maps: Tensor, radius: int) -> Tensor:
+    size = 2 * radius + 1
+    return max_pool2d(max_pool2d(maps, (size, 1), 1, (radius, 0)), (1, size), 1, (0, radius))

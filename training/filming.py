@@ -1,0 +1,93 @@
+"""Film a scene twice, with a pan and a zoom in between, and lay the two frames out as the losses take them."""
+
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from training.camera import record
+from training.overlays import cover, random_overlay
+from training.restoration import WINDOW
+from training.samples import Scene
+from training.teacher import FIRST_MEANING
+from training.views import SCENE, SHAPE, Random, crop_hints, luma
+from videodehaze.haze.auto.outputs import CANVAS, CELLS
+
+Sample = dict[str, np.ndarray | float]
+
+_OVERLAID = 0.22
+_MEANING_SIDE = 8
+
+
+class Framing(NamedTuple):
+    """A square part of a scene, in shares of its side."""
+
+    top: float
+    left: float
+    size: float
+
+    def cut(self, image: np.ndarray) -> np.ndarray:
+        top, left, size = (round(share * SCENE) for share in self)
+        part = image[top : top + size, left : left + size]
+        return cv2.resize(part, (CANVAS, CANVAS), interpolation=cv2.INTER_CUBIC).clip(0, 1)
+
+
+def film(scene: Scene, random: Random, has_twin: bool) -> Sample:
+    """The twin is the second frame. `places` says where each cell of the first lies in it, from -1 to 1."""
+    view, first = scene.view, _framing(random, 0.4)
+    bgr, visible = record(view.bgr, random), np.ones(SHAPE, np.float32)
+    if overlay := random_overlay(random) if random.random() < _OVERLAID else None:
+        bgr, visible = cover(bgr, overlay), 1 - overlay[0]
+    canvas = _canvas(first.cut(bgr))
+    mean, square = (cv2.GaussianBlur(plane, (0, 0), WINDOW) for plane in (canvas[3], canvas[3] ** 2))
+    surroundings = np.stack([mean, np.sqrt(np.maximum(square - mean * mean, 0))])
+    meanings = crop_hints(view.hints[..., FIRST_MEANING:], first[:2], (first.size, first.size), _MEANING_SIDE)
+    sample: Sample = {
+        "canvas": canvas,
+        "meanings": meanings.transpose(2, 0, 1),
+        "hazy": _sampled(canvas[:3]),
+        "surroundings": _sampled(surroundings),
+        "visible": _sampled(first.cut(visible)) > 0.99,
+        **scene.labels,
+    }
+    if view.truth is not None:
+        sample["wanted"] = _sampled(_canvas(first.cut(view.truth))[:3])
+    if scene.transmission is not None:
+        sample["transmission"] = cv2.resize(first.cut(scene.transmission), (CELLS, CELLS), interpolation=cv2.INTER_AREA)
+    if has_twin:
+        # An overlay is in the first frame alone, so that it must not sway the rest.
+        second = first if overlay and random.random() < 0.6 else _framing(random, 0.2)
+        later = view.bgr if view.later is None else view.later
+        sample["twin_canvas"] = _canvas(second.cut(record(later, random)))
+        sample["places"] = _places(first, second, view.bgr, view.later)
+    return sample
+
+
+def _framing(random: Random, whole_share: float) -> Framing:
+    if random.random() < whole_share:
+        return Framing(0, 0, 1)
+    room = int(random.integers(4, SCENE // 4))
+    # A camera pans farther than it tilts.
+    return Framing(
+        round(room * random.beta(2, 2)) / SCENE, round(room * random.beta(0.6, 0.6)) / SCENE, 1 - room / SCENE
+    )
+
+
+def _places(first: Framing, second: Framing, bgr: np.ndarray, later: np.ndarray | None) -> np.ndarray:
+    centres = (np.arange(CELLS, dtype=np.float32) + 0.5) / CELLS * first.size
+    places = np.dstack(np.meshgrid(first.left + centres, first.top + centres)).astype(np.float32)
+    if later is not None:
+        greys = [cv2.convertScaleAbs(luma(frame), alpha=255) for frame in (bgr, later)]
+        flow = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_FAST).calc(greys[0], greys[1], None)  # type: ignore[call-overload]
+        shifts = cv2.remap(cv2.blur(flow, (9, 9)), places * SCENE - 0.5, None, cv2.INTER_LINEAR)
+        places += shifts / SCENE
+    return (2 * (places - (second.left, second.top)) / second.size - 1).transpose(2, 0, 1)
+
+
+def _canvas(bgr: np.ndarray) -> np.ndarray:
+    return np.stack([*cv2.split(bgr), luma(bgr)]).astype(np.float32, copy=False)
+
+
+def _sampled(planes: np.ndarray) -> np.ndarray:
+    """Take a quarter of the pixels. Means of four would not pass through a tone curve as pixels do."""
+    return planes[..., ::2, ::2].copy()

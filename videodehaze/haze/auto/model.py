@@ -1,0 +1,47 @@
+"""Run the trained model. `training/` defines it, and docs/auto.md is its model card."""
+
+import os
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from videodehaze.errors import DependencyError
+from videodehaze.orientation import Orientation
+
+MODEL_PATH = Path(__file__).with_name("model.onnx")
+
+
+class Prediction(NamedTuple):
+    """What the model makes of one picture. `outputs` names the parts of each."""
+
+    numbers: np.ndarray
+    maps: np.ndarray  # (MAPS, CELLS, CELLS)
+    statistics: np.ndarray  # (STATISTICS, CELLS, CELLS)
+
+
+def predict(canvas: np.ndarray, orientation: Orientation) -> Prediction:
+    """The model knows that the sky is up, so it is shown the picture upright. Its maps are turned back."""
+    if orientation:
+        canvas = np.array([orientation.turn(plane) for plane in canvas])
+    numbers, *maps = (output[0] for output in load_model(MODEL_PATH).run(None, {"canvas": canvas[None]}))
+    if orientation:
+        maps = [np.array([orientation.turn_back(plane) for plane in planes]) for planes in maps]
+    return Prediction(numbers, *maps)
+
+
+@cache
+def load_model(path: Path) -> Any:
+    """All streams share one session, which runs on the thread that calls it."""
+    # ONNX Runtime reports to its maker by default. The variable is read at import, and the call covers older releases.
+    os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
+    try:
+        import onnxruntime
+    except ImportError as error:
+        raise DependencyError(f"ONNX Runtime cannot be loaded ({error}). Try: pip install onnxruntime") from error
+    onnxruntime.disable_telemetry_events()
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = options.inter_op_num_threads = 1
+    options.log_severity_level = 3
+    return onnxruntime.InferenceSession(path.read_bytes(), options, providers=["CPUExecutionProvider"])
