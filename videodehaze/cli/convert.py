@@ -2,7 +2,7 @@
 
 import os
 from importlib import import_module
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -12,9 +12,6 @@ from videodehaze.errors import SettingsError
 from videodehaze.memory import keep_frames_off_the_heap
 from videodehaze.settings import Settings
 from videodehaze.settings.model import OUTPUT
-
-if TYPE_CHECKING:
-    pass
 
 
 @with_settings(repeats=True)

@@ -14,7 +14,6 @@ from videodehaze.media.reading.video_reader import VideoReader
 from videodehaze.pipeline import Pipeline
 from videodehaze.rendering import DEPTH16, render
 from videodehaze.run_up import run_up
-from videodehaze.scanning.levels import is_hazy
 
 Progress = Callable[[int, float | None], None]
 
@@ -38,7 +37,7 @@ class Renderer:
         result = render(self._dehazer, in_file, view_of(self._options))
         estimate = self._dehazer.estimate
         assert estimate
-        hazy = is_hazy(estimate)
+        hazy = estimate.effect > 0
         tally = Tally.of_frame(
             estimate.haze_level, is_hazy=hazy, is_changed=hazy and self._options.settings.strength > 0
         )

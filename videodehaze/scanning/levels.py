@@ -9,13 +9,12 @@ from functools import partial
 from pathlib import Path
 
 from videodehaze.dehazer import Dehazer
-from videodehaze.haze.estimate import Estimate
 from videodehaze.media.parcel import Parcel, Reader
 from videodehaze.media.reading.inputs import open_input, reading
 from videodehaze.media.reading.sampling import Pacer, SamplingReader
 from videodehaze.media.stills.recognising import is_still
 from videodehaze.media.warn import Warn
-from videodehaze.rendering import dehaze_picture
+from videodehaze.rendering import measure_picture
 from videodehaze.scanning.report import Level
 from videodehaze.settings import Settings
 
@@ -24,10 +23,6 @@ log = logging.getLogger("videodehaze")
 _LONGEST_STEP = 0.5  # Seconds between the frames that are analysed. Haze that lasts for less may be missed.
 _LONGEST_GAP = 3600  # Seconds without a frame that are filled with levels. One wild timestamp can lie years ahead.
 _ROUNDING = 1e-3  # Seconds.
-
-
-def is_hazy(estimate: Estimate) -> bool:
-    return estimate.haze_level >= 0.1
 
 
 def measure(
@@ -60,7 +55,7 @@ class Scanner:
     ) -> None:
         self._path, self._every, self._on_frame = path, every, on_frame
         self._step = every / math.ceil(every / _LONGEST_STEP)
-        self._dehazer = Dehazer(strength=0, smoothing=settings.smoothing, region=settings.region)
+        self._dehazer = Dehazer(smoothing=settings.smoothing, region=settings.region)
         self.duration = 0.0  # As far as the file has been read.
         video = partial(SamplingReader, step=self._step, keyframes=fast)
         warn = (lambda _: None) if is_still(path) else warn  # Those tell only what a conversion would drop.
@@ -110,10 +105,8 @@ class Scanner:
                 if (picture := parcel.picture) and pacer.is_due(picture.timestamp):
                     self.duration = picture.timestamp
                     self._on_frame(self)
-                    dehaze_picture(self._dehazer, picture)
-                    estimate = self._dehazer.estimate
-                    assert estimate
-                    level = Level(picture.timestamp, round(estimate.haze_level, 3), is_hazy(estimate))
+                    estimate = measure_picture(self._dehazer, picture)
+                    level = Level(picture.timestamp, round(estimate.haze_level, 3), estimate.effect > 0)
                     yield level, replace(parcel, packets=())
         end = reader.end if isinstance(reader, SamplingReader) else None
         self.duration = round(max(self.duration, end or reader.length or 0), 3)
