@@ -15,7 +15,7 @@ import sys
 import tempfile
 import threading
 import time
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from urllib.request import ProxyHandler, build_opener
 
@@ -28,13 +28,14 @@ from cameras import SAMPLE, age_of, camera, encode, machine
 SIZE, RATE = (1280, 720), 15
 MOST_DROPS = 0.01
 SETTLING = 2
-RTSP_GOAL = 14
+RTSP_GOAL = 12
+CLEAR = SAMPLE.with_name("clear.mp4")
 TRIALS = 4
 
 
 class Server:
     def __init__(self, process, path):
-        self._path = path
+        self._path, self.keys = path, {}
         self.process = psutil.Process(process.pid)
         self.rtsp_port, self.port = (_port_in(process.stderr, scheme) for scheme in ("rtsp", "http"))
         self.log = []
@@ -52,7 +53,7 @@ class Server:
             time.sleep(0.2)
 
     def reload(self, urls):
-        write_cameras(self._path, urls)
+        write_cameras(self._path, urls, **self.keys)
         self.process.send_signal(signal.SIGHUP)
         self.await_cameras(len(urls))
 
@@ -69,6 +70,20 @@ class Server:
                 links.callback(_hang_up, link)
                 threading.Thread(target=_record, args=[link, name, counts[index:]], daemon=True).start()
             yield counts
+
+    def frames_of(self, name):
+        """Decode each frame as soon as its last packet is there. FFmpeg would wait for the next frame to begin."""
+        decoder, frame = av.CodecContext.create("h264", "r"), b""
+        decoder.thread_type = "SLICE"
+        with socket.create_connection(("127.0.0.1", self.rtsp_port)) as link:
+            for packet in _video_packets(link, name):
+                if packet[12] & 31 != 28:
+                    frame += b"\0\0\1" + packet[12:]
+                else:  # A fragment of a unit.
+                    frame += bytes([0, 0, 1, packet[12] & 0xE0 | packet[13] & 31]) * (packet[13] >> 7) + packet[14:]
+                if packet[1] & 0x80:
+                    yield from decoder.decode(av.Packet(frame))
+                    frame = b""
 
     @contextmanager
     def viewer(self, name, stream, stalled=False):
@@ -106,7 +121,7 @@ def _hang_up(link):
         link.shutdown(socket.SHUT_RDWR)
 
 
-def _record(link, name, count):
+def _video_packets(link, name):
     def ask(method, path, header):
         link.sendall(f"{method} rtsp://127.0.0.1/{path} RTSP/1.0\r\nCSeq: 1\r\n{header}\r\n\r\n".encode())
         return b"".join(iter(replies.readline, b"\r\n")).decode()
@@ -116,18 +131,27 @@ def _record(link, name, count):
         ask("PLAY", name, re.search(r"Session: \w+", answer)[0])
         while True:
             _, channel, length = struct.unpack(">cBH", replies.read(4))
-            ends_a_frame = replies.read(length)[1] & 0x80
-            if ends_a_frame and channel == 0:
-                count[0] += 1
+            if (packet := replies.read(length)) and channel == 0:
+                yield packet
 
 
-def write_cameras(path, urls):
-    path.write_text(yaml.safe_dump({"cameras": {str(number): {"source": url} for number, url in enumerate(urls)}}))
+def _record(link, name, count):
+    for packet in _video_packets(link, name):
+        if packet[1] & 0x80:  # The end of a frame.
+            count[0] += 1
 
 
-def serving(urls, folder):
-    write_cameras(path := Path(folder, "cameras.yaml"), urls)
-    return running(path)
+def write_cameras(path, urls, **keys):
+    cameras = {str(number): {"source": url} for number, url in enumerate(urls)}
+    path.write_text(yaml.safe_dump({"defaults": keys, "cameras": cameras}))
+
+
+@contextmanager
+def serving(urls, folder, **keys):
+    write_cameras(path := Path(folder, "cameras.yaml"), urls, **keys)
+    with running(path) as server:
+        server.keys = keys
+        yield server
 
 
 @contextmanager
@@ -163,15 +187,15 @@ def decodable(clip, seconds):
     return sum(counts) / (time.monotonic() - began) / RATE
 
 
-def capacity(url, folder, count, seconds, *, recorded):
+def capacity(url, folder, count, seconds, *, recorded, **keys):
     """Return the most cameras that were held, in a short search that begins at `count`."""
     held, failed = 0, None
-    with serving([url] * count, folder) as server:
+    with serving([url] * count, folder, **keys) as server:
         for _ in range(TRIALS):
             server.reload([url] * count)
             with server.recorders(range(count * recorded)) as received:
                 lost, delay, cores = server.measure(seconds, received.copy if recorded else None)
-            print(f"  {count} cameras: {lost:.1%} lost, dehazed in {1000 * delay:.0f} ms, {cores:.2f} cores")
+            print(f"  {count} cameras: {lost:.1%} lost, ready in {1000 * delay:.0f} ms, {cores:.2f} cores")
             held, failed = (count, failed) if lost < MOST_DROPS else (held, count)
             count = held + max(1, held // 5) if failed is None else max((held + failed) // 2, failed * 4 // 5)
             if count == held:
@@ -179,16 +203,10 @@ def capacity(url, folder, count, seconds, *, recorded):
     return held
 
 
-def picture_delay(url, began, seconds):
-    """Return how old each frame is when FFmpeg has decoded it, after the head start."""
-    ages, start = [], time.monotonic() + SETTLING
-    with av.open(url, options={"rtsp_transport": "tcp"}, timeout=30) as reader:
+def decoded_by_ffmpeg(url):
+    with av.open(url, options={"rtsp_transport": "tcp", "analyzeduration": "500000"}, timeout=30) as reader:
         reader.streams.video[0].thread_type = "SLICE"
-        for frame in reader.decode(video=0):
-            if time.monotonic() > start:
-                ages.append(age_of(frame, began, RATE))
-                if time.monotonic() > start + seconds:
-                    return ages
+        yield from reader.decode(video=0)
 
 
 def delays(url, folder, options):
@@ -202,8 +220,61 @@ def delays(url, folder, options):
         for count in 1, options.cameras or RTSP_GOAL:
             server.reload([timed] + [url] * (count - 1))
             with server.recorders(range(1, count)):
-                median, high = 1000 * np.percentile(picture_delay(rtsp, beginnings[-1], options.seconds), [50, 95])
+                median, high = ages_of(decoded_by_ffmpeg(rtsp), lambda: beginnings[-1], options.seconds)
             print(f"camera to RTSP client, {count} cameras: median {median:.0f} ms, 95th percentile {high:.0f} ms")
+
+
+def ages_of(frames, began, seconds):
+    """Return how old each frame of a numbered camera is as it comes, after the head start."""
+    ages, start = [], time.monotonic() + SETTLING
+    with closing(frames):
+        for frame in frames:
+            if time.monotonic() > start:
+                ages.append(age_of(frame, began(), RATE))
+            if time.monotonic() > start + seconds:
+                break
+    return 1000 * np.percentile(ages, [50, 95])
+
+
+def passing_through(folder, options):
+    clip, beginnings = encode(CLEAR, Path(folder, "clear.mp4"), SIZE, RATE, numbered=True), []
+    with camera(clip) as url, camera(clip, beginnings=beginnings) as timed:
+        count = options.cameras or RTSP_GOAL
+        encoded = capacity(url, folder, count, options.seconds, recorded=True)
+        count = 4 * (encoded or count)
+        passed = capacity(url, folder, count, options.seconds, recorded=True, passthrough=True)
+        print(f"clear, each read over RTSP: {encoded} cameras, and {passed} passed through")
+        direct = ages_of(decoded_by_ffmpeg(timed), lambda: beginnings[-1], options.seconds / 2)
+        with (
+            serving([timed] + [url] * (count - 1), folder, passthrough=True) as server,
+            server.recorders(range(1, count)),
+        ):
+            added = ages_of(server.frames_of(0), lambda: beginnings[-1], options.seconds) - direct
+        print(f"delay added with {count} cameras: median {added[0]:.0f} ms, 95th percentile {added[1]:.0f} ms")
+
+
+def fog_everywhere(url, folder, options):
+    """Cameras at strength 0 pass through, as clear ones do, until a reload makes all of them hazy at once."""
+    clip, beginnings = encode(options.video, Path(folder, "numbered.mp4"), SIZE, RATE, numbered=True), []
+    count = options.cameras or 3 * RTSP_GOAL
+    for passthrough in True, False:
+        with camera(clip, beginnings=beginnings) as timed:
+            urls = [timed] + [url] * (count - 1)
+            with (
+                serving(urls, folder, passthrough=passthrough, strength=0) as server,
+                server.recorders(range(1, count)) as received,
+            ):
+                server.keys["strength"] = 1
+                server.reload(urls)
+                time.sleep(SETTLING)
+                before, began = received.copy(), time.monotonic()
+                median, high = ages_of(server.frames_of(0), lambda: beginnings[-1], options.seconds)
+                rates = (received - before) / (time.monotonic() - began)
+                told = sum(each["overloaded"] for each in server.cameras())
+        print(f"fog on {count} cameras, passthrough {passthrough}: {told} reported as overloaded")
+        print(f"  from {rates.min():.1f} to {rates.max():.1f} frames a second")
+        print(f"  delay: median {median:.0f} ms, 95th percentile {high:.0f} ms")
+        count = max(2, count * 2 // 3)  # Without pass-through, nobody would run as many.
 
 
 def twenty_viewers(url, folder, seconds):
@@ -220,7 +291,7 @@ def twenty_viewers(url, folder, seconds):
 
 
 def main():
-    known = ["unwatched", "rtsp", "delay", "viewers"]
+    known = ["unwatched", "rtsp", "passthrough", "fog", "delay", "viewers"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(known)}; all by default")
     parser.add_argument("--video", type=Path, default=SAMPLE, help="hazy footage; the sample by default")
@@ -242,6 +313,10 @@ def main():
             if "rtsp" in parts:
                 held = capacity(url, folder, options.cameras or RTSP_GOAL, options.seconds, recorded=True)
                 print(f"dehazed, and each read over RTSP: {held} cameras")
+            if "passthrough" in parts:
+                passing_through(folder, options)
+            if "fog" in parts:
+                fog_everywhere(url, folder, options)
             if "delay" in parts:
                 delays(url, folder, options)
             if "viewers" in parts:

@@ -147,6 +147,7 @@ def test_a_decoder_that_is_too_slow_skips_ahead(camera, run_session, monkeypatch
     monkeypatch.setattr(Connection, "_decode", lambda self, packet: time.sleep(0.12) or decode(self, packet))
     session, seen = run_session(camera.start().url())
     until(lambda: session.status().dropped > 20)
+    assert session._feed._attempt.connection.left_out  # At first, only the work after decoding is spared.
     seen.await_more(2)
     assert session.status().reconnects == 0
 

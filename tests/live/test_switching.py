@@ -127,7 +127,8 @@ def test_a_camera_without_idr_frames_is_encoded_from_then_on(monkeypatch):
 
 
 def test_under_overload_the_newest_frames_are_encoded_at_even_steps(monkeypatch):
-    monkeypatch.setattr(passthrough, "_PATIENCE", 0.6)
+    for name in "_PATIENCE", "_PATIENCE_IN_OVERLOAD":
+        monkeypatch.setattr(passthrough, name, 0.6)
     run = Run(clip(10, 0), range(FRAMES), batch=3, delay=1)
     assert [number_in(image) for image in run.images()] == [*range(0, FRAMES, 3), FRAMES - 1]
     assert run.switcher.dropped == FRAMES - len(run.chunks)

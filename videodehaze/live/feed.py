@@ -132,7 +132,7 @@ class _Attempt:
 
     @property
     def dropped(self) -> int:
-        return self.connection.skipped + self._channel.dropped
+        return self.connection.skipped + self.connection.left_out + self._channel.dropped
 
     def pictures(self, stopped: threading.Event) -> Iterator[tuple[Picture | Arrival, float | None]]:
         """Yield each picture with the source's time since the previous one, if that is known."""

@@ -13,6 +13,7 @@ from videodehaze.media.picture import Picture
 from videodehaze.media.publishing.chunks import is_h264
 from videodehaze.media.publishing.splicing import SplicedStream
 from videodehaze.media.traits import Traits
+from videodehaze.media.turns import turns
 from videodehaze.settings import Settings
 
 Mode = Literal["off", "passing", "encoding", "unavailable"]
@@ -72,8 +73,7 @@ class Switcher:
         # Timestamps.
         self._looked = self._hazy = -math.inf
         self._keyframe = self._idr = self._newest = 0.0
-        # Times on the clock.
-        self._pictures_until = self._overloaded_until = self._rendered = -math.inf
+        self._pictures_until = -math.inf  # On the clock.
 
     @property
     def obstacle(self) -> str | None:
@@ -92,7 +92,11 @@ class Switcher:
         was_passing = None
         while was_passing != self.is_passing:
             was_passing = self.is_passing
-            self._pass_on() if self.is_passing else self._encode()
+            if self.is_passing:
+                self._pass_on()
+            else:
+                with turns.taken():  # What arrives during the wait is then dealt with too.
+                    self._encode()
         if self.is_passing:
             self._watch()
         elif arrival.is_last:
@@ -146,7 +150,8 @@ class Switcher:
         if self._is_hazy or time.monotonic() < self._pictures_until or unseen > _MOST_LOOK_INTERVAL:
             if keyframe is not None and (keyframe > self._decoded or not self._is_in_step):
                 self._restart_decoder(keyframe)
-            self._catch_up()
+            with turns.taken():
+                self._catch_up()
         elif keyframe is not None and keyframe > self._decoded and self._keyframe > self._looked + _LEAST_LOOK_INTERVAL:
             self._look_at_keyframe(keyframe)
 
@@ -176,6 +181,7 @@ class Switcher:
         return after
 
     def _encode(self) -> None:
+        newest = self._packets.end - 1
         for number, packet in self._waiting(self._decoded):
             timestamp, is_due = self._note(packet), number >= self._passed
             if is_due and packet.is_idr and self._may_return(number, timestamp):
@@ -188,7 +194,7 @@ class Switcher:
                 self._restart_decoder(number)
             self._decoded = number + 1
             if self._is_in_step:
-                self._render(self._decoder.decode(number, packet))
+                self._render(self._decoder.decode(number, packet), may_drop=number < newest)
             else:
                 self.dropped += is_due
 
@@ -202,26 +208,28 @@ class Switcher:
         self._restart_decoder(number)
         return not self._is_hazy and timestamp > self._stream.end
 
-    def _render(self, pictures: list[tuple[int, Picture]]) -> None:
+    def _render(self, pictures: list[tuple[int, Picture]], *, may_drop: bool = False) -> None:
         for number, picture in pictures:
             if number < self._passed or picture.timestamp + self._offset < self._stream.end + _SAME_TIME:
                 continue
-            if self._is_too_late(picture):
+            if may_drop and self._is_too_late(picture):
                 self.dropped += 1
                 continue
             after = self._look(picture)
-            self._stream.encode(after) if self._host.has_audience else self._stream.leave_out(after)
-            self._rendered = time.monotonic()
+            if self._host.has_audience:
+                self._stream.encode(after)
+            else:
+                self._stream.leave_out(after)
             self._host.announce([picture.arrived])
 
     def _is_too_late(self, picture: Picture) -> bool:
         """A moment's delay, as at a switch, costs no frame. Under lasting overload, only the newest are encoded."""
         now = time.monotonic()
-        patience = _PATIENCE_IN_OVERLOAD if now < self._overloaded_until else _PATIENCE
-        if now - picture.arrived - self._stream.reordering < patience or self._decoded >= self._packets.end:
+        patience = _PATIENCE_IN_OVERLOAD if now < turns.overloaded_until else _PATIENCE
+        if now - picture.arrived - self._stream.reordering < patience:
             return False
-        self._overloaded_until = now + _OVERLOAD_LASTS
-        return now - self._rendered < _TOO_LATE_TO_DECODE
+        turns.overloaded_until = now + _OVERLOAD_LASTS
+        return True
 
     def _drain(self) -> list[tuple[int, Picture]]:
         self._is_in_step = False

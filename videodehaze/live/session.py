@@ -22,6 +22,7 @@ from videodehaze.media.cameras.packets import Arrival
 from videodehaze.media.picture import Picture
 from videodehaze.media.publishing.splicing import SplicedStream
 from videodehaze.media.traits import Traits
+from videodehaze.media.turns import turns
 from videodehaze.pipeline import Pipeline, Sink
 from videodehaze.rendering import dehaze_picture
 from videodehaze.settings import Settings
@@ -159,7 +160,8 @@ class Session:
         return Status(state, problem, fps, delay, *counts, haze_level, *self._passthrough())
 
     def dehaze(self, picture: Picture, traits: Traits) -> Picture:
-        after = self._dehaze(picture) if self._has_kernels.is_set() else picture
+        with turns.taken():
+            after = self._dehaze(picture) if self._has_kernels.is_set() else picture
         self._latest = Shot(self._meter.frames, picture, after, self._dehazer.estimate or NO_HAZE, traits)
         self._glance(self._latest)
         return after

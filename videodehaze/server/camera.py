@@ -15,6 +15,7 @@ from videodehaze.media.publishing.chunks import Chunk
 from videodehaze.server.broadcast import Broadcast
 from videodehaze.server.config import CameraConfig
 from videodehaze.server.link import Report, Still
+from videodehaze.server.overload import LossMeter
 from videodehaze.server.state import CHANGEABLE
 from videodehaze.server.supervision import Worker, WorkerLostError
 
@@ -35,6 +36,7 @@ class Camera:
         self._earlier: Counter[str] = Counter()  # What it had counted before it was last started.
         self._earlier_encoded: Counter[str] = Counter(h264=0, jpeg=0, preview=0)
         self._report = self._blank_report("connecting", None)
+        self._losses = LossMeter()
         self._is_running = False
         self._noted = self._stuck_for = self._heard = 0.0
         worker.cameras[number] = self
@@ -42,6 +44,10 @@ class Camera:
     @property
     def is_stuck(self) -> bool:
         return self._stuck_for > _STUCK_SECONDS
+
+    @property
+    def is_overloaded(self) -> bool:
+        return self._losses.is_overloaded and self._report.status.state == "online"
 
     def status(self) -> Status:
         return self._report.status.plus(self._earlier)
@@ -66,6 +72,7 @@ class Camera:
             "haze_level": None if status.haze_level is None else round(status.haze_level, 4),
             "passthrough": status.passthrough,
             "passthrough_problem": status.passthrough_problem,
+            "overloaded": self.is_overloaded,
             "viewers": self.viewers,
             "failing_outputs": self._report.failing_outputs,
         }
@@ -131,6 +138,7 @@ class Camera:
         elif status.dropped > before.dropped:
             self._stuck_for += min(1.0, now - self._heard)
         self._report, self._heard = report, now
+        self._losses.note(now, status.frames + status.dropped, status.dropped + report.unencoded)
         if now >= self._noted + HISTORY_STEP and status.state != "connecting":
             self._noted = max(self._noted + HISTORY_STEP, now - HISTORY_STEP / 4)
             self.history.append(None if status.haze_level is None else round(status.haze_level, 3))
@@ -149,7 +157,7 @@ class Camera:
 
     def _carry_totals(self, state: State, problem: str | None) -> None:
         self._earlier, self._earlier_encoded = self.status().totals(), Counter(self.encoded())
-        self._report, self._stuck_for = self._blank_report(state, problem), 0.0
+        self._report, self._stuck_for, self._losses = self._blank_report(state, problem), 0.0, LossMeter()
 
     def _blank_report(self, state: State, problem: str | None) -> Report:
         mode: Mode = "encoding" if self.config.capture.passthrough else "off"

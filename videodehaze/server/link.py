@@ -56,6 +56,7 @@ class Report:
     settings: Settings
     failing_outputs: int = 0
     encoded: dict[str, int] = field(default_factory=dict)
+    unencoded: int = 0  # Frames that were dehazed, and then dropped before the viewers' encoder.
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,7 @@ _FIGURES = (
     ("delay", GaugeMetricFamily, "delay_seconds", "Mean time from a decoded frame to the dehazed one."),
     ("viewers", GaugeMetricFamily, "viewers", "Open streams, over HTTP and RTSP."),
     ("failing_outputs", GaugeMetricFamily, "failing_outputs", "Outputs that cannot be written."),
+    ("overloaded", GaugeMetricFamily, "overloaded", "1 while frames are lost because the processor cannot keep up."),
     ("frames", CounterMetricFamily, "frames", "Frames dehazed."),
     ("dropped", CounterMetricFamily, "dropped_frames", "Frames dropped before dehazing, to keep up."),
     ("reconnects", CounterMetricFamily, "reconnects", "Times that the camera came back."),

@@ -40,7 +40,8 @@ class Roster:
         removed = [camera for name, camera in self.cameras.items() if name not in wanted]
         changed = [each for name, each in self.cameras.items() if name in wanted and each.config != wanted[name]]
         added = [name for name in wanted if name not in self.cameras]
-        restarted = [camera for camera in changed if not await _adjusted(camera, wanted[camera.name])]
+        adjusted = await asyncio.gather(*(_adjusted(camera, wanted[camera.name]) for camera in changed))
+        restarted = [camera for camera, is_done in zip(changed, adjusted, strict=True) if not is_done]
         # All stop before any starts, since a device or a file may pass from one to another.
         await asyncio.gather(*(camera.stop() for camera in [*removed, *restarted]))
         for camera in removed:

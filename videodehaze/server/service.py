@@ -16,6 +16,7 @@ from videodehaze.memory import free_codecs
 from videodehaze.server.app import listening
 from videodehaze.server.broker import Broker
 from videodehaze.server.config import CameraFile, load_camera_file, one_camera
+from videodehaze.server.overload import tell_of_overload
 from videodehaze.server.roster import Roster
 from videodehaze.server.rtsp.listener import RtspListener
 from videodehaze.server.state import State
@@ -78,7 +79,9 @@ class Service:
             await self._apply(self._content)
             log.info("serving %d camera%s at http://%s/", count, "s" * (count > 1), place)
             async with asyncio.TaskGroup() as group:
-                tasks = [group.create_task(self._follow_file()), group.create_task(_collect_garbage())]
+                tasks = [
+                    group.create_task(job) for job in (self._follow_file(), self._watch_load(), _collect_garbage())
+                ]
                 while not should_stop():
                     await asyncio.sleep(_POLL)
                 for task in tasks:
@@ -112,6 +115,11 @@ class Service:
                 await self._reload()
             if self._state.load_if_there():
                 await self._apply(self._content)
+
+    async def _watch_load(self) -> None:
+        while True:
+            await asyncio.sleep(_WATCH_INTERVAL)
+            tell_of_overload([each.is_overloaded for each in self._roster.cameras.values()], self._roster.notices)
 
     async def _reload(self) -> None:
         if not isinstance(path := self._options.cameras, Path):

@@ -28,6 +28,7 @@ _SETTLING = 1.0  # Seconds that may be spent on what piled up while connecting, 
 _MEASURED = 6  # Frames that are timed, where a stream does not tell its rate.
 _KEYFRAME_WAIT = 30.0
 _MOMENT = 1e-3
+_LONGEST_GAP = 0.5
 
 
 class Connection:
@@ -51,7 +52,7 @@ class Connection:
         self.deadline = time.monotonic() + self._patience
         self.traits = LiveTraits()
         self._packet_steps = Steps()
-        self.skipped = 0
+        self.skipped = self.left_out = 0  # Packets that were not decoded, and pictures that were too late.
         self.failure: str | None = None
         self.is_finite = False  # Its end is no failure.
         self.obstacle: str | None = None
@@ -140,7 +141,7 @@ class Connection:
         interval, tick = float(1 / self._rate), self._video.tick
         least = float(1 / self.traits.rate) if self.traits.rate < self._rate else 0.0
         steps, given, owed, skipped = Steps(), Steps(), 0.0, 0
-        clock = -interval
+        clock, delivered = -interval, -math.inf
         self._backlog.start(time.monotonic() - interval)
         while frame is not None:
             stamp = frame.best_effort_timestamp
@@ -154,8 +155,11 @@ class Connection:
             owed = max(owed - length, -interval / 4)
             if owed < interval / 2 or not least:  # Otherwise it is left out, for the lower rate that was asked for.
                 owed += least
-                known = given.to(clock)
-                self._deliver(self._picture(frame), known if step or self._recorded else None)
+                if self._backlog.is_late(now := time.monotonic()) and now < delivered + _LONGEST_GAP:
+                    self.left_out += 1  # The time that it would take is left to decoding.
+                else:
+                    known, delivered = given.to(clock), now
+                    self._deliver(self._picture(frame), known if step or self._recorded else None)
             frame = next(frames, None)
         self._finish_last_frame(interval)
 
@@ -235,7 +239,8 @@ class Connection:
                 elif packet is not None:
                     self._note_video(packet, now)
                     self._idle += now - asked
-                    self._backlog.waited(now - asked, now)
+                    if now - asked > 0.5 / self._rate:  # A shorter wait may have been for the processor.
+                        self._backlog.waited(now - asked, now)
                     self._expect_more()
                     yield packet
                     asked = time.monotonic()

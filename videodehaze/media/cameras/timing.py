@@ -5,7 +5,7 @@ import math
 LONGEST_STEP = 10.0  # A larger step between two frames is a jump of the source's clock.
 _DRIFT = 2.0  # Seconds by which timestamps may stray from the clock on the wall.
 _SMALLEST_STEP = 1e-3
-_TOO_LATE = 1.0
+_LATE, _TOO_LATE = 0.25, 1.0
 _STARVED = 0.25
 
 
@@ -65,6 +65,9 @@ class Backlog:
 
     def seconds(self, now: float) -> float:
         return now - self._due
+
+    def is_late(self, now: float) -> bool:
+        return not self._recorded and self.seconds(now) > _LATE
 
     def is_too_long(self, now: float) -> bool:
         return self.seconds(now) > _TOO_LATE

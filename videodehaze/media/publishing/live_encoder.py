@@ -12,6 +12,7 @@ from videodehaze.media.containers import container_of
 from videodehaze.media.h264 import Framing, has_picture
 from videodehaze.media.picture import Picture
 from videodehaze.media.traits import Traits
+from videodehaze.media.turns import turns
 from videodehaze.media.writing.codecs import encoder_options, find_encoder
 from videodehaze.media.writing.encoder import VideoEncoder
 from videodehaze.settings import Settings
@@ -63,7 +64,8 @@ class LiveEncoder(VideoEncoder):
         self._framing = Framing(b"") if is_in_band else None
 
     def encode(self, picture: Picture) -> list[av.Packet]:
-        packets = super().encode(picture)
+        with turns.taken():
+            packets = super().encode(picture)
         if self._framing is None:
             return packets
         return [whole for packet in packets if (whole := _with_parameter_sets(packet, self._framing))]

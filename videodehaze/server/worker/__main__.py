@@ -10,6 +10,8 @@ import sys
 from collections.abc import Callable
 
 from videodehaze.errors import DehazeError
+from videodehaze.media.turns import turns
+from videodehaze.media.writing.codecs import usable_cores
 from videodehaze.memory import share_arenas
 from videodehaze.server.link import Answer, Link, Logged, Order
 from videodehaze.server.worker.crew import Crew
@@ -71,6 +73,7 @@ def main() -> None:
         end = socket.socket(fileno=os.dup(sys.stdin.fileno()))
         signal.signal(signal.SIGHUP, signal.SIG_IGN)  # It asks the server to reload.
     share_arenas()
+    turns.at_once = usable_cores()
     gc.freeze()
     asyncio.run(_work(end))
 

@@ -58,7 +58,7 @@ class RunningCamera:
     def report(self) -> Report:
         settings, failing = self.session.settings, sum(output.problem is not None for output in self.outputs)
         encoded = {**self._encoded, "h264": self.streamer.frames + self._encoded["h264"] + self.session.encoded}
-        return Report(self._status(), settings, failing, encoded)
+        return Report(self._status(), settings, failing, encoded, self.session.dropped_by_sinks[0])
 
     async def change(self, changes: dict[str, Any]) -> None:
         session = self.session
