@@ -108,7 +108,7 @@ def _note_pieces(folder, made):
     with suppress(FileNotFoundError):  # The run has just ended.
         for path in folder.glob(".*.pieces/*.piece"):
             if (key := (path.name, path.stat().st_mtime_ns)) not in made:
-                made[key] = Note.of(path).frames / RATE
+                made[key] = Note.of(path).tally.frames / RATE
 
 
 def _in_work(folder):

@@ -58,6 +58,7 @@ def test_a_copy_has_a_record_and_never_lands_on_its_input(tmp_path, clear_clip):
         ("a.mp4 --if-clear copy --start 1", "copied whole"),
         ("a.mp4 --if-clear copy -o %d.png", "numbered images"),
         ("- --if-clear skip -o a.mp4", "cannot go with a pipe"),
+        ("a.mp4 --if-clear skip --at 1", "cannot go with if_clear"),
         ("a.mp4 --record -o -", "cannot go with a pipe"),
     ],
 )

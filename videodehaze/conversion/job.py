@@ -63,8 +63,10 @@ class Options:
                 raise SettingsError("at takes one frame, and cannot go with start or duration")
             begin, length = checked("at", at, Duration(0)), MOMENT
         if_clear = checked("if_clear", if_clear, Choice(IF_CLEAR))
+        if if_clear != "convert" and at is not None:
+            raise SettingsError("at always writes its frame, and cannot go with if_clear")
         if if_clear == "copy" and (begin or length):
-            raise SettingsError("a clear file is copied whole, so copy cannot go with start, duration or at")
+            raise SettingsError("a clear file is copied whole, so copy cannot go with start or duration")
         return cls(
             settings=settings.updated(view="depth") if depth16 else settings,
             start=begin,
