@@ -47,10 +47,11 @@ class SplicedStream:
 
     def encode(self, picture: Picture) -> None:
         picture = replace(picture, arrived=picture.timestamp + self._clock_offset)
-        if self._encoder is None:
-            self._encoder = ChunkEncoder(picture, self._traits, self._settings, self._bit_rate, self._listener)
-            if self._has_no_past:
-                self._add(self._encoder.lead_in(picture, self._traits))
+        if self._has_no_past:  # From an encoder of its own, so that a viewer can also begin after it.
+            self._encoder = self._new_encoder(picture)
+            self._add(self._encoder.lead_in(picture, self._traits))
+            self.stop_encoding()
+        self._encoder = self._encoder or self._new_encoder(picture)
         self._add(self._encoder.encode(picture, self._traits))
         self.end, self._has_no_past, self.encoded = picture.timestamp, False, self.encoded + 1
 
@@ -67,6 +68,9 @@ class SplicedStream:
             self._encoder.close()
             self._encoder = None
             free_codecs()
+
+    def _new_encoder(self, first: Picture) -> ChunkEncoder:
+        return ChunkEncoder(first, self._traits, self._settings, self._bit_rate, self._listener)
 
     def _add(self, chunks: Iterable[Chunk]) -> None:
         for chunk in chunks:  # Decode times run behind as the camera's do, or they would step back when it returns.
