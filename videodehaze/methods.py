@@ -115,10 +115,10 @@ METHOD_NAMES = ("auto", *PUBLISHED)
 PURPOSES = {
     "auto": "For most footage. It leaves clear scenes alone.",
     "dcp": "A baseline for research: dark and oversaturated.",
-    "gf": "For a strong, bright result with little or no sky.",
-    "wgif": "For the most contrast, at the cost of a dark picture.",
-    "ggif": "For steady haze under a large sky.",
-    "matting": "For stills and depth maps with fine outlines. Slow.",
-    "fusion": "For uneven light, with the airlight map turned on.",
-    "ycbcr": "For a mild result on light, even haze.",
+    "gf": "For rich colour without sky. A sky turns blotchy.",
+    "wgif": "For research on gf's halos. Dark, with tinted skies.",
+    "ggif": "For a deep, darker look that keeps the sky calm.",
+    "matting": "For depth maps with fine outlines. Very slow.",
+    "fusion": "For nearly the result of matting, in real time.",
+    "ycbcr": "For a milder, darker look on light, even haze.",
 }

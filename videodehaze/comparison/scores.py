@@ -65,9 +65,9 @@ class Tally:
                 "icc": metrics.icc(reference, after),
                 "contrast_gain": metrics.contrast_gain(before, after),
                 "npcr": metrics.npcr(before, after),
-                "luminance": (luminance := metrics.luminance(after)),
-                "brightness_kept": luminance / (metrics.luminance(before) or math.nan),
-                "clipped": float(np.mean(_is_clipped(after) & ~_is_clipped(before))),
+                "luminance": metrics.luminance(after),
+                "brightness_kept": metrics.brightness_kept(before, after),
+                "clipped": metrics.newly_clipped(before, after),
                 "entropy": metrics.entropy(after),
             }
         )
@@ -79,11 +79,6 @@ class Tally:
 def over_files(files: Sequence[Scores]) -> Scores:
     """Give each file the same weight. Time is a median, which a hiccup of the machine does not move."""
     return _means(files) | {"ms_per_frame": _median(scores["ms_per_frame"] for scores in files)}
-
-
-def _is_clipped(image: np.ndarray) -> np.ndarray:
-    at_limit = (image == 0) | (image == 255)
-    return at_limit[..., 0] | at_limit[..., 1] | at_limit[..., 2]
 
 
 def _means(rows: Sequence[Scores]) -> Scores:
