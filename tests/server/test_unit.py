@@ -30,7 +30,11 @@ def test_its_command_records_and_remembers_with_a_read_only_etc(serve, clip, tmp
     unit = configparser.ConfigParser(interpolation=None)
     unit.read(UNIT)
     service = unit["Service"]
-    assert service["SupplementaryGroups"] == "video"
+    assert (service["SupplementaryGroups"], service["User"], service.get("DynamicUser")) == (
+        "video",
+        "videodehaze",
+        None,
+    )
     _, _, path, *flags = shlex.split(re.sub(" /(?=etc|var)", f" {tmp_path}/", service["ExecStart"]))
     path, data = Path(path), tmp_path / "var" / "lib" / service["StateDirectory"]
     data.mkdir(parents=True)
