@@ -1,6 +1,7 @@
 import pytest
 
-from tests.live.fixtures import camera, clip, spawn  # noqa: F401
+from tests.browser import browser, chromium  # noqa: F401
+from tests.live.fixtures import camera, clip, spawn, web  # noqa: F401
 from tests.server.helpers import Server
 
 

@@ -11,6 +11,7 @@ from videodehaze.web.access import Access
 from videodehaze.web.throttle import Throttle, TooManyTriesError
 
 TOKEN = "hush-0123456789"
+ALLOWED = "--allow-host", "nvr.example", "--allow-origin", "HTTPS://Dash.example:443/"
 PATHS = ["/", "/page/main.js", "/page/cameras", "/page/previews?width=480&have=0:0", "/api/cameras", "/metrics"]
 PATHS += [f"/cameras/gate/{file}" for file in ("stream.ts", "stream.mjpg", "snapshot.jpg")]
 
@@ -22,7 +23,7 @@ def basic(text):
 @pytest.fixture(scope="module")
 def server(tmp_path_factory, clip):
     cameras, env = {"gate": {"source": str(clip)}}, {"VIDEODEHAZE_TOKEN": TOKEN}
-    server = Server(tmp_path_factory.mktemp("access"), cameras, "--allow-host", "nvr.example", env=env)
+    server = Server(tmp_path_factory.mktemp("access"), cameras, *ALLOWED, env=env)
     server.await_state("gate")
     yield server
     server.kill()
@@ -94,6 +95,43 @@ def test_a_recorder_logs_in_through_the_url(server, spawn):
 )
 def test_foreign_hosts_and_origins_are_refused_even_with_the_token(server, headers, expected):
     assert status(server, **server.login, **headers) == expected
+
+
+@pytest.mark.parametrize(
+    ("headers", "is_allowed"),
+    [
+        ({"Origin": "https://dash.example"}, True),
+        ({"Referer": "https://dash.example/wall?x"}, True),
+        ({"Origin": "https://other.example", "Referer": "https://dash.example/"}, False),
+        ({"Origin": "http://dash.example"}, False),
+        ({"Origin": "https://dash.example:4430"}, False),
+        ({"Referer": "https://dash.example.other.example/"}, False),
+        ({"Referer": "https://dash.example@other.example/"}, False),
+        ({}, False),
+    ],
+)
+def test_an_allowed_origin_reaches_pictures_alone_and_needs_the_token(server, headers, is_allowed):
+    foreign = headers | {"Sec-Fetch-Site": "cross-site"}
+    with server.open("/cameras/gate/snapshot.jpg", headers=foreign | server.login) as answer:
+        assert answer.status == (200 if is_allowed else 403)
+        assert answer.headers["Access-Control-Allow-Origin"] == ("https://dash.example" if is_allowed else None)
+        assert answer.headers["Content-Security-Policy"].endswith("dash.example" if is_allowed else "'none'")
+    assert server.ask("/cameras/gate/snapshot.jpg", headers=foreign)[0] == (401 if is_allowed else 403)
+    for method, path in (
+        ("GET", "/"),
+        ("GET", "/api/cameras"),
+        ("PATCH", "/api/cameras/gate"),
+        ("PUT", "/cameras/gate/"),
+    ):
+        assert server.ask(path, method, headers=foreign | server.login)[0] == 403
+
+
+@pytest.mark.parametrize(
+    "origin", ["*", "null", "dash.example", "https://dash.example/wall", "https://a:b@c", "ftp://a"]
+)
+def test_a_wrong_origin_is_an_error(no_token, origin):
+    with pytest.raises(SettingsError, match="--allow-origin takes"):
+        Access.checked("127.0.0.1", None, (), origins=[origin])
 
 
 def test_a_link_may_lead_to_the_page(server):

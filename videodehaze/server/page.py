@@ -10,12 +10,11 @@ import struct
 
 from aiohttp import web
 
-from videodehaze.live.warming import is_available
-from videodehaze.methods import METHOD_NAMES, PUBLISHED
 from videodehaze.server.camera import HISTORY_LENGTH, HISTORY_STEP, Camera
 from videodehaze.server.link import Still
 from videodehaze.server.responses import ACCESS, ROSTER
 from videodehaze.server.rtsp.listener import RtspListener
+from videodehaze.web.controls import describe_controls
 from videodehaze.web.responses import refusal, static_file
 
 RTSP = web.AppKey("rtsp", RtspListener)
@@ -34,16 +33,8 @@ async def static(request: web.Request) -> web.Response:
 
 @routes.get("/page/options")
 async def options(_: web.Request) -> web.Response:
-    methods = [
-        {
-            "name": name,
-            "summary": PUBLISHED[name].summary if name in PUBLISHED else "the default",
-            "available": is_available(name),
-        }
-        for name in METHOD_NAMES
-    ]
     return web.json_response(
-        {"methods": methods, "widths": PREVIEW_WIDTHS, "step": HISTORY_STEP, "length": HISTORY_LENGTH}
+        describe_controls() | {"widths": PREVIEW_WIDTHS, "step": HISTORY_STEP, "length": HISTORY_LENGTH}
     )
 
 
@@ -54,6 +45,7 @@ async def cameras(request: web.Request) -> web.Response:
     return web.json_response(
         {
             "cameras": [camera.describe() | {"id": camera.number} for camera in request.app[ROSTER].cameras.values()],
+            "notices": list(request.app[ROSTER].notices.values()),
             "rtspPort": request.app[RTSP].port,
             "needsToken": access.token is not None,
             "mayChange": access.right_of(request.headers.get("Authorization", "")) == "change",

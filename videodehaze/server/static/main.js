@@ -1,47 +1,82 @@
 import { Card } from "./card.js";
-import { getJson, request, sleep } from "./request.js";
+import { find, setText } from "./dom.js";
+import { Notices } from "./notices.js";
+import { getJson, request, sleep, unpack, urlOf } from "./request.js";
 
 const SHORTEST_ROUND = 66; // Milliseconds.
 // What a round may take for each preview of the smallest width, which bounds the load that a page puts on the server.
 const ROUND_PER_PREVIEW = 14;
 
-const summary = document.querySelector("#summary");
-const grid = document.querySelector("#grid");
+const summary = find("#summary");
+const grid = find("#grid");
+const notices = new Notices(find("#notices"));
 let options = null;
 let cards = [];
+let isLoggedOut = false;
 
 /** Runs `job` over and over, each time at least as many milliseconds after the last start as it returned. */
 async function repeat(job) {
-  for (;;) {
+  while (!isLoggedOut) {
     const began = performance.now();
-    const interval = document.hidden ? 250 : await job().catch(() => 1000);
+    const interval = document.hidden ? 250 : await job().catch(noteFailure);
     await sleep(Math.max(0, began + interval - performance.now()));
   }
+}
+
+/** A token that is refused is not tried again: wrong tokens slow down everybody at this address. */
+function noteFailure({ status }) {
+  if (status === 401) {
+    isLoggedOut = true;
+    showLost("Logged out", "Log in to see this camera");
+    const action = ["Log in", () => location.replace(urlOf(`?login=${Date.now()}${location.hash}`))];
+    notices.set("login", "The token is no longer accepted. Please log in again.", { action, isLasting: true });
+  }
+  return 1000;
+}
+
+function showLost(title, reason) {
+  setText(summary, title);
+  summary.className = "lost";
+  notices.clear("server ");
+  for (const card of cards) card.showLost(reason);
 }
 
 async function refreshState() {
   const askedAt = performance.now();
   try {
     options ??= await getJson("page/options");
-    showCameras(await getJson("page/cameras"), askedAt);
-  } catch {
-    Object.assign(summary, { textContent: "No connection to the server", className: "lost" });
-    for (const card of cards) card.showState("offline", "The server cannot be reached");
+    const state = await getJson("page/cameras");
+    if (!isLoggedOut) showCameras(state, askedAt);
+  } catch (error) {
+    if (!isLoggedOut) showLost("No connection to the server", "The server cannot be reached");
+    throw error;
   }
   return 1000;
 }
 
 /** Cards outlast a reload of the camera file. After a restart of the server, an id may be another camera's. */
 function cardFor(camera) {
-  return cards.find(({ id, name }) => id === camera.id && name === camera.name) ?? new Card(camera, options.methods);
+  return cards.find(({ id, name }) => id === camera.id && name === camera.name) ?? new Card(camera, options, choose);
+}
+
+/** The page's address says which camera is open, so Back closes it and a link can lead to it. */
+function choose(card) {
+  if (!card && history.state?.isFromWall) return history.back();
+  if (card) history.pushState({ isFromWall: true }, "", card.hash);
+  else history.replaceState(null, "", location.pathname + location.search);
+  showChoice();
 }
 
 function showChoice() {
-  for (const card of cards) card.element.classList.toggle("large", card.isChosen);
-  grid.classList.toggle("single", cards.some((card) => card.isChosen));
+  const chosen = cards.find((card) => card.hash === location.hash);
+  for (const card of cards) card.element.inert = Boolean(chosen) && card !== chosen;
+  for (const card of cards) card.isLarge = card === chosen;
+  document.documentElement.classList.toggle("covered", Boolean(chosen));
+  if (chosen) find(".panel", chosen.element).prepend(notices.element);
+  else grid.before(notices.element);
 }
 
-function showCameras({ cameras, ...access }, askedAt) {
+function showCameras({ cameras, notices: texts, ...access }, askedAt) {
   const wanted = cameras.map(cardFor);
   if (wanted.length !== cards.length || wanted.some((card, index) => card !== cards[index])) {
     cards = wanted;
@@ -51,20 +86,23 @@ function showCameras({ cameras, ...access }, askedAt) {
   }
   cameras.forEach((camera, index) => cards[index].update(camera, askedAt));
   for (const card of cards) card.showAccess(access);
+  find("#view-only").hidden = access.mayChange;
+  notices.clear("server ", texts.map((text) => `server ${text}`));
+  for (const text of texts) notices.set(`server ${text}`, text, { kind: "warning", isLasting: true });
   const live = cards.filter((card) => card.isOnline).length;
-  const text = `${live} of ${cards.length} camera${cards.length > 1 ? "s" : ""} live`;
-  if (summary.textContent !== text) Object.assign(summary, { textContent: text, className: "" });
+  setText(summary, `${live} of ${cards.length} camera${cards.length > 1 ? "s" : ""} live`);
+  summary.className = "";
 }
 
 async function refreshHistory() {
-  if (!cards.length) return 100;
-  const history = await getJson("page/history");
-  for (const card of cards) card.showHistory(history[card.id] ?? [], options.step);
+  if (!cards.length || summary.className === "lost") return 100;
+  const levels = await getJson("page/history");
+  for (const card of cards) card.showHistory(levels[card.id] ?? [], options.step);
   return 1000 * options.step;
 }
 
 async function refreshFrames() {
-  const wanted = cards.filter((card) => card.inView && card.isOnline);
+  const wanted = cards.filter((card) => card.inView && card.isOnline && !card.element.inert);
   const widthFor = (card) => options.widths.find((width) => width >= card.width * Math.min(2, devicePixelRatio) * 0.9);
   let cost = 0;
   for (const width of options?.widths ?? []) {
@@ -77,20 +115,19 @@ async function refreshFrames() {
 
 async function fetchFrames(group, width) {
   const have = group.map((card) => `${card.id}:${card.frameNumber}`).join(",");
-  const data = await (await request(`page/previews?width=${width}&have=${have}`)).arrayBuffer();
-  let offset = 4 + new DataView(data).getUint32(0);
-  const contents = JSON.parse(new TextDecoder().decode(data.slice(4, offset)));
+  const [contents, bytes] = unpack(await (await request(`page/previews?width=${width}&have=${have}`)).arrayBuffer());
+  let offset = 0;
   await Promise.all(
     contents.map(async ([id, number, length]) => {
-      const jpeg = new Blob([data.slice(offset, (offset += length))], { type: "image/jpeg" });
+      const jpeg = new Blob([bytes.subarray(offset, (offset += length))], { type: "image/jpeg" });
       group.find((card) => card.id === id).showFrame(number, await createImageBitmap(jpeg));
     }),
   );
 }
 
-onhashchange = showChoice;
-onkeydown = ({ key }) => {
-  if (key === "Escape" && location.hash) location.hash = "";
+onpopstate = showChoice;
+onkeydown = ({ key, repeat: isRepeated }) => {
+  if (key === "Escape" && !isRepeated && cards.some((card) => card.isLarge)) choose(null);
 };
 repeat(refreshState);
 repeat(refreshHistory);

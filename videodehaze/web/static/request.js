@@ -3,11 +3,30 @@ export const urlOf = (path) => new URL(path, location.origin + location.pathname
 
 export const sleep = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
 
+/** `status` is 0 if the server could not be reached. */
+export class RequestError extends Error {
+  constructor(status, reason) {
+    super(reason ?? (status ? `the server answered ${status}` : "the server cannot be reached"));
+    this.status = status;
+  }
+}
+
 export async function request(path, options = { signal: AbortSignal.timeout(8000) }) {
-  const response = await fetch(urlOf(path), options);
-  if (response.ok) return response;
-  const refusal = await response.json().catch(() => ({}));
-  throw new Error(refusal.error ?? `The server answered ${response.status}`);
+  const headers = { "X-Requested-With": "page", ...options.headers };
+  const response = await fetch(urlOf(path), { ...options, headers }).catch(() => null);
+  if (response?.ok) return response;
+  throw new RequestError(response?.status ?? 0, (await response?.json().catch(() => null))?.error);
 }
 
 export const getJson = async (path) => (await request(path)).json();
+
+export async function sendJson(method, path, content) {
+  const options = { method, body: JSON.stringify(content), headers: { "Content-Type": "application/json" } };
+  return (await request(path, options)).json();
+}
+
+/** Splits a message into its JSON header and the bytes after it. The first four bytes are the header's length. */
+export function unpack(data) {
+  const end = 4 + new DataView(data).getUint32(0);
+  return [JSON.parse(new TextDecoder().decode(data.slice(4, end))), new Uint8Array(data, end)];
+}
