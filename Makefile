@@ -4,16 +4,21 @@ VENV := .venv
 RUN := $(VENV)/bin/python
 export PIP_DISABLE_PIP_VERSION_CHECK := 1
 
-.PHONY: help demo test test-training lint bench clean
+.PHONY: help app demo test test-training test-windows lint bench clean
 .NOTPARALLEL:
 
 help:
+	@echo "make app     open the app in your browser; ARGS may name files and folders"
 	@echo "make demo    dehaze the sample clip into demo/"
 	@echo "make test    run the tests in parallel; ARGS='-k NAME' or ARGS=-n0 goes to pytest"
 	@echo "make test-training   install PyTorch, and train for a few steps on pictures made from the sample"
+	@echo "make test-windows    run the commands on Windows' Python under Wine; needs wine and micromamba"
 	@echo "make lint    run ruff and mypy"
 	@echo "make bench   time the dehazer and its start-up; ARGS goes to benchmarks/speed.py"
 	@echo "make clean   remove .venv, demo/ and the caches"
+
+app: $(VENV)/.installed
+	$(RUN) -m videodehaze app $(ARGS)
 
 demo: $(VENV)/.installed
 	mkdir -p demo
@@ -26,6 +31,9 @@ test: $(VENV)/.installed-dev
 
 test-training: $(VENV)/.installed-training
 	$(RUN) -m pytest training $(ARGS)
+
+test-windows:
+	$(PYTHON) tests/windows/run.py $(ARGS)
 
 lint: $(VENV)/.installed-dev
 	$(RUN) -m ruff check

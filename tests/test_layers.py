@@ -15,7 +15,7 @@ LAYERS = [
     "__main__",
     "cli",
     "__init__",
-    "server",
+    "server app",
     "web batch window",
     "cluster",
     "conversion live comparison",

@@ -18,6 +18,7 @@ from videodehaze.opencv import cv2
 ROOT = Path(__file__).resolve().parents[1]
 SAMPLE = ROOT / "sample_videos" / "foggy.mp4"
 OFFLINE = ["--no-deps", "--no-index", "--no-build-isolation", "--no-cache-dir", "--disable-pip-version-check"]
+COMMANDS = "app", "convert", "scan", "live", "serve", "compare", "config"
 FEW_KERNELS = ["--method", "dcp"]
 
 
@@ -74,7 +75,9 @@ def built(tmp_path_factory):
             tree = folder / "tree"  # A copy, because setuptools leaves its work beside the source.
             leftovers = shutil.ignore_patterns("__pycache__", ".*")
             shutil.copytree(ROOT / "videodehaze", tree / "videodehaze", ignore=leftovers)
-            for name in "pyproject.toml", "README.md", ".gitignore":
+            for name in "configs", "sample_videos":
+                shutil.copytree(ROOT / name, tree / name, ignore=leftovers)
+            for name in "pyproject.toml", "setup.py", "README.md", ".gitignore":
                 shutil.copy(ROOT / name, tree)
             run(sys.executable, "-m", "pip", "wheel", *OFFLINE, "--wheel-dir", folder, tree)
             install(*folder.glob("*.whl"), folder / "site")
@@ -97,13 +100,23 @@ def site(built):
     return built / "site"
 
 
-def test_wheel_holds_every_file_of_the_package_and_no_other(tree, wheel):
+def test_wheel_holds_every_file_of_the_package_and_the_examples(tree, wheel):
     source = {path.relative_to(tree).as_posix() for path in (tree / "videodehaze").rglob("*") if path.is_file()}
     with zipfile.ZipFile(wheel) as archive:
         packed = {name for name in archive.namelist() if ".dist-info/" not in name}
-    assert packed == source
+    examples = [*tree.glob("configs/*.yaml"), tree / "sample_videos" / "foggy.mp4"]
+    assert packed == source | {f"videodehaze/app/examples/{path.relative_to(tree).as_posix()}" for path in examples}
     assert "videodehaze/py.typed" in packed
     assert any(name.startswith("videodehaze/server/") and name.endswith(".html") for name in packed)
+
+
+def test_an_installed_app_has_its_sample_and_presets(site, tmp_path):
+    code = "from videodehaze.app import looks; print(looks.SAMPLE, *(each.name for each in looks.presets()), sep=',')"
+    found = run(sys.executable, "-c", code, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(site)})
+    sample, *names = found.stdout.strip().split(",")
+    assert Path(sample).is_relative_to(site)
+    assert Path(sample).read_bytes() == SAMPLE.read_bytes()
+    assert {"standard", "gentle", "surveillance"} <= set(names)
 
 
 def test_runs_from_a_wheel(site, tmp_path):
@@ -147,10 +160,7 @@ def test_runs_from_a_read_only_install_with_no_writable_home(wheel, tmp_path):
     assert set(locked.rglob("*")) == before
 
 
-@pytest.mark.parametrize(
-    "arguments",
-    ["--version", "--help", *(f"{command} --help" for command in ("convert", "live", "serve", "compare", "config"))],
-)
+@pytest.mark.parametrize("arguments", ["--version", "--help", *(f"{command} --help" for command in COMMANDS)])
 def test_help_and_version_load_nothing_heavy(site, tmp_path, arguments):
     done = run_installed(site, *arguments.split(), cwd=tmp_path, PYTHONPROFILEIMPORTTIME="1")
     loaded = {line.rpartition("|")[2].strip().partition(".")[0] for line in done.stderr.splitlines()}

@@ -10,6 +10,7 @@ import typer
 
 from videodehaze import __version__
 from videodehaze.cli import compare, config, convert, live, scan, serve
+from videodehaze.cli.app import open_app
 from videodehaze.cli.messages import LogToStandardError, say
 from videodehaze.cli.parsing import Command, Commands
 from videodehaze.cli.stopping import take_hangup_for_sigterm
@@ -26,6 +27,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
 )
 
+app.command("app", cls=Command)(open_app)
 for _command in (convert.convert, scan.scan, live.live, serve.serve, compare.compare, config.config):
     app.command(cls=Command)(_command)
 

@@ -1,0 +1,48 @@
+import shutil
+import tempfile
+
+import pytest
+
+from tests.app.helpers import App, small
+from tests.browser import browser, chromium  # noqa: F401
+from tests.live.fixtures import spawn  # noqa: F401
+from tests.live.virtual import virtual_cameras  # noqa: F401
+from videodehaze import Settings
+from videodehaze.live.warming import warm_up
+
+
+@pytest.fixture(scope="session")
+def foggy(tmp_path_factory):
+    return small("foggy.mp4", tmp_path_factory.mktemp("app") / "foggy.mp4")
+
+
+@pytest.fixture
+def named(foggy, tmp_path):
+    """A copy in a folder of its own, where results can go."""
+    (tmp_path / "videos").mkdir()
+    return shutil.copy(foggy, tmp_path / "videos" / "foggy.mp4")
+
+
+@pytest.fixture
+def temporary(tmp_path, monkeypatch):
+    """The system's folder for temporary files."""
+    folder = tmp_path / "temporary"
+    folder.mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(folder))
+    return folder
+
+
+@pytest.fixture
+def start(temporary, caplog):
+    warm_up(Settings())  # A page's waits do not allow for the compiler.
+    apps = []
+
+    def start(*paths, port=0):
+        apps.append(App(paths, port))
+        return apps[-1]
+
+    yield start
+    for app in apps:
+        app.stop()
+    assert not list(temporary.glob("videodehaze-*"))
+    assert not [record for record in caplog.get_records("call") if record.exc_info]
