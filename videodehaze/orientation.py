@@ -1,7 +1,6 @@
 """The eight ways in which stored pixels may have to be turned or mirrored for display."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -39,9 +38,6 @@ class Orientation:
         """Return a view of an upright image as it is stored."""
         image = image[:: -1 if self.flip else 1, :: -1 if self.mirror else 1]
         return image.swapaxes(0, 1) if self.transpose else image
-
-    def upright(self, picture: Any) -> Any:
-        return picture.turned(self)
 
 
 _EXIF: dict[object, Orientation] = {

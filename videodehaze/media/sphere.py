@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import av
 
-from videodehaze.media.orientation import side_data
+from videodehaze.media.side_data import side_data
 
 PROJECTION = "the 360-degree projection"
 

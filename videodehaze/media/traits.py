@@ -6,8 +6,9 @@ from fractions import Fraction
 
 import av
 
-from videodehaze.media.orientation import Orientation, side_data
+from videodehaze.media.side_data import side_data
 from videodehaze.media.sphere import Sphere
+from videodehaze.orientation import Orientation
 
 _PARAMETERS = {
     "libx264": ("x264-params", "mastering-display", "cll"),

@@ -19,9 +19,10 @@ from videodehaze.media.cameras.opening import open_source
 from videodehaze.media.cameras.packets import Arrival, PacketReader, obstacle_in
 from videodehaze.media.cameras.soundtrack import SoundFormat, Soundtrack
 from videodehaze.media.cameras.timing import Backlog, Steps
-from videodehaze.media.orientation import Orientation, display_matrix
 from videodehaze.media.picture import Picture
+from videodehaze.media.side_data import display_matrix
 from videodehaze.media.traits import Traits
+from videodehaze.orientation import Orientation
 
 _USUAL_RATE = Fraction(25)
 _SETTLING = 1.0  # Seconds that may be spent on what piled up while connecting, and again on timing the frames.
@@ -195,7 +196,7 @@ class Connection:
     def _picture(self, frame: av.VideoFrame) -> Picture:
         frame.duration = 0  # Any frame may be the last before a gap.
         timestamp = (frame.best_effort_timestamp or 0) * (self._video.tick or 0.0)
-        picture = self._orientation.upright(Picture.from_frame(frame, timestamp))
+        picture = Picture.from_frame(frame, timestamp).turned(self._orientation)
         size = self._capture.size
         if size and size != picture.size and not self._is_camera:
             picture = replace(picture.converted(picture.frame.format.name, size), field_order=None)

@@ -11,9 +11,9 @@ import av
 from videodehaze.media.cameras.timing import LONGEST_STEP, Steps
 from videodehaze.media.cameras.video import PIXEL_LIMIT, Video
 from videodehaze.media.h264 import IDR, DecodeTimes, Framing, header_units, kind_of
-from videodehaze.media.orientation import Orientation
 from videodehaze.media.packet_buffer import PacketBuffer
 from videodehaze.media.picture import Picture
+from videodehaze.orientation import Orientation
 
 _MOST_HELD_BACK = 64  # Frames. A decoder holds 16 at most, and never gives out one that is too damaged.
 

@@ -6,8 +6,8 @@ import av
 import numpy as np
 
 from videodehaze.media.color_tags import repacked
-from videodehaze.media.orientation import side_data
 from videodehaze.media.pixel_formats import layout_of
+from videodehaze.media.side_data import side_data
 from videodehaze.media.sphere import PROJECTION, Sphere
 
 ALPHA = "the alpha channel"

@@ -11,7 +11,6 @@ import av
 from av.codec.context import Flags
 
 from videodehaze.errors import MediaError
-from videodehaze.media.orientation import Orientation, display_matrix
 from videodehaze.media.parcel import Parcel, Reader
 from videodehaze.media.picture import FieldOrder, Picture
 from videodehaze.media.reading.cropping import Cropper
@@ -19,9 +18,11 @@ from videodehaze.media.reading.demuxer import Demuxer
 from videodehaze.media.reading.left_behind import ALPHA, is_transparent, left_behind
 from videodehaze.media.reading.pipes import StandardInput
 from videodehaze.media.reading.timeline import Span, Timed, fine_time_base, retimed, typical_rate
+from videodehaze.media.side_data import display_matrix
 from videodehaze.media.sphere import Sphere
 from videodehaze.media.traits import LightLevels, Traits
 from videodehaze.media.warn import Warn
+from videodehaze.orientation import Orientation
 
 _PEEK = 24  # Video packets that are looked at for the frame rate.
 _INTERLEAVING = 10  # Seconds by which one track may lag another in a file.

@@ -15,7 +15,6 @@ from PIL.ExifTags import Base as Tag
 
 from videodehaze.errors import MediaError
 from videodehaze.media.containers import STILLS
-from videodehaze.media.orientation import Orientation
 from videodehaze.media.stills import jpeg
 from videodehaze.media.stills.exif import ORIENTATION, revised
 from videodehaze.media.stills.extras import TOO_LARGE, Extras, Still, check_megapixels
@@ -25,6 +24,7 @@ from videodehaze.media.stills.tiff.directory import count_pages, read_tags
 from videodehaze.media.stills.tiff.metadata import extras_of
 from videodehaze.media.stills.tiff.samples import decode_samples, suits_pillow
 from videodehaze.media.warn import Warn
+from videodehaze.orientation import Orientation
 
 # JPEG and PNG come first: on meeting a format that it has not loaded, Pillow imports every plugin that it has.
 _FORMATS = list(dict.fromkeys(["JPEG", "PNG", *STILLS.values()]))

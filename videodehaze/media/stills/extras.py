@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from videodehaze.errors import MediaError
-from videodehaze.media.orientation import Orientation
 from videodehaze.media.stills import xmp
 from videodehaze.media.stills.exif import revised
+from videodehaze.orientation import Orientation
 
 MAX_MEGAPIXELS = 160
 TOO_LARGE = f"the image is beyond the limit of {MAX_MEGAPIXELS} megapixels"

@@ -9,10 +9,10 @@ import numpy as np
 from videodehaze.errors import DependencyError
 from videodehaze.media.color_tags import HDR_TRANSFERS, WIDE_PRIMARIES
 from videodehaze.media.filter_graph import FilterChain
-from videodehaze.media.orientation import Orientation
 from videodehaze.media.stills.extras import Extras, Still, check_megapixels
 from videodehaze.media.stills.jpeg import GAIN_MAP, without_pointers
 from videodehaze.media.warn import Warn
+from videodehaze.orientation import Orientation
 
 _SRGB_TRANSFER = 13
 _ISO_GAIN_MAP = b"tmap"  # A brand in the file's first box.

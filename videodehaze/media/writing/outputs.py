@@ -122,7 +122,7 @@ def turned_upright(parcel: Parcel) -> Parcel:
     if not parcel.picture or not parcel.orientation:
         return parcel
     extras = parcel.extras and parcel.extras.turned(parcel.orientation)
-    picture = parcel.orientation.upright(parcel.picture)
+    picture = parcel.picture.upright()
     return replace(parcel, picture=picture, extras=extras)
 
 

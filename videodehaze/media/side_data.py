@@ -4,8 +4,6 @@ import struct
 
 import av
 
-from videodehaze.orientation import Orientation as Orientation
-
 
 def side_data(frame: av.VideoFrame, name: str) -> bytes | None:
     try:
