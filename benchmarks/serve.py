@@ -149,7 +149,7 @@ def write_cameras(path, urls, **keys):
 @contextmanager
 def serving(urls, folder, **keys):
     write_cameras(path := Path(folder, "cameras.yaml"), urls, **keys)
-    with running(path) as server:
+    with running(path, "--max-viewers", "1000") as server:
         server.keys = keys
         yield server
 

@@ -58,6 +58,7 @@ def camera_file(ports, broker_port, chance):
     cameras["sound"] = {"source": "sound.mkv", "outputs": ["recordings/%F/sound.mkv"], "keep_size": "20MB"}
     cameras["net0"]["strength"] = chance.choice([0.8, 1, 1.2])
     cameras["net1"]["timeout"] = chance.choice([5, 6])
+    cameras["net2"] |= {"passthrough": True, "strength": chance.choice([0, 1])}  # A reload may make it switch.
     cameras[chance.choice(["passing", "fleeting"])] = {"source": "sound.mkv"}
     defaults = {"outputs": ["recordings/%F/${camera}.mp4"], "segment": 30}
     return yaml.safe_dump(

@@ -11,7 +11,7 @@ import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
-from tests.live.helpers import rises
+from tests.live.helpers import rises, until
 from tests.live.numbered import RATE, is_changed, number_in, switches_in, write_numbered
 from tests.live.patience import never_drop
 from videodehaze.live import passthrough
@@ -167,3 +167,11 @@ def test_a_reader_that_falls_behind_goes_on_at_a_keyframe_and_the_buffer_stays_s
     for packet in packets[1:]:
         buffer.append(packet)
     assert (cursor.take(), cursor.take(), buffer.start) == (packets[80:], [], 20)
+
+
+def test_a_file_with_b_frames_goes_on_passing_when_it_begins_again(run_session, tmp_path):
+    source = write_numbered(tmp_path / "a.mp4", 8, b_frames=3, rate=40)
+    session, seen = run_session(source, settings=Settings(strength=0), passthrough=True, loop=True)
+    until(lambda: session.status().frames > 40)
+    assert (session.encoded, session.status().dropped) == (0, 0)
+    assert rises([chunk.decode_time for chunk in Cursor(seen.latest.chunks, 1e9).take()])

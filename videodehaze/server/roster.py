@@ -66,7 +66,7 @@ class Roster:
                 await camera.change(values := {key: getattr(wanted, key) for key in keys})
                 if not camera.is_removed and (in_file := self._in_file.get(camera.name)):
                     self._state.note(in_file, values)
-        await self._state.save()
+                    await self._state.save()
 
     async def refresh(self) -> None:
         await asyncio.gather(*(worker.refresh() for worker in self.workers.values()))

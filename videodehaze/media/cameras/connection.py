@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
+from itertools import chain
 
 import av
 import av.logging
@@ -167,11 +168,13 @@ class Connection:
     def _relay(self, held: list[av.Packet]) -> None:
         interval = float(1 / self._rate)
         reader = PacketReader(self._video, interval, held)
-        while held:
-            reader.packets.append(reader.read(held.pop(0))[0])
+        at_once = 1 if self._recorded else len(held)  # A recording's packets were read ahead of their time.
+        for each in held[:at_once]:
+            reader.packets.append(reader.read(each)[0])
+        del held[:at_once]
         self._backlog.start(time.monotonic())
         self._deliver(reader.arrival(), None)
-        for each in self._packets():
+        for each in chain(held, self._packets()):
             packet, step = reader.read(each)
             self._backlog.advance(step or interval)
             if self._recorded:

@@ -58,7 +58,7 @@ class Recording:
         may_begin = not isinstance(frame, Chunk) or frame.is_keyframe
         if may_begin and self._open and frame.timestamp - self._open[1].began >= self._segment - 1e-4:
             with self._reporting(), _blaming(self._open[0]):
-                self._open[1].write_sound(frame, traits, self._last - self._open[1].began + 1)
+                self._open[1].write_sound(frame, traits, max(self._segment, self._last - self._open[1].began) + 1)
             self._finish_file()
         self._last = frame.timestamp
         with self._reporting():
