@@ -5,7 +5,9 @@ python tests/windows/checks.py [CHECK ...]
 
 import asyncio
 import contextlib
+import io
 import json
+import os
 import re
 import shutil
 import subprocess
@@ -27,7 +29,8 @@ PATIENCE = 900  # Seconds. The first commands compile their kernels.
 
 
 def run(*words, given=b""):
-    done = subprocess.run([*COMMAND, *words], input=given, capture_output=True, timeout=PATIENCE)
+    waiting = os.environ | {"VIDEODEHAZE_WAIT_FOR_KERNELS": "1"}  # Or `live` would record the haze while it compiles.
+    done = subprocess.run([*COMMAND, *words], input=given, capture_output=True, timeout=PATIENCE, env=waiting)
     assert done.returncode == 0, f"status {done.returncode}: {done.stderr.decode(errors='replace')}"
     return done.stdout
 
@@ -76,22 +79,22 @@ def frames(name):
         return [frame.to_ndarray(format="rgb24") for frame in file.decode(video=0)]
 
 
-def assert_dehazed(image):
-    assert np.abs(np.asarray(image, float) - fog(np.shape(image)[1::-1])).mean() > 5, "the haze is still there"
+def is_dehazed(image):
+    return np.abs(np.asarray(image, float) - fog(np.shape(image)[1::-1])).mean() > 5
 
 
 def short_video():
     run("convert", film("short.mp4", 2), "-o", "out.mp4")
     result = frames("out.mp4")
     assert len(result) == 20
-    assert_dehazed(result[-1])
+    assert is_dehazed(result[-1])
 
 
 def photo():
     Image.fromarray(fog((320, 180))).save("Nebel über 山.jpg")
     run("convert", "Nebel über 山.jpg", "-o", "klar 山.png")
     with Image.open("klar 山.png") as result:
-        assert_dehazed(result)
+        assert is_dehazed(result)
 
 
 def long_video():
@@ -99,7 +102,7 @@ def long_video():
     run("convert", film("long.mp4", 100, rate=2, size=(160, 90)), "-o", "out.mp4", "--always")
     result = frames("out.mp4")
     assert len(result) == 200
-    assert_dehazed(result[-1])
+    assert is_dehazed(result[-1])
     assert sorted(path.name for path in Path().iterdir()) == ["long.mp4", "out.mp4"]
 
 
@@ -119,7 +122,7 @@ def live():
     run("live", film("in.mp4", 2), "--loop", "--duration", "4", "-o", "out.mp4")
     result = frames("out.mp4")
     assert len(result) > 10
-    assert_dehazed(result[-1])
+    assert is_dehazed(result[-1])
 
 
 def scan():
@@ -137,17 +140,18 @@ def compare():
 def serve():
     async def watch(address):
         async with aiohttp.ClientSession(address, raise_for_status=True) as session:
-            while (await (await session.get("/api/cameras/gate")).json())["frames"] < 10:
-                await asyncio.sleep(0.5)
-            Path("snapshot.jpg").write_bytes(await (await session.get("/cameras/gate/snapshot.jpg")).read())
+            while not (await (await session.get("/api/cameras/gate")).json())["frames"]:
+                await asyncio.sleep(1)
+            while not is_dehazed(
+                Image.open(io.BytesIO(await (await session.get("/cameras/gate/snapshot.jpg")).read()))
+            ):
+                await asyncio.sleep(1)
             stream = await session.get("/cameras/gate/stream.ts")
             Path("stream.ts").write_bytes(await stream.content.readexactly(188 * 200))
 
     Path("cameras.yaml").write_text(f"cameras:\n  gate:\n    source: {film('in.mp4', 2)}\n")
     with serving("serve", "cameras.yaml", "--port", "0", "--rtsp-port", "0") as address:
         asyncio.run(asyncio.wait_for(watch(address), PATIENCE))
-    with Image.open("snapshot.jpg") as snapshot:
-        assert_dehazed(snapshot)
     assert frames("stream.ts")
 
 
@@ -178,7 +182,7 @@ def app():
         asyncio.run(asyncio.wait_for(preview_and_export(address), PATIENCE))
     result = frames("in-dehazed.mp4")
     assert len(result) == 20
-    assert_dehazed(result[-1])
+    assert is_dehazed(result[-1])
 
 
 CHECKS = {

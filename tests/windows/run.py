@@ -1,6 +1,7 @@
 """Set up Windows' Python under Wine, with the project in a venv, and run `checks.py` there.
 
-It needs Wine and micromamba. The set-up is kept in build/windows. Arguments name the checks to run; by default, all.
+It needs micromamba and Wine (on Debian: wine, wine64 and wine64-preloader).
+The set-up is kept in build/windows. Arguments name the checks to run; by default, all.
 """
 
 import os
@@ -64,7 +65,7 @@ def set_up() -> None:
 
 def main() -> int:
     if missing := [name for name in ("wine", "micromamba") if not shutil.which(name)]:
-        sys.exit(f"This needs {' and '.join(missing)}. On Debian, Wine is in the packages wine and wine64.")
+        sys.exit(f"This needs {' and '.join(missing)}. On Debian, Wine is in wine, wine64 and wine64-preloader.")
     HOME.mkdir(parents=True, exist_ok=True)
     set_up()
     return wine(VENV / "Scripts/python.exe", "-P", Path(__file__).with_name("checks.py"), *sys.argv[1:])
