@@ -38,7 +38,7 @@ class Disk:
     def record(self, name, size=2000, finish=True):
         (path := self.folder / name).parent.mkdir(parents=True, exist_ok=True)
         path.touch()
-        self.ledger.began(path)
+        self.ledger.began(path, path.stat().st_ino)
         path.write_bytes(video().ljust(size, b"\0"))
         os.utime(path, (time.time() + self.ahead,) * 2)
         if finish:
@@ -143,9 +143,13 @@ def test_nothing_is_forgotten_while_the_disk_is_away(tmp_path, leaves_a_mount_po
     disk = Disk(tmp_path / "rec", seconds=3600)
     disk.record("mon/1.mp4")
     disk.record("mon/2.mp4", finish=False)
+    (newest := disk.folder / "mon/newest.mp4").write_bytes(video())
+    inode = newest.stat().st_ino
     disk.folder.rename(tmp_path / "away")
     if leaves_a_mount_point:
         disk.folder.mkdir()
+    disk.ledger.finished()
+    disk.ledger.began(newest, inode)  # The ledger's thread hears of it only now.
     disk.ledger.finished()
     disk.much_later()
     if leaves_a_mount_point:

@@ -2,8 +2,9 @@
 
 import itertools
 import math
+import os
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import av
@@ -100,18 +101,15 @@ class Recording:
         self._overwrite = False  # Never what this run has recorded.
         if path and self._announce:
             self._announce(path)
-        file = Destination(path)
-        if self._clerk and path:
-            self._clerk.began(path)
-        try:
-            self._open = file, Encoding(file, self._muxer, first, traits, self._settings, bit_rate=self._bit_rate)
-        except BaseException:
-            file.close()
-            if path and not file.is_stream:
-                path.unlink()
+        with ExitStack() as undoing:
             if self._clerk:
-                self._clerk.finished()
-            raise
+                undoing.callback(self._clerk.finished)
+            file = undoing.enter_context(Destination(path))
+            if path and not file.is_stream:
+                undoing.callback(path.unlink)
+                undoing.callback(file.close)  # Windows removes no file that is open.
+            self._open = file, Encoding(file, self._muxer, first, traits, self._settings, bit_rate=self._bit_rate)
+            undoing.pop_all()
         return self._open
 
     def _claim(self, path: Path) -> Path:
@@ -121,7 +119,9 @@ class Recording:
         folder = make_dated_folder(path) if is_series else path.parent
         for name in candidates(path, self._numbers if is_series else None):
             try:
-                (folder / name).touch(exist_ok=False)
+                with (folder / name).open("xb") as file:
+                    if self._clerk:  # From the open file, since its disk may be gone a moment later.
+                        self._clerk.began(folder / name, os.fstat(file.fileno()).st_ino)
             except FileExistsError:
                 continue
             break

@@ -24,6 +24,7 @@ log = logging.getLogger("videodehaze")
 _VERSION = 1
 _TIDY_INTERVAL = 5.0
 _LOCK_SECONDS = 2.0
+_LONGEST_WAIT = 86_400.0  # For a file whose disk went away before it was listed.
 _COARSEST_CLOCK = 2.0  # FAT keeps times in steps of two seconds.
 
 
@@ -59,12 +60,11 @@ class Ledger:
         self._writing: tuple[str, LockFile] | None = None
         self._told: set[str] = set()
 
-    def began(self, path: Path) -> None:
+    def began(self, path: Path, inode: int) -> None:
         name = path.relative_to(self._folder).as_posix()
-        with suppress(OSError):
-            self._unlisted[name] = _Entry(self._clock(), None, path.lstat().st_ino, self._link_of(name))
-            self._writing = name, self._writers_lock(name)
-            self._writing[1].acquire()
+        self._unlisted[name] = _Entry(self._clock(), None, inode, self._link_of(name))
+        self._writing = name, self._writers_lock(name)
+        self._writing[1].acquire()
         self.tidy()
 
     def finished(self) -> None:
@@ -81,25 +81,31 @@ class Ledger:
         try:
             if self._file.has_changed():
                 self._listed = self._file.load(_parse, "the recordings made so far will not be deleted") or {}
+            fresh = {name: entry for name, entry in self._unlisted.items() if os.path.lexists(self._folder / name)}
             # A number that has come free is the newest again.
-            entries = {name: each for name, each in self._listed.items() if name not in self._unlisted} | self._unlisted
+            entries = {name: entry for name, entry in self._listed.items() if name not in fresh} | fresh
             self._settle(entries)
             self._delete_oldest(entries)
-            if not self._file.has_changed():  # Otherwise the disk has gone meanwhile, and files only seemed missing.
-                self._save(entries)
+            for name in fresh.keys() & entries.keys():
+                self._unlisted[name] = entries[name]
+            # If the list has changed, the disk has gone meanwhile, and files only seemed to be missing.
+            if not self._file.has_changed() and self._save(entries):
+                awaited = [(name, each) for name, each in self._unlisted.items() if name not in fresh]
+                self._unlisted = {name: each for name, each in awaited if self._clock() - each.modified < _LONGEST_WAIT}
         finally:
             lock.release()
 
-    def _save(self, entries: _Entries) -> None:
-        self._unlisted = {name: entries[name] for name in self._unlisted if name in entries}
+    def _save(self, entries: _Entries) -> bool:
         if entries != self._listed:
             files = {name: entry[:3] for name, entry in entries.items()}
             links = {name: entry.link for name, entry in entries.items() if entry.link}
             try:
                 self._file.save({"files": files} | ({"links": links} if links else {}))
-                self._listed, self._unlisted = entries, {}
             except MediaError as error:
                 self._warn(str(error))
+                return False
+            self._listed = entries
+        return True
 
     def _settle(self, entries: _Entries) -> None:
         """Note the size of each recording whose writer has finished, or was killed."""
@@ -189,8 +195,8 @@ class Clerk:
         self._tidying: Future[None] | None = None
         self._tidied = -math.inf
 
-    def began(self, path: Path) -> None:
-        self._last_change = self._thread.submit(self._ledger.began, path)
+    def began(self, path: Path, inode: int) -> None:
+        self._last_change = self._thread.submit(self._ledger.began, path, inode)
 
     def finished(self) -> None:
         self._last_change = self._thread.submit(self._ledger.finished)
