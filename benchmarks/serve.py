@@ -244,6 +244,7 @@ def passing_through(folder, options):
         count = 4 * (encoded or count)
         passed = capacity(url, folder, count, options.seconds, recorded=True, passthrough=True)
         print(f"clear, each read over RTSP: {encoded} cameras, and {passed} passed through")
+        print(f"  {passed / max(1, encoded):.1f} times as many")
         direct = ages_of(decoded_by_ffmpeg(timed), lambda: beginnings[-1], options.seconds / 2)
         with (
             serving([timed] + [url] * (count - 1), folder, passthrough=True) as server,

@@ -68,7 +68,7 @@ class Switcher:
         self._is_in_step = False  # The decoder has had all packets from a keyframe up to `_decoded`.
         self._decoded = self._passed = 0  # The numbers of the next packets.
         self._offset = 0.0  # From the packets' times to timestamps.
-        self._size = 0, 0
+        self._size, self._traits = (0, 0), Traits()
         self._is_hazy = False
         # Timestamps.
         self._looked = self._hazy = -math.inf

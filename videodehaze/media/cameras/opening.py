@@ -28,7 +28,7 @@ _NON_BLOCKING = 4  # AVFMT_FLAG_NONBLOCK
 
 
 @contextmanager
-def open_source(capture: Capture, allow: Callable[[float], None]) -> Iterator[Video]:
+def open_source(capture: Capture, allow: Callable[[float], None] = lambda _: None) -> Iterator[Video]:
     """`allow` is told how many seconds from now the next step may take, where that is more than the timeout."""
     address = capture.address
     with ExitStack() as closing:
