@@ -119,7 +119,8 @@ class Viewer:
             self._making = self._preset_maker.submit(self._send_presets, frame, small, wish)
 
     def _send_presets(self, frame: Frame, small: Picture, wish: Wish) -> None:
-        for preset in presets():
+        # A published method may first have to be compiled, which must not hold up the others.
+        for preset in sorted(presets(), key=lambda preset: "method" in preset.look):
             if is_available((settings := settings_of(preset.look)).method):
                 warm_up(settings, small)
                 image = frame.display.show(dehaze_picture(Dehazer(settings=settings), small))
@@ -130,4 +131,5 @@ class Viewer:
             self._playback.close()
             self._playback = None
             free_codecs()
-        self._file, self._packer, self._has_asked_for_scan = None, FramePacker(), False
+        self._file = self._previewed = None
+        self._packer, self._has_asked_for_scan = FramePacker(), False

@@ -2,7 +2,8 @@ import { find, sentence, setText } from "./dom.js";
 import { getJson, sendJson } from "./request.js";
 import { clock } from "./words.js";
 
-const SENDING = "Other programs can now choose the virtual camera, such as “OBS Virtual Camera”, in their video settings.";
+const SENDING =
+  "Other programs can now choose the virtual camera, such as “OBS Virtual Camera”, in their video settings.";
 
 /** The Camera tab. The app holds the camera's state, so all pages show the same. */
 export class Camera {
@@ -20,11 +21,15 @@ export class Camera {
       else if (this.#devices?.length) turnOn(list.value);
       else this.search();
     };
-    find("#snapshot").onclick = async () => queue.expect(await this.#ask("camera/snapshot", {}, "There is no snapshot."));
+    find("#snapshot").onclick = async () =>
+      queue.expect(await this.#ask("camera/snapshot", {}, "There is no snapshot."));
     find("#record").onclick = async () => {
-      queue.expect(await this.#ask("camera/recording", { on: this.state.recordedSeconds === null }, "Recording failed."));
+      queue.expect(
+        await this.#ask("camera/recording", { on: this.state.recordedSeconds === null }, "Recording failed."),
+      );
     };
-    find("#send").onclick = () => this.#ask("camera/sending", { on: !this.state.isSending }, "Other programs cannot get the picture.");
+    find("#send").onclick = () =>
+      this.#ask("camera/sending", { on: !this.state.isSending }, "Other programs cannot get the picture.");
   }
 
   async search() {
@@ -60,7 +65,10 @@ export class Camera {
     setText(find("#send"), isSending ? "Stop sending" : "Send to other programs");
     setText(find("#camera-tab span"), isRecording ? "Recording" : isOn ? "Camera is on" : "Camera");
     this.notices.set("recording", recordingProblem && `The recording has stopped. ${sentence(recordingProblem)}`);
-    this.notices.set("sending failed", sendingProblem && `Other programs cannot get the picture. ${sentence(sendingProblem)}`);
+    this.notices.set(
+      "sending failed",
+      sendingProblem && `Other programs cannot get the picture. ${sentence(sendingProblem)}`,
+    );
     this.notices.set("sending", isSending ? SENDING : null, { kind: "info" });
     if (this.stage.source === "camera") this.stage.showAbsence(...this.#absence());
   }

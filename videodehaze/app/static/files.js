@@ -22,8 +22,10 @@ export class Files extends EventTarget {
       this.#openAll([...target.files]);
       target.value = "";
     };
-    find("#sample").onclick = () => this.#attempt("The sample cannot be opened.", async () => this.#want(await sendJson("POST", "sample")));
-    find("#close").onclick = () => this.#attempt(`${this.chosen.name} cannot be closed.`, () => sendJson("DELETE", `files/${this.chosen.id}`));
+    find("#sample").onclick = () =>
+      this.#attempt("The sample cannot be opened.", async () => this.#want(await sendJson("POST", "sample")));
+    find("#close").onclick = () =>
+      this.#attempt(`${this.chosen.name} cannot be closed.`, () => sendJson("DELETE", `files/${this.chosen.id}`));
     link.on("exports", (results) => results.some(({ state }) => state === "running") || notices.set("files", null));
     this.#acceptDrops();
   }
@@ -48,7 +50,8 @@ export class Files extends EventTarget {
       const items = [...event.dataTransfer.items].filter((item) => item.kind === "file");
       const files = items.filter((item) => !item.webkitGetAsEntry()?.isDirectory).map((item) => item.getAsFile());
       this.#openAll(files);
-      if (files.length < items.length) this.notices.set("open folder", "To open a folder, drop the files in it, or name it on the command line.");
+      if (files.length < items.length)
+        this.notices.set("open folder", "To open a folder, drop the files in it, or name it on the command line.");
     };
   }
 
@@ -73,7 +76,10 @@ export class Files extends EventTarget {
       return await this.#upload(file);
     } catch (error) {
       if (error.name === "AbortError") return null;
-      this.notices.set(key, `${file.name} cannot be opened. ${sentence(error.message.replace(/^(is|holds|has) /, "it $1 "))}`);
+      this.notices.set(
+        key,
+        `${file.name} cannot be opened. ${sentence(error.message.replace(/^(is|holds|has) /, "it $1 "))}`,
+      );
       if (error.status === NO_ROOM || !error.status) this.#clearOnceThereIsRoom(key, file);
       return null;
     } finally {
@@ -86,7 +92,8 @@ export class Files extends EventTarget {
       await sleep(2000);
       const action = ["Try again", () => this.#openAll([file])];
       const hasRoom = await request(`room?bytes=${file.size}`).catch(() => false);
-      if (hasRoom && this.notices.isShown(key)) return this.notices.set(key, `${file.name} is not open yet.`, { kind: "info", action });
+      if (hasRoom && this.notices.isShown(key))
+        return this.notices.set(key, `${file.name} is not open yet.`, { kind: "info", action });
     }
   }
 
@@ -106,7 +113,10 @@ export class Files extends EventTarget {
     return new Promise((resolve, reject) => {
       sending.onabort = () => reject(new DOMException("", "AbortError"));
       sending.onerror = () => reject(new RequestError(0, "the copy broke off, perhaps because the disk is full"));
-      sending.onload = () => (sending.status === 200 ? resolve(sending.response) : reject(new RequestError(sending.status, sending.response?.error)));
+      sending.onload = () =>
+        sending.status === 200
+          ? resolve(sending.response)
+          : reject(new RequestError(sending.status, sending.response?.error));
       sending.send(file);
     });
   }
@@ -133,7 +143,11 @@ export class Files extends EventTarget {
 
   #itemFor({ id, name }) {
     const image = make("img", { alt: "", loading: "lazy", src: `files/${id}/thumbnail.jpg` });
-    return make("li", {}, make("button", { type: "button", "aria-pressed": "false", onclick: () => this.#want({ id }) }, image, name));
+    return make(
+      "li",
+      {},
+      make("button", { type: "button", "aria-pressed": "false", onclick: () => this.#want({ id }) }, image, name),
+    );
   }
 
   #choose(file, isAskedFor) {

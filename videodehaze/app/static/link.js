@@ -21,7 +21,7 @@ export class Link {
     for (;;) {
       await this.#listenUntilClosed();
       this.#tell("connection", "stopped");
-      for (let status = 0; status !== 200; ) {
+      for (let status = 0; status !== 200;) {
         await sleep(1000);
         ({ status } = await request("page/icon.svg").catch((error) => error));
         if (status === 403) return this.#tell("connection", "replaced"); // Another run has this port, and its own secret.

@@ -2,7 +2,8 @@ import { Controls } from "./controls.js";
 import { find, make, sentence, setText } from "./dom.js";
 import { request } from "./request.js";
 
-const isSame = (one, other) => JSON.stringify(Object.entries(one).sort()) === JSON.stringify(Object.entries(other).sort());
+const isSame = (one, other) =>
+  JSON.stringify(Object.entries(one).sort()) === JSON.stringify(Object.entries(other).sort());
 
 /** The look of what is on show: the settings that differ from their defaults. Each source has its own history. */
 export class Look extends EventTarget {
@@ -105,7 +106,8 @@ export class Look extends EventTarget {
     this.controls.show(value);
     for (const preset of this.presets) preset.button.setAttribute("aria-pressed", preset === chosen);
     setText(find("#preset-help"), chosen?.summary ?? "A look of your own.");
-    for (const input of document.getElementsByName("method")) input.checked = input.value === (value.method ?? this.defaults.method);
+    for (const input of document.getElementsByName("method"))
+      input.checked = input.value === (value.method ?? this.defaults.method);
     setText(find("#more summary"), value.method ? `More: the method is ${value.method}` : "More: published methods");
     setText(find("#others"), others.length ? `Also set: ${others.map((pair) => pair.join(" ")).join("; ")}.` : "");
     // Not `disabled`, which would take the focus from a button that has just been pressed.

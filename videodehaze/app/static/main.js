@@ -48,8 +48,11 @@ function describePicture() {
   const facts = frame && [frame.size.join(" × "), isVideo && `${+frame.rate.toFixed(2)} fps`, frame.isHdr && "HDR"];
   setText(find("#facts"), facts?.filter(Boolean).join(" · ") ?? "");
   find("#compiling").hidden = !frame?.isCompiling;
-  find("#clear").hidden = !frame?.isClear || !find("#absent").hidden;
-  setText(find("#clear span"), timeline.isAllClear ? "No haze found in this video." : `No haze found${isVideo ? " here" : ""}.`);
+  find("#clear").hidden = !frame?.isClear;
+  setText(
+    find("#clear span"),
+    timeline.isAllClear ? "No haze found in this video." : `No haze found${isVideo ? " here" : ""}.`,
+  );
   const warning = timeline.scan?.warnings.map(sentence).join(" ") || frame?.warning;
   notices.set("damage", frame && warning ? `${files.chosen.name}: ${warning}` : null, { kind: "warning" });
 }

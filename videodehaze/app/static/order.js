@@ -30,7 +30,13 @@ export class Order {
       choice("what", value).parentElement.hidden = !isOffered;
       setText(find("span", choice("what", value).parentElement), detail);
     };
-    offer("part", isVideo, part ? `${clock(part.start, true)} to ${clock(part.end, true)}` : "Mark a start or an end under the timeline first.");
+    offer(
+      "part",
+      isVideo,
+      part
+        ? `${clock(part.start, true)} to ${clock(part.end, true)}`
+        : "Mark a start or an end under the timeline first.",
+    );
     offer("frame", isVideo, `At ${clock(stage.time, true)}, as a picture`);
     offer("all", files.all.length > 1, `${files.all.length} files, all with this look`);
     choice("what", "part").disabled = !part;
@@ -45,9 +51,15 @@ export class Order {
     const { files, stage, timeline, look } = this;
     const what = this.#dialog.open ? choice("what").value : "whole";
     const others = what === "all" ? files.all.filter(({ id }) => id !== files.chosen.id) : [];
-    const request = { files: [files.chosen, ...others].map(({ id }) => id), look: look.value, purpose: choice("purpose").value };
+    const request = {
+      files: [files.chosen, ...others].map(({ id }) => id),
+      look: look.value,
+      purpose: choice("purpose").value,
+    };
     if (what === "frame") return { ...request, at: stage.time };
-    return what === "part" ? { ...request, start: timeline.part.start, duration: timeline.part.end - timeline.part.start } : request;
+    if (what !== "part") return request;
+    const { start, end, hasEnd } = timeline.part;
+    return { ...request, start, ...(hasEnd && { duration: end - start }) };
   }
 
   async #describe() {
@@ -55,8 +67,12 @@ export class Order {
     const [request, asked] = [this.#request, ++this.#asked];
     const named = this.files.all.filter(({ id, origin }) => request.files.includes(id) && origin === "named").length;
     const [beside, download] = ["saved beside the original", "downloaded when it is ready"];
-    const place = named === request.files.length ? beside : named ? `${beside}, or downloaded if that was dropped here` : download;
-    setText(find("#destination"), `${request.files.length > 1 ? "Each" : "The"} result is ${place}. Nothing is overwritten.`);
+    const place =
+      named === request.files.length ? beside : named ? `${beside}, or downloaded if that was dropped here` : download;
+    setText(
+      find("#destination"),
+      `${request.files.length > 1 ? "Each" : "The"} result is ${place}. Nothing is overwritten.`,
+    );
     const command = await sendJson("POST", "command", request).catch(() => "");
     if (asked !== this.#asked) return;
     for (const code of document.querySelectorAll(".command code")) {

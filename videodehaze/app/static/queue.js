@@ -50,7 +50,12 @@ export class Queue {
   #itemFor({ id }) {
     const remove = () => sendJson("DELETE", `exports/${id}`).catch(() => {}); // The page says if the app has stopped.
     const download = make("a", { class: "button", href: `exports/${id}`, download: true }, "Download");
-    const actions = make("div", { class: "row" }, download, make("button", { type: "button", class: "quiet", onclick: remove }));
+    const actions = make(
+      "div",
+      { class: "row" },
+      download,
+      make("button", { type: "button", class: "quiet", onclick: remove }),
+    );
     const parts = [make("b"), make("progress", { "aria-label": "Progress" }), make("p", { class: "help" }), actions];
     this.#items.set(id, make("li", {}, ...parts, make("p", { class: "remarks", role: "status" })));
     return this.#items.get(id);

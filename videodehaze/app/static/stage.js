@@ -119,7 +119,7 @@ export class Stage extends EventTarget {
 
   #setBusy(isBusy) {
     if (isBusy) {
-      this.#busyTimer ??= setTimeout(() => (find("#busy").hidden = !find("#absent").hidden), BUSY_AFTER);
+      this.#busyTimer ??= setTimeout(() => (find("#busy").hidden = false), BUSY_AFTER);
       return;
     }
     clearTimeout(this.#busyTimer);

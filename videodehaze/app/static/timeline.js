@@ -49,10 +49,10 @@ export class Timeline {
     return Boolean(this.scan?.isDone && this.#levels.length) && !this.#levels.some(([, , isHazy]) => isHazy);
   }
 
-  /** The marked part as `start` and `end`, or null. */
+  /** The marked part, or null. Without `hasEnd`, it goes on to the end of the file. */
   get part() {
     const marks = this.#marks.get(this.stage.source);
-    return marks ? { start: marks.start ?? 0, end: marks.end ?? this.length } : null;
+    return marks ? { start: marks.start ?? 0, end: marks.end ?? this.length, hasEnd: "end" in marks } : null;
   }
 
   /** The part includes the frames at both of its marks. A mark that crosses the other one replaces it. */
@@ -79,7 +79,11 @@ export class Timeline {
     setText(find("#now"), clock(stage.time, true));
     setText(find("#length"), clock(length, true));
     find(".playhead").style.left = percent(stage.time);
-    Object.assign(this.#element, { ariaValueMax: length, ariaValueNow: stage.time, ariaValueText: clock(stage.time, true) });
+    Object.assign(this.#element, {
+      ariaValueMax: length,
+      ariaValueNow: stage.time,
+      ariaValueText: clock(stage.time, true),
+    });
     find(".part").hidden = find("#unmark").hidden = !part;
     if (part) Object.assign(find(".part").style, { left: percent(part.start), width: percent(part.end - part.start) });
     setText(find("#marked"), part ? ` · Marked ${clock(part.start, true)} to ${clock(part.end, true)}` : "");
@@ -91,7 +95,8 @@ export class Timeline {
     const { scan, stage } = this;
     const levels = scan && length ? this.#levels : [];
     const here = levels.findLast(([seconds]) => seconds <= stage.time)?.[1];
-    const reading = here === undefined || (!scan.isDone && stage.time > levels.at(-1)[0]) ? "" : ` ${Math.round(100 * here)}%`;
+    const reading =
+      here === undefined || (!scan.isDone && stage.time > levels.at(-1)[0]) ? "" : ` ${Math.round(100 * here)}%`;
     setText(find("#haze"), stage.frame ? `Haze level${reading}${scan?.isDone ? "" : " · scanning…"}` : "");
     const drawn = [stage.source, levels.length, length, scan?.isDone].join();
     if (drawn === this.#drawn) return;

@@ -82,7 +82,10 @@ export class Card {
 
   showAccess({ rtspPort, needsToken, mayChange }) {
     const login = needsToken ? "viewer:TOKEN@" : "";
-    setText(this.#part(".address code"), `rtsp://${login}${location.hostname}:${rtspPort}/${encodeURIComponent(this.name)}`);
+    setText(
+      this.#part(".address code"),
+      `rtsp://${login}${location.hostname}:${rtspPort}/${encodeURIComponent(this.name)}`,
+    );
     this.#part(".address .help").hidden = !needsToken;
     this.#part(".address").hidden = rtspPort === null;
     this.#part(".controls").disabled = !mayChange;
@@ -119,7 +122,7 @@ export class Card {
       this.wipe.size = [bitmap.width, height];
       this.wipe.draw("before", bitmap, 0, height);
       this.wipe.draw("after", bitmap, height, height);
-      this.element.style.setProperty("--tallness", (height / bitmap.width).toFixed(2));
+      this.element.style.setProperty("--tallness", (height / bitmap.width).toFixed(3));
     }
     bitmap.close();
   }

@@ -87,7 +87,10 @@ function showCameras({ cameras, notices: texts, ...access }, askedAt) {
   cameras.forEach((camera, index) => cards[index].update(camera, askedAt));
   for (const card of cards) card.showAccess(access);
   find("#view-only").hidden = access.mayChange;
-  notices.clear("server ", texts.map((text) => `server ${text}`));
+  notices.clear(
+    "server ",
+    texts.map((text) => `server ${text}`),
+  );
   for (const text of texts) notices.set(`server ${text}`, text, { kind: "warning", isLasting: true });
   const live = cards.filter((card) => card.isOnline).length;
   setText(summary, `${live} of ${cards.length} camera${cards.length > 1 ? "s" : ""} live`);

@@ -76,7 +76,7 @@ export class CameraSettings {
     this.#pending = { ...this.#pending, ...changes };
     if (this.#isSending) return;
     this.#isSending = true;
-    for (let next; (next = this.#pending); ) {
+    for (let next; (next = this.#pending);) {
       this.#pending = null;
       await this.#patch(next);
     }

@@ -75,8 +75,14 @@ function toggle({ name, label }, change, help) {
 
 /** A region is drawn on the picture, or typed in percent. */
 function regionFields({ label }, change, help, wipe) {
-  const inputs = REGION_PARTS.map((name) => make("input", { type: "number", name: name.toLowerCase(), min: 0, max: 100 }));
-  const fields = make("div", { class: "fields" }, ...inputs.map((input, index) => make("label", {}, `${REGION_PARTS[index]} %`, input)));
+  const inputs = REGION_PARTS.map((name) =>
+    make("input", { type: "number", name: name.toLowerCase(), min: 0, max: 100 }),
+  );
+  const fields = make(
+    "div",
+    { class: "fields" },
+    ...inputs.map((input, index) => make("label", {}, `${REGION_PARTS[index]} %`, input)),
+  );
   const draw = make("button", { type: "button", name: "draw", "aria-pressed": "false" }, "Draw");
   const all = make("button", { type: "button", name: "all" }, "Clear");
   const advice = help.textContent;

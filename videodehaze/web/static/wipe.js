@@ -2,6 +2,7 @@ import { clamp, followPointer, make } from "./dom.js";
 
 const SPLIT_KEYS = { ArrowLeft: -0.05, ArrowRight: 0.05, Home: -1, End: 1 };
 const PAN_KEYS = { ArrowLeft: [1, 0], ArrowRight: [-1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1] };
+const GAP = 2; // Pixels that each of two pictures leaves free between them.
 const PAN_STEP = 60; // Pixels.
 
 /**
@@ -81,7 +82,8 @@ export class Wipe {
   /** Draws `height` rows of a bitmap, from `top` on. */
   draw(side, bitmap, top = 0, height = bitmap.height) {
     const canvas = this.canvases[side];
-    if (canvas.width !== bitmap.width || canvas.height !== height) Object.assign(canvas, { width: bitmap.width, height });
+    if (canvas.width !== bitmap.width || canvas.height !== height)
+      Object.assign(canvas, { width: bitmap.width, height });
     canvas.getContext("2d", { alpha: false }).drawImage(bitmap, 0, -top);
   }
 
@@ -97,7 +99,7 @@ export class Wipe {
     const { clientWidth: wide, clientHeight: high, dataset } = this.element;
     if (!wide || !high) return;
     const scaleIn = (pane) => Math.min(pane[0] / this.#size[0], pane[1] / this.#size[1]);
-    const [beside, stacked, known] = [[wide / 2 - 1, high], [wide, high / 2 - 1], String(this.box)];
+    const [beside, stacked, known] = [[(wide >> 1) - GAP, high], [wide, (high >> 1) - GAP], String(this.box)];
     const isStacked = scaleIn(stacked) > 1.15 * scaleIn(beside);
     this.#pane = dataset.view === "side" ? (isStacked ? stacked : beside) : [wide, high];
     // The server's pictures have an even width. On the same whole pixels of the screen, they are not resampled.
@@ -112,9 +114,15 @@ export class Wipe {
     });
     this.#place = { x, y, width: sides[0], height: sides[1] };
     const [left, width] = this.#visibleSpan();
-    const after = dataset.view !== "side" ? [0, 0] : isStacked ? [0, high - stacked[1]] : [wide - beside[0], 0];
-    const lengths = { ...this.#place, split: left + this.#split * width, "after-x": after[0], "after-y": after[1] };
+    const lengths = { ...this.#place, split: left + this.#split * width };
     Object.assign(lengths, { "pane-width": this.#pane[0], "pane-height": this.#pane[1] });
+    Object.assign(lengths, { "before-x": 0, "before-y": 0, "after-x": 0, "after-y": 0 });
+    if (dataset.view === "side") {
+      // The two pictures meet in the middle.
+      const [axis, far, margin] = isStacked ? ["y", high - stacked[1], y] : ["x", wide - beside[0], x];
+      lengths[`before-${axis}`] = Math.max(0, margin);
+      lengths[`after-${axis}`] = far - Math.max(0, margin);
+    }
     for (const [name, length] of Object.entries(lengths)) this.#setStyle(name, `${length}px`);
     this.divider.setAttribute("aria-valuenow", Math.round(100 * this.#split));
     if (String(this.box) !== known) this.onResize?.();
@@ -163,8 +171,10 @@ export class Wipe {
       tap: (event) => this.onTap?.() || this.isDrawing || this.#isZoomed || follow(event),
     });
     this.element.onkeydown = (event) => {
-      if (event.target === this.divider && event.key in SPLIT_KEYS) this.#moveDivider(this.#split + SPLIT_KEYS[event.key]);
-      else if (event.target === this.element && event.key in PAN_KEYS) this.#pan(...PAN_KEYS[event.key].map((way) => way * PAN_STEP));
+      if (event.target === this.divider && event.key in SPLIT_KEYS)
+        this.#moveDivider(this.#split + SPLIT_KEYS[event.key]);
+      else if (event.target === this.element && event.key in PAN_KEYS)
+        this.#pan(...PAN_KEYS[event.key].map((way) => way * PAN_STEP));
       else return;
       event.preventDefault();
     };
