@@ -35,7 +35,10 @@ class Browser(webdriver.Chrome):
         return "\n".join(self.execute_script(f"{script}.map((each) => each.innerText)", selector))
 
     def await_text(self, selector, words):
-        until(lambda: words in self.text(selector))
+        try:
+            until(lambda: words in self.text(selector))
+        except AssertionError:
+            raise AssertionError(f"{words!r} never came in {selector}. The page says: {self.text('body')!r}") from None
 
     def box(self, selector):
         return self.execute_script("return document.querySelector(arguments[0]).getBoundingClientRect()", selector)

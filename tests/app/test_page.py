@@ -182,14 +182,14 @@ def test_a_clear_video_is_said_to_be_clear_and_can_be_dehazed_anyway(browser, st
 
 
 def test_the_queue_survives_a_reload_and_a_cancelled_export_leaves_nothing(browser, start, named):
-    long = ffmpeg("-stream_loop", 1800, "-i", named, "-an", "-c", "copy", named.with_name("hour.mp4"))
+    long = ffmpeg("-stream_loop", 900, "-i", named, "-an", "-c", "copy", named.with_name("long.mp4"))
     visit(browser, start(long))
     settled(browser)
     export(browser)
     export(browser)
     browser.await_text("#queue", " left")
     browser.refresh()
-    until(lambda: all(words in browser.text("#queue") for words in ("hour-dehazed.mp4", "%", "-2.mp4", "Waiting")))
+    until(lambda: all(words in browser.text("#queue") for words in ("long-dehazed.mp4", "%", "-2.mp4", "Waiting")))
     browser.find("#close").click()
     browser.await_text("#notices", "It is being exported")
     for remaining in 1, 0:
@@ -209,6 +209,7 @@ def test_each_mishap_gets_a_message_and_the_rest_goes_on(browser, start, named, 
     browser.find("#close").click()
     settled(browser)
     assert (browser.text("#name"), browser.text("#absent")) == ("foggy.mp4", "")
+    browser.await_text("#haze", "%")
     named.unlink()
     export(browser)
     browser.await_text("#queue", "“foggy.mp4”: no such file")
@@ -222,7 +223,7 @@ def test_each_mishap_gets_a_message_and_the_rest_goes_on(browser, start, named, 
     browser.await_text("#notices", "Try again")
     assert "disk" not in browser.text("#notices")
     browser.find("#notices button").click()
-    until(lambda: "damaged packet" in browser.text("#notices"))
+    browser.await_text("#notices", "damaged packet")
     browser.find("#files button").click()
     until(lambda: not browser.text("#notices"))
 

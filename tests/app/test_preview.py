@@ -69,7 +69,7 @@ def test_the_final_frame_is_that_of_the_export_also_after_a_slider_has_moved(fog
         *_, final = frames_for(playback, 1.61, **moved)
     assert [frame.is_final for frame in (alone, run_up, final)] == [False, True, True]
     assert difference(alone.after.planes[0], run_up.after.planes[0]).max() > 0
-    assert max(difference(*pair).max() for pair in zip(final.after.planes, exported.planes, strict=True)) <= 2
+    assert max(difference(*pair).max() for pair in zip(final.after.planes, exported.planes, strict=True)) <= 1
 
 
 def test_the_original_is_shown_while_the_kernels_are_compiled(foggy, monkeypatch):

@@ -25,13 +25,13 @@ return [...document.querySelectorAll(".card")].map((card) => {
 # Loading any method but dcp takes for as long as the file `slow` exists.
 SLOW_METHODS = """
 import os, time
-from videodehaze.live import warming
-rehearsed = warming.rehearsed
+from videodehaze.live import session
+warm_up = session.warm_up
 def slowly(settings, *arguments):
     while settings.method != "dcp" and os.path.exists("slow"):
         time.sleep(0.05)
-    return rehearsed(settings, *arguments)
-warming.rehearsed = slowly
+    warm_up(settings, *arguments)
+session.warm_up = slowly
 """
 
 # A camera also tells what the file `told.json` holds.

@@ -55,12 +55,13 @@ class Wish:
 
 @dataclass(frozen=True)
 class Frame:
-    """`after` is `before` itself if nothing was done to it. Only a final frame is sent without loss."""
+    """`after` is `before` itself if nothing was done to it. No frame follows a final one for the same wish."""
 
     before: Picture
     after: Picture
     display: Display
     facts: dict[str, Any] = field(default_factory=dict)
+    is_lossless: bool = False
     is_final: bool = False
 
 
@@ -70,18 +71,18 @@ class FramePacker:
     def __init__(self) -> None:
         self._before: Picture | None = None
         self._before_size: Size | None = None
-        self._is_before_final = False
+        self._is_before_lossless = False
 
     def pack(self, frame: Frame, wish: Wish) -> bytes:
         size, is_unchanged = frame.display.size_of(frame.before, wish.box), frame.after is frame.before
         is_known = frame.before is self._before and size == self._before_size
-        is_known &= self._is_before_final or not frame.is_final
+        is_known &= self._is_before_lossless or not frame.is_lossless
         pictures = {"after": frame.after}
         if wish.wants_before and not is_known:
-            self._before, self._before_size, self._is_before_final = frame.before, size, frame.is_final
+            self._before, self._before_size, self._is_before_lossless = frame.before, size, frame.is_lossless
             pictures = {"both": frame.before} if is_unchanged else {"before": frame.before, **pictures}
         images = {
-            name: encoded(frame.display.show(picture, wish.box, carefully=frame.is_final), frame.is_final)
+            name: encoded(frame.display.show(picture, wish.box, carefully=frame.is_lossless), frame.is_lossless)
             for name, picture in pictures.items()
         }
         facts = {"size": frame.display.size_of(frame.before), "isFinal": frame.is_final}

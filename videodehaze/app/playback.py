@@ -23,7 +23,8 @@ Step = Frame | float
 
 _NEAR = 1.0  # Seconds of video. A move within this is a step, and a longer one is a jump.
 _PATIENCE = 0.1  # Seconds that a jump, or slow playback, may go without showing a picture.
-_REST = 0.2  # Seconds without a new wish, after which the costly work on the final frame begins.
+_REST = 0.2  # Seconds without a new wish, after which the frame is sent without loss.
+_BEFORE_RUN_UP = 0.4  # Seconds more. Opening the file for it would hold up the next move of a slider.
 _LATE = 0.06  # Seconds behind the clock, from which a frame is not shown.
 _JUMPS_A_COLLECTION = 8  # Each leaves a closed decoder behind, with its frames.
 _RESTORING = ("strength", "warmth", "saturation", "brightness", "keep_distance")  # They leave the analysis alone.
@@ -36,7 +37,6 @@ class _Track:
         self.cursor = Cursor(path)
         self._dehazer: Dehazer | None = None
         self._followed_since = 0.0
-        self._is_easing = False
 
     @property
     def is_run_up(self) -> bool:
@@ -64,25 +64,29 @@ class _Track:
         assert self._dehazer
         if not self.cursor.advance(until):
             return False
-        if settings != self._dehazer.settings:
-            if not _analyses_alike(settings, self._dehazer.settings):
-                self._followed_since = self.cursor.picture.timestamp
-            self._dehazer.update(**vars(settings))
-            self._is_easing = True
+        self._adopt(settings)
         self.after = dehaze_picture(self._dehazer, self.cursor.picture)
         return True
 
     def restore(self, settings: Settings) -> None:
         """Dehaze the present frame under these settings, with as little work as that takes."""
-        picture = self.cursor.picture
         if not self._dehazer or not _analyses_alike(settings, self._dehazer.settings):
             self._dehazer = Dehazer(settings=settings)
-            self._followed_since = picture.timestamp if self.cursor.has_moved else 0.0
-            self.after = dehaze_picture(self._dehazer, picture)
-        elif settings != self._dehazer.settings or self._is_easing:
+            self._begin_following()
+            self.after = dehaze_picture(self._dehazer, self.cursor.picture)
+        elif self._adopt(settings):
+            self.after = dehaze_picture(self._dehazer, self.cursor.picture, again=True)
+
+    def _adopt(self, settings: Settings) -> bool:
+        """A frame also depends a little on the results before it, so any change calls for a new run-up."""
+        assert self._dehazer
+        if has_changed := settings != self._dehazer.settings:
             self._dehazer.update(**vars(settings))
-            self.after = dehaze_picture(self._dehazer, picture, again=True)
-        self._is_easing = False
+            self._begin_following()
+        return has_changed
+
+    def _begin_following(self) -> None:
+        self._followed_since = self.cursor.picture.timestamp if self.cursor.has_moved else 0.0
 
 
 class Playback:
@@ -112,8 +116,10 @@ class Playback:
         yield self._frame()
         yield _REST
         if not self._track.is_run_up:
+            yield replace(self._frame(), is_lossless=True)
+            yield _BEFORE_RUN_UP
             yield from self._replace_with_run_up(wish.settings)
-        yield replace(self._frame(), is_final=True)
+        yield replace(self._frame(), is_lossless=True, is_final=True)
 
     def close(self) -> None:
         self._drop_run_up()
@@ -172,16 +178,17 @@ class Playback:
             yield self._frame(isPlaying=True)
 
     def _replace_with_run_up(self, settings: Settings) -> Iterator[Step]:
-        """The work is kept between wishes, so that moving a slider does not start it over."""
+        """The work is kept between wishes, so that a change of view does not start it over."""
         goal = self.cursor.picture.timestamp
-        if not (self._run_up_for and self._run_up_for[0] == goal and _analyses_alike(self._run_up_for[1], settings)):
+        if self._run_up_for != (goal, settings):
             self._drop_run_up()
-            self._run_up, self._run_up_for = _Track(self._path), (goal, settings)
+            self._run_up = _Track(self._path)
+            yield 0.0
             self._run_up.jump(max(0, goal - run_up_seconds(settings)))
+            self._run_up_for = goal, settings
         assert self._run_up
         while self._run_up.follow(settings, goal):
             yield 0.0
-        self._run_up.restore(settings)
         self._track, self._run_up = self._run_up, self._track
         self._drop_run_up()
 

@@ -111,7 +111,7 @@ class Viewer:
         """A camera never comes to rest, so its previews are renewed every few seconds."""
         is_live = wish.source == CAMERA
         moment = wish.source, frame.before.timestamp // 5 if is_live else frame.before.timestamp
-        if (frame.is_final or is_live) and moment != self._previewed:
+        if (frame.is_lossless or is_live) and moment != self._previewed:
             if self._making:
                 self._making.cancel()
             self._previewed = moment
