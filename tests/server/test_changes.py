@@ -101,12 +101,12 @@ def test_every_control_is_a_key_and_a_field_and_is_kept_until_its_camera_is_remo
 
 def test_while_a_method_loads_that_is_told_and_other_changes_apply(serve, clip, tmp_path):
     slow = """
-import os, time, videodehaze.live.warming as warming
-def warm_up(settings, like=None, real=warming.warm_up):
+import os, time, videodehaze.live.session as session
+def warm_up(settings, like=None, real=session.warm_up):
     while settings.method == "dcp" and not os.path.exists("go"):
         time.sleep(0.05)
     return real(settings, like)
-warming.warm_up = warm_up
+session.warm_up = warm_up
 """
 
     def in_force():
