@@ -1,7 +1,6 @@
 """Time the app in Chromium: a slider, a seek, playback, and opening an hour of video beside a short one."""
 
 import argparse
-import os
 import random
 import subprocess
 import sys
@@ -20,27 +19,39 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 from tests.browser import started
 from tests.live.helpers import until
 
-# Notes when the user acts, and when each dehazed picture has been drawn and is about to be shown.
+# Notes when the user acts, and when each dehazed picture is about to be shown, with the wish that it answers.
 WATCH = """
-window.shown = [];
-for (const kind of ["keydown", "pointerup"]) addEventListener(kind, (event) => (window.acted = event.timeStamp), true);
+const [send, decode, wishes] = [WebSocket.prototype.send, TextDecoder.prototype.decode, []];
 const context = document.querySelector(".after canvas").getContext("2d", { alpha: false });
 const draw = context.drawImage.bind(context);
+let asked = 0;
+window.shown = [];
+for (const kind of ["keydown", "pointerup"]) {
+  addEventListener(kind, (event) => (window.act = { time: event.timeStamp, asked }), true);
+}
+WebSocket.prototype.send = function (text) {
+  if (text !== "drawn") asked = JSON.parse(text).number;
+  send.call(this, text);
+};
+TextDecoder.prototype.decode = function (bytes) {
+  const header = decode.call(this, bytes);
+  if (JSON.parse(header).kind === "frame") wishes.push(JSON.parse(header).wish);
+  return header;
+};
 context.drawImage = (...rest) => {
-  const drawn = performance.now();
+  const wish = wishes.shift();
   draw(...rest);
-  requestAnimationFrame(() => shown.push([drawn, performance.now()]));
+  requestAnimationFrame(() => shown.push({ time: performance.now(), wish }));
 };
 """
-FIRST_AFTER_ACTING = "return shown.find(([drawn]) => drawn > acted)?.[1] - acted"
+ANSWERS = "return shown.filter(({ wish }) => wish > act.asked).map(({ time }) => time - act.time)"
 
 
 @contextmanager
 def app_with(browser, video):
     """The sample is opened first, so that libraries and kernels are loaded. Yields the app's process."""
     command = [sys.executable, "-m", "videodehaze", "app", "--no-browser", SAMPLE, video]
-    env = os.environ | {"VIDEODEHAZE_WAIT_FOR_KERNELS": "1"}
-    with psutil.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True, env=env) as app:
+    with psutil.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as app:
         try:
             browser.get(app.stdout.readline().strip())
             rest(browser)
@@ -63,7 +74,7 @@ def answer_to(browser, act):
     """Return the milliseconds from a key or a click to the next picture."""
     act()
     time.sleep(0.4)  # Asking the browser would compete with it.
-    return until(lambda: browser.execute_script(FIRST_AFTER_ACTING))
+    return until(lambda: browser.execute_script(ANSWERS))[0]
 
 
 def opening(browser, app):
@@ -99,7 +110,7 @@ def slides(browser, count):
     slider, times = browser.find("[name=strength]"), []
     for turn in range(count):
         times.append(answer_to(browser, lambda key=(Keys.LEFT, Keys.RIGHT)[turn % 2]: slider.send_keys(key)))
-        rest(browser)
+        time.sleep(turn % 4 / 4)  # Some moves come while the app is at work on the final frame.
     return times
 
 
@@ -108,7 +119,7 @@ def frames_a_second(browser, seconds):
     rest(browser)
     browser.find("#play").click()
     time.sleep(seconds)
-    drawn = browser.execute_script("return shown.map(([drawn]) => drawn).filter((drawn) => drawn > acted)")
+    drawn = browser.execute_script(ANSWERS)
     browser.find("#play").click()
     return 1000 * (len(drawn) - 1) / (drawn[-1] - drawn[0])
 
@@ -116,7 +127,7 @@ def frames_a_second(browser, seconds):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     add_clip_options(parser, seconds=20)
-    parser.add_argument("--long", type=float, default=3600, help="the seconds of the long video")
+    parser.add_argument("--long", type=float, default=3600, help="the seconds of the long video; an hour takes 3 GB")
     parser.add_argument("--tries", type=int, default=12, help="how often the slider is moved and a seek is made")
     options = parser.parse_args()
 

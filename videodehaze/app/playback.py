@@ -21,7 +21,8 @@ from videodehaze.settings import Settings
 # A frame to send, or the seconds to wait. A newer wish may end the work after any step.
 Step = Frame | float
 
-_NEAR = 1.0  # Seconds of video. A move within this is a step, and a longer one is a jump.
+_STEP = 0.25  # Seconds of video. A move within this is a step, and a longer one is a jump.
+_LONG = 1.0  # Seconds. A wait or a gap of this length is no longer part of the usual flow.
 _PATIENCE = 0.1  # Seconds that a jump, or slow playback, may go without showing a picture.
 _REST = 0.2  # Seconds without a new wish, after which the frame is sent without loss.
 _BEFORE_RUN_UP = 0.4  # Seconds more. Opening the file for it would hold up the next move of a slider.
@@ -140,7 +141,7 @@ class Playback:
     def _go_to(self, wish: Wish) -> Iterator[Step]:
         began, distance = time.monotonic(), wish.time - self.cursor.picture.timestamp
         self._due = None
-        if self.cursor.is_at(wish.time) or 0 <= distance <= _NEAR / 4:
+        if self.cursor.is_at(wish.time) or 0 <= distance <= _STEP:
             while self._track.follow(wish.settings, wish.time):
                 pass
         else:
@@ -148,7 +149,7 @@ class Playback:
                 free_codecs()
             self._track.jump(wish.time)
             # A step back shows no keyframe on its way, since that would flash.
-            patience, has_shown = _PATIENCE if abs(distance) > _NEAR else _NEAR, False
+            patience, has_shown = _PATIENCE if abs(distance) > _STEP else _LONG, False
             while self._track.skip(wish.time):
                 if has_shown:
                     yield 0.0
@@ -168,7 +169,7 @@ class Playback:
             early = self._due[0] + timestamp - self._due[1] - now
             if early < -_LATE and now < shown + _PATIENCE:
                 continue
-            if not -_NEAR / 2 < early < _NEAR:  # Decoding is slower than the video, or the video has a gap.
+            if not -_LONG / 2 < early < _LONG:  # Decoding is slower than the video, or the video has a gap.
                 self._due, early = (now, timestamp), 0.0
             if shown == -math.inf:
                 time.sleep(max(0.0, min(early, _PATIENCE)))
@@ -205,7 +206,7 @@ class Playback:
     def _facts(self) -> dict[str, Any]:
         cursor = self.cursor
         now, following = cursor.picture.timestamp, cursor.next_time
-        if following == math.inf and cursor.length and now + max(_NEAR, 2 / cursor.rate) < cursor.length:
+        if following == math.inf and cursor.length and now + max(_LONG, 2 / cursor.rate) < cursor.length:
             self._problem = f"The file is cut off: its video ends after {now:.1f} of {cursor.length:.1f} seconds."
         elif cursor.damaged:
             self._problem = self._problem or "Parts of this file are damaged. What can be read is shown and exported."
