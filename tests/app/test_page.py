@@ -2,6 +2,7 @@
 
 import shutil
 from types import SimpleNamespace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -264,6 +265,11 @@ def test_the_camera_is_seen_adjusted_recorded_and_sent(browser, start, foggy, do
     assert int(streams_of(downloads("recording-*.mp4"))["video"]["nb_read_packets"]) > 3
     browser.find("#send").click()
     until(lambda: virtual_cameras[0].is_closed)
+    monkeypatch.setattr("pyvirtualcam.camera.BACKENDS", {"missing": Mock(side_effect=RuntimeError("no device"))})
+    browser.await_text("#send", "Send to")
+    browser.find("#send").click()
+    browser.await_text("#notices", "Other programs cannot get the picture")
+    assert "v4l2loopback" in browser.text("#notices")
 
     browser.find("#record").click()
     browser.await_text("#record", "0:01")
