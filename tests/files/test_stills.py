@@ -138,7 +138,8 @@ def test_a_16_bit_png_keeps_its_notes(tmp_path):
     convert(tmp_path / "in.png", tmp_path / "out.png", strength=0)
     assert np.array_equal(load(tmp_path / "out.png"), scene(np.uint16))
     with Image.open(tmp_path / "out.png") as result:
-        assert result.text == {"Author": "Zoë"}
+        assert result.text["Author"] == "Zoë"
+        assert b"Processed by videodehaze" in result.info["xmp"]
 
 
 def test_what_jpeg_cannot_hold_is_named(tmp_path):
