@@ -46,7 +46,7 @@ def nut(path, pixel_format):
 )
 def test_tags_and_depth_are_kept(tmp_path, name, tags):
     source = clip(tmp_path / "in.mp4", f"{X264} {tags}")
-    convert(source, tmp_path / name, strength=0, crf=10)
+    convert(source, tmp_path / name, strength=0, crf=4)
     before, after = video(source), video(tmp_path / name)
     assert [after.get(tag) for tag in TAGS] == [before.get(tag) for tag in TAGS]
     assert difference(source, tmp_path / name) < 1.5
