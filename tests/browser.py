@@ -3,6 +3,7 @@
 import base64
 import os
 import shutil
+import time
 from contextlib import contextmanager
 
 import numpy as np
@@ -60,6 +61,8 @@ class Browser(webdriver.Chrome):
             x, y = start + np.multiply(move, step / 8)
             event = {"type": "touchMove" if step else "touchStart", "touchPoints": [{"x": x, "y": y}]}
             self.execute_cdp_cmd("Input.dispatchTouchEvent", event)
+        if steps:
+            time.sleep(0.2)  # A finger that is lifted in motion flings the page, and the next tap only stops that.
         self.execute_cdp_cmd("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
 
     def drop(self, *paths):
