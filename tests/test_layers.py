@@ -26,6 +26,7 @@ LAYERS = [
     "pipeline",
     "media",
     "dehazer metrics",
+    "stream images",
     "haze",
     "filters",
     "settings",

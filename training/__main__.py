@@ -22,7 +22,7 @@ def main() -> None:
     parser.add_argument("--seed", type=_positive, default=1, help="decides every random choice")
     parser.add_argument("--samples", type=_positive, default=72_000, help="how many are made, at about 130 kB each")
     parser.add_argument("--encoder-steps", type=_positive, default=8000, help="for the encoder alone")
-    parser.add_argument("--steps", type=_positive, default=12_000, help="for the whole model, after those")
+    parser.add_argument("--steps", type=_positive, default=15_000, help="for the whole model, after those")
     parser.add_argument("--no-teacher", action="store_true", help="download no backbone; the model will be worse")
     options = parser.parse_args()
 

@@ -1,7 +1,5 @@
 """The fixed first half of the model: from the canvas to the features of each cell."""
 
-from collections.abc import Callable
-
 import torch
 from torch import Tensor, nn
 from torch.nn.functional import max_pool2d
@@ -44,18 +42,15 @@ class Features(nn.Module):
         )
         blue, green, red, luma = pixels.reshape(len(canvas), -1, CELLS, CELLS).chunk(4, 1)
         darkest, brightest = blue.minimum(green).minimum(red), blue.maximum(green).maximum(red)
-        low, high, mean = _folded(luma, torch.minimum), _folded(luma, torch.maximum), _mean(luma)
-        dark = _folded(darkest, torch.minimum)
-        chroma = torch.cat([_mean(blue), _mean(red)], 1) - mean
-        grid, warmth = luma.reshape(-1, _SIDE, _SIDE, CELLS * CELLS), red - blue
+        warmth, grid = red - blue, luma.reshape(-1, _SIDE, _SIDE, CELLS * CELLS)
         across, down = grid[:, 1:] - grid[:, :-1], grid[:, :, 1:] - grid[:, :, :-1]
+        steps = [part.abs().reshape(len(grid), -1, CELLS, CELLS) for part in (across, down, down[:, 1:] - down[:, :-1])]
+        low, high, mean, dark = -_greatest(-luma), _greatest(luma), _mean(luma), -_greatest(-darkest)
+        chroma = torch.cat([_mean(blue), _mean(red)], 1) - mean
         details = [
             _mean(brightest - darkest),
-            *(
-                _mean(steps.abs().reshape(len(grid), -1, CELLS, CELLS))
-                for steps in (across, down, down[:, 1:] - down[:, :-1])
-            ),
-            _folded(warmth, torch.maximum) - _folded(warmth, torch.minimum),
+            *map(_mean, steps),
+            _greatest(warmth) + _greatest(-warmth),
             high - low,
             dark,
         ]
@@ -81,10 +76,9 @@ def _mean(pixels: Tensor) -> Tensor:
     return (torch.full((1, count), 1 / count) @ pixels.flatten(2)).reshape(-1, 1, CELLS, CELLS)
 
 
-def _folded(pixels: Tensor, choose: Callable[[Tensor, Tensor], Tensor]) -> Tensor:
-    while pixels.shape[1] > 1:
-        pixels = choose(*pixels.chunk(2, 1))
-    return pixels
+def _greatest(pixels: Tensor) -> Tensor:
+    count = pixels.shape[1]
+    return max_pool2d(pixels.reshape(-1, 1, count, CELLS * CELLS), (count, 1)).reshape(-1, 1, CELLS, CELLS)
 
 
 def _dilated(maps: Tensor, radius: int) -> Tensor:

@@ -51,7 +51,7 @@ def fit(model: Model, stage: Stage, pool: Pool, steps: int, seed: int, work: Pat
     parts, checkpoint = {"model": model, "average": average, "optimizer": optimizer}, work / f"{stage.name}.pt"
     identity = {"version": _VERSION, "steps": steps}
     # Compiling takes a few minutes, and then saves much of each step.
-    is_worth_compiling = stage is WHOLE and steps > 3000 and shutil.which("g++")
+    is_worth_compiling = steps > 3000 and shutil.which("g++")
     measure = torch.compile(stage.measure, dynamic=False) if is_worth_compiling else stage.measure
     for start in range(_resume(checkpoint, identity, parts), steps, ROUND):
         torch.manual_seed(seed + start)

@@ -89,6 +89,19 @@ def clutter(random: Random) -> np.ndarray:
     return (bgr * coloured(1 + 0.06 * clouds(random, 6, 0.7))).clip(0, 1)
 
 
+def pale_shapes(random: Random) -> np.ndarray:
+    """Like a bare, white room or a diagram: pale faces with crisp edges, and a few dark things."""
+    bgr = np.full((*SHAPE, 3), random.uniform(0.7, 0.95) * random.normal(1, 0.02, 3), np.float32)
+    for size in np.geomspace(80, 4, random.integers(5, 16)):
+        level = random.uniform(0.65, 1) if random.random() < 0.5 + size / 160 else random.uniform(0.08, 0.6)
+        colour = level * random.normal(1, 0.02 if level > 0.6 else 0.2, 3)
+        corners = random.uniform(0, SIZE) + size * random.uniform(0.1, 1, 2) * [[-1, -1], [1, -1], [1, 1], [-1, 1]]
+        outline = [(corners + random.normal(0, size / 6, (4, 2)) * (random.random() < 0.3)).astype(np.int32)]
+        cv2.fillPoly(bgr, outline, colour.tolist())
+        cv2.polylines(bgr, outline, True, (colour * random.uniform(0.7, 1)).tolist())
+    return (bgr * coloured(1 + 0.04 * clouds(random, 1))).clip(0, 1)
+
+
 def chart(view: View, random: Random) -> np.ndarray:
     """Blocks of flat colour: a slide, a test card, a camera's "no signal"."""
     bgr = np.full((*SHAPE, 3), random.random(3 if random.random() < 0.5 else 1), np.float32)
@@ -105,7 +118,7 @@ def colour_bars(random: Random) -> np.ndarray:
         return (random.random((*shape, 3)) < 0.5) * np.float32(random.choice([0.75, 1, 1]))
 
     bgr = cv2.resize(pure(random.integers(1, 4), random.integers(3, 10)), SIZE, interpolation=cv2.INTER_NEAREST)
-    for size in np.geomspace(50, 3, random.integers(2, 25)):
+    for size in np.geomspace(50, 3, int(between(random, 1, 26)) - 1):
         centre, colour = random.uniform(0, SIZE), pure().tolist()
         start, end = (centre + size * random.uniform(0.2, 1, 2) * [[-1], [1]]).astype(int).tolist()
         if random.random() < 0.3:

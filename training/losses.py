@@ -13,20 +13,20 @@ from videodehaze.haze.auto import outputs as out
 
 WEIGHTS = {
     "gate": 0.3, "meanings": 0.15,
-    "density": 0.08, "transmission": 0.08, "airlight": 0.15, "gentleness": 0.15,
+    "density": 0.45, "transmission": 0.08, "airlight": 0.15, "gentleness": 0.15,
     "luma": 1.8, "color": 1.8, "colorfulness": 0.5, "contrast": 0.04,
-    "real contrast": 0.08, "real harshness": 0.6, "real veil": 0.25, "real crushing": 0.06, "real change": 1.2,
-    "real cast": 0.35, "real shift": 0.2, "real colorfulness": 0.5, "real hue": 1.0,
+    "real contrast": 0.08, "real harshness": 1.0, "real veil": 0.3, "real crushing": 0.06, "real change": 1.2,
+    "real cast": 0.9, "real shift": 0.2, "real colorfulness": 0.6, "real hue": 0.8,
     "brightness": 0.45, "black point": 0.6, "mottle": 4.0, "stain": 1.5, "faintness": 0.04, "smoothness": 0.03,
-    "twin picture": 1.35, "twin numbers": 0.05,
+    "twin picture": 1.45, "twin numbers": 0.12,
 }  # fmt: skip
 
 # First the encoder learns alone, which is quick. Then all of the model does.
-ENCODER_BATCH: Counts = {"synthetic": 11, "paired": 4, "real": 18, "clear": 31}
-WHOLE_BATCH: Counts = {"synthetic": 8, "hazy_drawing": 1, "paired": 9, "real": 14, "clear": 24, "clear_drawing": 1}
-ENCODER_FIELDS = {"features", "meanings", "certainty"}
+ENCODER_BATCH: Counts = {"synthetic": 13, "paired": 4, "real": 17, "clear": 30}
+WHOLE_BATCH: Counts = {"synthetic": 10, "paired": 9, "real": 14, "clear": 25}
+ENCODER_FIELDS = {"features", "meanings", "certainty", "transmission"}
 
-_SYNTHETIC = WHOLE_BATCH["synthetic"] + WHOLE_BATCH["hazy_drawing"]
+_SYNTHETIC = WHOLE_BATCH["synthetic"]
 _WITH_TRUTH = _SYNTHETIC + WHOLE_BATCH["paired"]
 _HAZY = _WITH_TRUTH + WHOLE_BATCH["real"]
 _RESTORED = _HAZY + 3  # A few clear scenes too, so that a false alarm does little harm.
@@ -35,33 +35,38 @@ _TWINNED = [0, 1, 2, _SYNTHETIC, *range(_WITH_TRUTH, _WITH_TRUTH + 10)]
 _FALSE_ALARM_COST = 1.5
 _DOUBT = 0.008  # The labels are a model's, and a few are wrong.
 _LEAST_KEPT_BY_DAY = 0.79
+_THINNEST = 0.27
 _GENTLE = 0.04  # A change of this size, as a root mean square, is hardly seen.
 
 
 def encoder_losses(model: Model, batch: Batch) -> Losses:
-    evidence, levels = model.encoder(batch["features"].contiguous(memory_format=torch.channels_last))
-    return _recognition(evidence, model.encoder.meanings(levels), batch, len(evidence) - ENCODER_BATCH["clear"])
+    verdict, levels = model.encoder(batch["features"].contiguous(memory_format=torch.channels_last))
+    return _recognition(verdict, model.encoder.meanings(levels), batch, len(verdict) - ENCODER_BATCH["clear"])
 
 
 def whole_losses(model: Model, batch: Batch) -> Losses:
     count = len(_TWINNED)
     features = torch.cat([batch["twin_features"][_TWINNED], batch["features"]])
     anchors = torch.cat([batch["twin_anchors"][_TWINNED], batch["anchors"][:_RESTORED]])
-    evidence, levels = model.encoder(features.contiguous(memory_format=torch.channels_last))
+    verdict, levels = model.encoder(features.contiguous(memory_format=torch.channels_last))
     numbers, maps = model.decoder([level[: len(anchors)] for level in levels], anchors)
-    numbers = torch.cat([evidence[: len(anchors), None], numbers], 1)
+    numbers = torch.cat([verdict[: len(anchors)], numbers], 1)
     twin_numbers, numbers, twin_maps, maps = numbers[:count], numbers[count:], maps[:count], maps[count:]
     meanings = model.encoder.meanings([level[count:] for level in levels])
-    return _recognition(evidence[count:], meanings, batch, _HAZY) | restoration_losses(
+    return _recognition(verdict[count:], meanings, batch, _HAZY) | restoration_losses(
         numbers, maps, twin_numbers, twin_maps, batch
     )
 
 
-def _recognition(evidence: Tensor, meanings: Tensor, batch: Batch, hazy: int) -> Losses:
+def _recognition(verdict: Tensor, meanings: Tensor, batch: Batch, hazy: int) -> Losses:
+    (evidence, density), known = verdict.unbind(1), 1 - batch["transmission"].mean((1, 2))
+    # Of real haze it is only known that there is some.
+    errors = torch.cat([density[: len(known)] - known, relu(_THINNEST - density[len(known) : hazy]), density[hazy:]])
     signed = torch.cat([-evidence[:hazy], evidence[hazy:]])
     costs = torch.cat([batch["certainty"][:hazy], _FALSE_ALARM_COST * batch["certainty"][hazy:]])
     return {
         "gate": (costs * (softplus(signed) + _DOUBT * softplus(-signed))).mean(),
+        "density": (errors.square() + 0.03**2).sqrt().mean(),
         "meanings": (meanings - batch["meanings"]).square().mean(),
     }
 
@@ -95,7 +100,6 @@ def _against_synthesis(maps: Tensor, numbers: Tensor, batch: Batch) -> Losses:
     light = torch.cat([light[:, :1], light[:, 1:] / light[:, :1]], 1)
     return {
         "transmission": (maps[:, out.TRANSMISSION] - true).abs().mean(),
-        "density": (numbers[:, out.DENSITY] - (1 - true.mean((1, 2)))).abs().mean(),
         "airlight": (numbers[:, out.AIRLIGHT_LUMA :] - light).abs().sum(1).mean(),
     }
 

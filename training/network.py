@@ -12,7 +12,7 @@ from videodehaze.haze.auto import outputs as out
 # The range of each map that the network decides, in the order of `outputs`. The tints are steps from their anchors.
 _MAP_RANGES = (0.4, 1.5), (1, 6), (0.15, 1.5), (0.25, 1.1), (1, 3.2), (-0.1, 0.1), (-0.1, 0.1), (0, 1)
 _MAP_STARTS = 0.2, -1.2, 0, 0, -1, 0, 0, 0
-_NUMBER_RANGES = (0, 1), (0.2, 1.1), (-0.08, 0.08), (-0.08, 0.08), (0, 1), (-0.5, 0.5), (-0.5, 0.5)
+_NUMBER_RANGES = (0.2, 1.2), (-0.08, 0.08), (-0.08, 0.08), (0, 1), (-0.5, 0.5), (-0.5, 0.5)
 
 
 def _layer(inputs: int, outputs: int, size: int, stride: int = 1) -> nn.Sequential:
@@ -29,13 +29,13 @@ class Encoder(nn.Module):
         self.down8, self.more8 = _layer(48, 64, 3, 2), _layer(64, 64, 3)
         self.down4, self.more4 = _layer(64, 96, 3, 2), _layer(96, 96, 3)
         self.scene = _layer(2 * (48 + 64 + 96), 96, 1)
-        self.evidence = nn.Conv2d(96, 1, 1)
+        self.verdict = nn.Conv2d(96, 2, 1)
         # For training alone.
         self.meanings8, self.meanings4 = nn.Conv2d(64, MEANINGS, 1), nn.Conv2d(96, MEANINGS, 1)
         self.dropout = nn.Dropout(0.15)
 
     def forward(self, features: Tensor) -> tuple[Tensor, list[Tensor]]:
-        """Return the evidence of haze, and the levels that the decoder reads."""
+        """Return the evidence and the density of haze, and the levels that the decoder reads."""
         with fast_floats():
             b = relu(self.down16(relu(self.down32(features))))
             b = relu(b + self.more16(b))
@@ -45,7 +45,8 @@ class Encoder(nn.Module):
             d = relu(d + self.more4(d))
             pooled = [p for x in (b, c, d) for p in (x.mean((2, 3), keepdim=True), x.amax((2, 3), keepdim=True))]
             scene = relu(self.scene(self.dropout(torch.cat(pooled, 1))))
-        return self.evidence(scene.float()).flatten(), [b, c, d]
+        evidence, density = self.verdict(scene.float()).flatten(1).chunk(2, 1)
+        return torch.cat([evidence, density.sigmoid()], 1), [b, c, d]
 
     def meanings(self, levels: list[Tensor]) -> Tensor:
         with fast_floats():
@@ -70,7 +71,7 @@ class Decoder(nn.Module):
             self.maps.bias.copy_(torch.tensor(_MAP_STARTS))
 
     def forward(self, levels: list[Tensor], anchors: Tensor) -> tuple[Tensor, Tensor]:
-        """Return the numbers after the evidence, and the maps."""
+        """Return the numbers after the encoder's two, and the maps."""
         b, c, d = levels
         with fast_floats():
             scene = relu(self.scene(torch.cat([x.mean((2, 3), keepdim=True) for x in levels], 1)))
@@ -90,9 +91,9 @@ class Model(nn.Module):
     def forward(self, canvas: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """Return the numbers, the maps and the statistics that `outputs` describes."""
         features, anchors, statistics = self.features(canvas)
-        evidence, levels = self.encoder(features)
+        verdict, levels = self.encoder(features)
         numbers, maps = self.decoder(levels, anchors)
-        return torch.cat([evidence[:, None], numbers], 1), maps, statistics
+        return torch.cat([verdict, numbers], 1), maps, statistics
 
 
 def _doubled(x: Tensor) -> Tensor:

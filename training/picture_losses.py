@@ -53,7 +53,7 @@ def without_truth(shown: Input, result: Restored, is_day: Tensor) -> Losses:
     veil = (dark / (weighted_mean(dark, has_detail) + 0.01)[:, None, None]).clamp(max=1) ** 3
     veiled = has_detail * veil
     # No more than a clear scene's contrast.
-    goal = (0.075 / (deviation + 1e-3)).clamp(1.25, 2.8).log()
+    goal = (0.075 / (deviation + 1e-3)).clamp(1.25, 3.0).log()
     old, new = (_variance(before) + 1e-6).sqrt(), (_variance(after) + 1e-6).sqrt()
     wide_shortfall = relu((0.07 / old).clamp(1.1, 2.2).log() - (new / old).log())
     shortfall = weighted_mean(relu(goal - result.gain.clamp(min=0.1).log()), veiled)
@@ -65,7 +65,7 @@ def without_truth(shown: Input, result: Restored, is_day: Tensor) -> Losses:
     # Wherever something shows through, its darkest parts must lose some of the veil.
     was, left = (-max_pool2d(-luma, 8) for luma in (before, after))
     spans = max_pool2d(before, 8) - was
-    veil_left = relu(left - (was - 1.3 * spans).maximum(0.6 * was).maximum(was.clamp(max=0.15)))
+    veil_left = relu(left - (was - 1.6 * spans).maximum(0.6 * was).maximum(was.clamp(max=0.15)))
     change = (weighted_mean((after - before).square(), visible) + 1e-6).sqrt()
     return {
         "real contrast": (shortfall + 0.5 * weighted_mean(wide_shortfall, blocks(veiled))).mean(),
@@ -82,15 +82,16 @@ def _real_colors(before: Tensor, after: Tensor, visible: Tensor, is_day: Tensor)
     """Colours may grow stronger, and the fog's tint may fade, but no hue may appear that was not there."""
     old, new = (ycc[:, 1:] / (ycc[:, :1] + 0.15) for ycc in (before, after))
     old_size, new_size = ((colors.square().sum(1) + 1e-6).sqrt() for colors in (old, new))
-    turned = relu((old[:, 0] * new[:, 1] - old[:, 1] * new[:, 0]).abs() / old_size - 0.1 * old_size - 0.005)
-    strayed = turned + relu(new_size - 2 * old_size - 0.01) + relu(-(old * new).sum(1) / old_size)
-    variety, new_variety = ((colors.var((2, 3)).sum(1) + 1e-6).sqrt() for colors in (old, new))
     cast, new_cast = (ycc[:, 1:].mean((2, 3)) / ycc[:, :1].mean((2, 3)).clamp(min=0.05) for ycc in (before, after))
+    leeway = 0.005 + 0.1 * old_size + 0.12 * cast.norm(dim=1)[:, None, None]  # A strong cast has hidden the true hues.
+    turned = relu((old[:, 0] * new[:, 1] - old[:, 1] * new[:, 0]).abs() / old_size - leeway)
+    strayed = turned + relu(new_size - 2.3 * old_size - 0.01) + relu(-(old * new).sum(1) / old_size)
+    variety, new_variety = ((colors.var((2, 3)).sum(1) + 1e-6).sqrt() for colors in (old, new))
     return {
         # At night the cast is the colour of the lamps, which belongs to the scene.
-        "real cast": relu(new_cast.abs() - torch.where(is_day, 0.66, 0.95)[:, None] * cast.abs() - 0.02).mean(),
+        "real cast": relu(new_cast.abs() - torch.where(is_day, 0.62, 0.95)[:, None] * cast.abs() - 0.02).mean(),
         "real hue": weighted_mean(strayed, visible).mean(),
-        "real colorfulness": relu((1.45 * variety).minimum(variety + 0.025) - new_variety).mean(),
+        "real colorfulness": relu((1.6 * variety).minimum(variety + 0.025) - new_variety).mean(),
     }
 
 
@@ -98,7 +99,7 @@ def artefacts(shown: Input, result: Restored, brightness_kept: Tensor) -> Losses
     before, after, visible = shown.ycc[:, 0], result.ycc[:, 0], shown.visible
     level, new_level = (weighted_mean(luma, visible) + 0.01 for luma in (before, after))
     # A bright frame can spare some of the light that the fog added. A dim one cannot.
-    least = brightness_kept * (1 + 0.45 * (0.55 - level).clamp(-0.25, 0.15))
+    least = brightness_kept * (1 + 0.45 * (0.55 - level).clamp(0, 0.15) - 0.8 * (level - 0.55).clamp(0, 0.25))
     darkest = (before <= before.flatten(1)[:, ::7].quantile(0.06, 1)[:, None, None]) * visible
     # A wire or a speck in the fog must not get fainter.
     in_fog = (before > level[:, None, None]) * (before < 0.93) * visible

@@ -17,8 +17,8 @@ log = logging.getLogger("training")
 Batch = dict[str, Tensor]
 Counts = dict[str, int]  # For each kind of sample.
 
-# How many of each kind are made, for each sample that is asked for.
-KINDS = {"synthetic": 0.2, "paired": 0.1, "real": 0.27, "clear": 0.43, "hazy_drawing": 0.02, "clear_drawing": 0.02}
+# Each kind's share of the pool.
+KINDS = {"synthetic": 0.21, "paired": 0.12, "real": 0.25, "clear": 0.42}
 _CHUNK = 32
 
 
@@ -33,7 +33,7 @@ def fill_pool(pictures: list[Picture], folder: Path, size: int, seed: int) -> No
         log.info("making %d %s samples", count, kind)
         for start in range(0, count, _CHUNK):
             random = np.random.default_rng([seed, index, start])
-            samples = [film(getattr(scenes, kind)(random), random, "clear" not in kind) for _ in range(_CHUNK)]
+            samples = [film(getattr(scenes, kind)(random), random, kind != "clear") for _ in range(_CHUNK)]
             chunk = {name: np.array([sample[name] for sample in samples], np.float32) for name in samples[0]}
             for prefix in "", "twin_":
                 if (canvas := chunk.pop(f"{prefix}canvas", None)) is not None:

@@ -40,9 +40,9 @@ _REAL: Odds = {
 
 # Each haze, the pictures that it is put on, how often, and the share of its brightness that a result must keep.
 _HAZES: list[tuple[Callable[[View, Random], hazes.Hazed], Odds, float, float]] = [
-    (hazes.outdoor_fog, _OUTDOORS, 0.4, 0.9),
+    (hazes.outdoor_fog, _OUTDOORS, 0.37, 0.9),
     (hazes.distant_fog, _OUTDOORS, 0.14, 0.92),
-    (hazes.even_veil, _OUTDOORS, 0.08, 0.8),
+    (hazes.even_veil, _OUTDOORS, 0.11, 0.8),
     (hazes.near_smoke, _NEARBY, 0.11, 0.78),
     (hazes.night_fog, _NIGHTS, 0.17, 0.85),
     (hazes.indoor_smoke, _ROOMS, 0.1, 0.88),
@@ -58,12 +58,20 @@ _LOOKALIKES: list[tuple[Callable[[View, Random], np.ndarray], Odds, float]] = [
     (lookalikes.sensor_noise, _CLEAR, 0.012),
     (lookalikes.surface, _CLEAR, 0.012),
     (lookalikes.open_sky, _CLEAR, 0.012),
-    (lookalikes.chart, _CLEAR, 0.008),
+    (lookalikes.chart, _CLEAR, 0.004),
 ]
 _MADE_FROM_NOTHING = lookalikes.sensor_noise, lookalikes.surface, lookalikes.open_sky, lookalikes.chart
 _SKIES: Odds = {"clear/sky": 2, "clear/overcast": 2, "clear/landscape": 3, "clear/snow": 1}
-_SKY_ALONE, _CLUTTER, _BEHIND_SOMETHING, _THINNED = 0.03, 0.03, 0.15, 0.14
-_COLOUR_BARS = 0.008  # People try the product on a test card, with and without a veil.
+_SKY_ALONE, _BEHIND_SOMETHING, _THINNED = 0.03, 0.15, 0.16
+# Drawings teach the haze apart from what scenes look like. People also try the product on a test card under a veil.
+_DRAWINGS = (
+    lookalikes.colour_bars,
+    lookalikes.colour_bars,
+    lookalikes.clutter,
+    lookalikes.clutter,
+    lookalikes.pale_shapes,
+)
+_HAZY_DRAWINGS, _CLEAR_DRAWINGS = 0.13, 0.05
 
 
 @dataclass
@@ -95,8 +103,6 @@ class Scenes:
 
     def _clear_view(self, odds: Odds, random: Random, least_share: float) -> View:
         view = look_at(self._draw(odds, random), random, least_share)
-        if random.random() < _CLUTTER:
-            return _drawn(lookalikes.clutter(random))
         return view if view.truth is None else View(view.truth, None, view.hints)
 
     def _add_foreground(self, view: View, random: Random) -> None:
@@ -110,8 +116,8 @@ class Scenes:
         view.hints, view.later = view.hints + (near.hints - view.hints) * covered, None
 
     def synthetic(self, random: Random) -> Scene:
-        if random.random() < _COLOUR_BARS:
-            return _veiled_bars(random)
+        if random.random() < _HAZY_DRAWINGS:
+            return _hazy_drawing(random)
         make, odds, _, kept = _HAZES[random.choice(len(_HAZES), p=[share for _, _, share, _ in _HAZES])]
         view = self._clear_view(odds, random, 0.6)
         view.bgr = random_look(random, 0.7, 0)(view.bgr)
@@ -156,22 +162,10 @@ class Scenes:
     def clear(self, random: Random) -> Scene:
         return Scene(self._clear_scene(random), {"certainty": 1})
 
-    def hazy_drawing(self, random: Random) -> Scene:
-        """Drawings teach the haze apart from what scenes look like."""
-        if random.random() < 0.4:
-            return _veiled_bars(random)
-        view, make = _drawn(lookalikes.clutter(random)), hazes.even_veil if random.random() < 0.7 else hazes.distant_fog
-        hazed = make(view, random)
-        return _with_truth(hazed, view, 0.8, _certainty(hazed))
-
-    def clear_drawing(self, random: Random) -> Scene:
-        draw = lookalikes.colour_bars if random.random() < 0.4 else lookalikes.clutter
-        return Scene(_drawn(draw(random)), {"certainty": 1})
-
     def _clear_scene(self, random: Random) -> View:
         chance = random.random()
-        if (chance := chance - _COLOUR_BARS / 2) < 0:
-            return _drawn(lookalikes.colour_bars(random))
+        if (chance := chance - _CLEAR_DRAWINGS) < 0:
+            return _drawn(_DRAWINGS[random.integers(len(_DRAWINGS))](random))
         for make, odds, share in _LOOKALIKES:
             if (chance := chance - share) < 0:
                 view = self._clear_view(odds, random, 0.6)
@@ -187,9 +181,14 @@ class Scenes:
         return View(random_look(random, 1, 0.8 if is_grey else 0.06)(view.bgr), None, view.hints)
 
 
-def _veiled_bars(random: Random) -> Scene:
-    view = _drawn(lookalikes.colour_bars(random))
-    return _with_truth(hazes.thick_veil(view, random), view, 0.7, certainty=1)
+def _hazy_drawing(random: Random) -> Scene:
+    draw = _DRAWINGS[random.integers(len(_DRAWINGS))]
+    view = _drawn(draw(random))
+    if draw is lookalikes.colour_bars:
+        return _with_truth(hazes.thick_veil(view, random), view, 0.7, certainty=1)
+    makers = [hazes.indoor_smoke] if draw is lookalikes.pale_shapes else [hazes.even_veil, hazes.distant_fog]
+    hazed = makers[random.integers(len(makers))](view, random)
+    return _with_truth(hazed, view, 0.8, _certainty(hazed))
 
 
 def _drawn(bgr: np.ndarray) -> View:
@@ -208,5 +207,5 @@ def _with_truth(hazed: hazes.Hazed, view: View, brightness_kept: float, certaint
 def _certainty(hazed: hazes.Hazed) -> float:
     """Haze that can hardly be seen, or that hides nothing, must not teach the gate to open for clear pictures."""
     hazy, wanted = (np.abs(np.diff(luma(picture[::2, ::2]))).mean() for picture in (hazed.bgr, hazed.wanted))
-    cues = (1 - hazed.transmission.mean(), 0.15, 0.4), (wanted / (hazy + 1e-6), 1.1, 1.4), (wanted, 0.004, 0.014)
+    cues = (1 - hazed.transmission.mean(), 0.13, 0.35), (wanted / (hazy + 1e-6), 1.1, 1.4), (wanted, 0.004, 0.014)
     return float(np.prod([smoothstep(*cue) for cue in cues]))

@@ -7,10 +7,10 @@ import numpy as np
 
 from videodehaze.color import Color
 from videodehaze.haze.frame import Frame, check_out, copy_planes
-from videodehaze.haze.images import CHANNELS, from_bgr, is_pillow_image, through_array, to_bgr
-from videodehaze.haze.stream import Stream
+from videodehaze.images import CHANNELS, from_bgr, is_pillow_image, through_array, to_bgr
 from videodehaze.settings import Settings
 from videodehaze.settings.rules import Choice, checked
+from videodehaze.stream import Stream
 
 if TYPE_CHECKING:
     from PIL.Image import Image

@@ -52,7 +52,7 @@ def test_grey_asphalt_is_not_fog():
 
 def test_haze_level_rises_with_the_haze():
     levels = []
-    for transmission in 1, 0.75, 0.5, 0.25:
+    for transmission in 1, 0.75, 0.6, 0.5, 0.25, 0.1:
         dehazer = Dehazer()
         dehazer.process(veiled(still("clear"), transmission))
         levels.append(dehazer.estimate.haze_level)

@@ -74,7 +74,7 @@ def test_a_clear_scene_is_untouched_unless_always_is_set():
 @methods
 def test_the_distance_keeps_its_haze_and_the_foreground_does_not(method):
     plain, kept = (np.abs(grey(bgr(method, keep_distance=share)) - grey(FOGGY)) for share in (0, 1))
-    assert kept[:100].mean() < 0.4 * plain[:100].mean()
+    assert kept[:80, 160:].mean() < 0.4 * plain[:80, 160:].mean()  # A near tree stands on the left.
     assert kept[-30:].mean() > 0.8 * plain[-30:].mean()
 
 

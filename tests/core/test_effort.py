@@ -28,7 +28,7 @@ def verdict(monkeypatch):
 
     def tell(*arguments):
         prediction = predict(*arguments)
-        prediction.numbers[outputs.EVIDENCE] = told.evidence
+        prediction.numbers[[outputs.EVIDENCE, outputs.DENSITY]] = told.evidence, 0
         told.count += 1
         return prediction
 
@@ -37,12 +37,15 @@ def verdict(monkeypatch):
 
 
 @pytest.mark.parametrize("rate", [15, 60])
-@pytest.mark.parametrize(("evidence", "strength", "readings"), [(4, 1, 20), (-1, 1, 20), (-4, 1, 4), (-4, 2, 20)])
-def test_the_network_reads_by_the_clock_and_rarely_when_idle(verdict, rate, evidence, strength, readings):
+@pytest.mark.parametrize(
+    ("evidence", "strength", "pan", "runs"),
+    [(4, 1, 90, 20), (4, 1, 0, 10), (-1, 1, 90, 20), (-4, 1, 90, 3), (-4, 2, 90, 20)],
+)
+def test_the_model_runs_by_the_clock_and_rarely_when_idle_or_still(verdict, rate, evidence, strength, pan, runs):
     verdict.evidence, dehazer = evidence, Dehazer(strength=strength)
     for number in range(4 * rate + rate // 6 + 1):
-        dehazer.process(clip("foggy")[0], number / rate)
-    assert verdict.count == 1 + readings
+        dehazer.process(np.roll(clip("foggy")[0], pan * number // rate, axis=1), number / rate)
+    assert verdict.count == 1 + runs
 
 
 def test_an_idle_network_still_notices_fog(verdict):

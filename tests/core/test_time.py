@@ -123,11 +123,11 @@ def test_the_effect_outlasts_a_doubtful_patch_but_not_a_clear_view():
         return gate.opening
 
     assert opening_after(-1.5, 3) > 0.8
-    assert opening_after(-1.5, 8) == opening_after(-5, 4) == 0
+    assert opening_after(-1.5, 8) == opening_after(-5, 5) == 0
 
 
 def test_doubt_makes_the_effect_slight():
-    assert 0 == Gate(SHUT).opening < Gate(0.5).opening < 0.4 < Gate(OPEN).opening == 1
+    assert 0 == Gate(SHUT).opening < Gate(0).opening < 0.4 < Gate(OPEN).opening == 1
 
 
 def fast_pan():

@@ -18,13 +18,14 @@ def data(tmp_path_factory):
 
     clear, foggy = clip("clear"), clip("foggy")
     for number, kind in enumerate(["nature", "landscape", "indoor", "night", "sky"]):
-        write(f"clear/{kind}/one.png", clear[number * 10])
-    write("fog/day/one.png", foggy[0])
-    write("pairs/outdoor/hazy/0001.png", foggy[50])
-    write("pairs/outdoor/clear/0001.png", clear[50])
+        write(f"clear/{kind}/scene.png", clear[number * 10])
+    write("fog/day/scene.png", foggy[0])
+    write("pairs/outdoor/hazy/scene.png", foggy[50])
+    write("pairs/outdoor/clear/scene.png", clear[50])
     write("clear/nature/restricted.png", clear[0][::-1], "CC BY-NC 4.0")
-    write("clear/nature/copy.jpg", np.ascontiguousarray(clear[0][::-1]) // 2)
-    write("fog/road/haze-001.png", foggy[99][:, ::-1])
+    write("clear/nature/scene copy.jpg", np.ascontiguousarray(clear[0][::-1]) // 2)
+    write("pairs/garden/hazy/13.png", foggy[99][:, ::-1])
+    write("pairs/garden/clear/13.png", clear[99][:, ::-1])
     (folder / "clips/hazy").mkdir(parents=True)
     (folder / "clips/hazy/one.mp4").write_bytes((SAMPLES / "foggy.mp4").read_bytes())
     rows = [("file", "licence"), *licences.items(), ("clips/hazy/one.mp4", "CC0")]

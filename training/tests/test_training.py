@@ -3,73 +3,79 @@
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 
+import cv2
 import numpy as np
+import onnx
 import pytest
 import torch
-from videodehaze.haze.auto.following import Belief
-from videodehaze.haze.auto.network import Reading, read_weights
 
-from tests.core.scenes import SAMPLES, still
+from tests.core.scenes import SAMPLES, clip, grey, still
 from training import fit as fitting
-from training import precision
+from training import measures, precision
 from training.corpus import DataError, list_items
 from training.export import export
+from training.filming import film
 from training.library import load_library
-from training.losses import WEIGHTS, measure_losses
-from training.network import Network
-from training.restoration import restore, to_ycc
-from training.samples import Batches
+from training.losses import WEIGHTS, WHOLE_BATCH, whole_losses
+from training.network import Model
+from training.pool import Pool, fill_pool
+from training.restoration import enlarged, restore, to_ycc, without_slopes
+from training.samples import Scene
 from training.teacher import add_hints
-from videodehaze import Dehazer
-from videodehaze.haze.auto import outputs as out
+from training.views import SIZE, View
+from videodehaze import dehaze
+from videodehaze.haze.auto import MODEL_PATH
+from videodehaze.haze.auto.model import load_model, predict
+from videodehaze.orientation import Orientation
 
 
 @pytest.fixture(scope="module")
 def pictures(data):
+    torch.set_num_threads(1)
     add_hints(pictures := load_library(data), None)
     return pictures
 
 
 @pytest.fixture(scope="module")
-def batch(pictures):
-    return {name: torch.from_numpy(values) for name, values in Batches(pictures, 1, 1)[0].items()}
+def pool(pictures, tmp_path_factory):
+    fill_pool(pictures, folder := tmp_path_factory.mktemp("pool"), 1, 1)
+    return Pool(folder)
 
 
 def command(*words):
     return subprocess.run([sys.executable, "-m", *map(str, words)], cwd=SAMPLES.parent, capture_output=True, text=True)
 
 
+def canvas_of(bgr):
+    small = cv2.resize(bgr / np.float32(255), (128, 128), interpolation=cv2.INTER_AREA)
+    return np.stack([*cv2.split(small), grey(small)])
+
+
 def test_held_out_and_non_commercial_pictures_and_their_copies_are_not_trained_on(data, pictures):
-    assert {item.path.name for item in list_items(data) if item.is_held_out} == {"restricted.png", "haze-001.png"}
-    assert {picture.name.split("/")[2] for picture in pictures} == {"one.png", "0001.png", "one.mp4"}
+    assert {item.path.name for item in list_items(data) if item.part != "training"} == {"restricted.png", "13.png"}
+    assert {picture.name.split("/")[2] for picture in pictures} == {"scene.png", "one.mp4"}
 
 
 def test_a_picture_without_a_licence_is_refused(data, tmp_path):
     copy = shutil.copytree(data, tmp_path / "data")
-    shutil.copy(copy / "fog/day/one.png", copy / "fog/day/new.png")
+    shutil.copy(copy / "fog/day/scene.png", copy / "fog/day/new.png")
     with pytest.raises(DataError, match=r"new\.png is not in SOURCES"):
         list_items(copy)
 
 
-def test_the_command_writes_weights_that_the_product_reads(data, tmp_path):
-    flags = "--no-teacher", "--rounds", 1, "--batches", 2, "--work", tmp_path, "-o", tmp_path / "new.npz"
-    done = command("training", data, *flags)
+def test_the_command_writes_a_model_that_the_product_runs(data, tmp_path):
+    flags = "--no-teacher", "--samples", 1, "--encoder-steps", 1, "--steps", 1, "--work", tmp_path
+    done = command("training", data, *flags, "-o", tmp_path / "new.onnx")
     assert done.returncode == 0, done.stderr
-    with (tmp_path / "new.npz").open("rb") as file:
-        assert all(np.isfinite(matrix).all() and matrix.any() for matrix, _ in read_weights(file).values())
-    other = command("training", data, *flags, "--seed", 2)
+    canvas = canvas_of(still("foggy"))
+    outputs = load_model(tmp_path / "new.onnx").run(None, {"canvas": canvas[None]})
+    assert [output.shape[1:] for output in outputs] == [output.shape for output in predict(canvas, Orientation())]
+    assert all(np.isfinite(output).all() for output in outputs)
+    other = command("training", data, *flags, "-o", tmp_path / "new.onnx", "--seed", 2)
     assert other.stderr.splitlines()[-1].startswith("error:")
     assert "other seed" in other.stderr
-
-
-def test_a_run_that_stopped_early_can_go_on_but_not_back(pictures, tmp_path):
-    plan, checkpoint = fitting.Plan(1, 2, 1, False), tmp_path / "checkpoint.pt"
-    for stop in 1, 2:
-        fitting.fit(pictures, plan, checkpoint, stop)
-        assert torch.load(checkpoint)["done"] == stop
-    with pytest.raises(DataError, match="already at round 2"):
-        fitting.fit(pictures, plan, checkpoint, 1)
 
 
 def test_a_missing_folder_is_one_line(tmp_path):
@@ -78,29 +84,34 @@ def test_a_missing_folder_is_one_line(tmp_path):
     assert "SOURCES.tsv" in done.stderr
 
 
-def test_scores_are_of_the_held_out_side(data):
-    lines = [line.split() for line in command("training.score", data).stdout.splitlines()]
-    assert [words[:2] for words in lines if words[0] != "all"] == [["clear/nature", "1"], ["fog/road", "1"]]
-    assert float(lines[-1][-1]) == 0, "the fog is cleared"
+def test_scores_are_of_the_part_that_is_asked_for(data):
+    lines = [line.split() for line in command("training.score", data, "--part", "test").stdout.splitlines()]
+    assert lines[-1][:2] == ["pairs/garden", "1"]
+    assert not {"fog/day", "clips/hazy"} & {words[0] for words in lines}
+    assert float(lines[-1][-1]) > 0, "the fog is cleared"
 
 
-def test_an_interrupted_run_ends_as_an_undisturbed_one(pictures, tmp_path, monkeypatch):
-    plan = fitting.Plan(seed=1, rounds=2, batches=1, has_teacher=False)
-    whole = fitting.fit(pictures, plan, tmp_path / "whole.pt")
+def test_an_interrupted_run_ends_as_an_undisturbed_one(pool, tmp_path, monkeypatch):
+    def run(name):
+        torch.manual_seed(1)
+        (tmp_path / name).mkdir(exist_ok=True)
+        return fitting.fit(Model(), replace(fitting.WHOLE, first_rate=0.1), pool, 2, 1, tmp_path / name)
+
+    monkeypatch.setattr(fitting, "ROUND", 1)
+    whole = run("whole")
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(fitting.log, "info", lambda *_: (_ for _ in ()).throw(KeyboardInterrupt))
-        fitting.fit(pictures, plan, tmp_path / "broken.pt")
-    assert torch.load(tmp_path / "broken.pt")["done"] == 1
-    resumed = fitting.fit(pictures, plan, tmp_path / "broken.pt")
-    torch.testing.assert_close(resumed.state_dict(), whole.state_dict(), rtol=0, atol=0)
+        run("broken")
+    assert torch.load(tmp_path / "broken/whole.pt")["done"] == 1
+    torch.testing.assert_close(run("broken").state_dict(), whole.state_dict(), rtol=0, atol=0)
 
 
-def test_the_losses_fall(batch):
+def test_the_losses_fall(pool):
     torch.manual_seed(0)
-    network, totals = Network(), []
-    optimizer = torch.optim.Adam(network.parameters(), 2e-3)
+    model, batch, totals = Model(), pool.batch(WHOLE_BATCH, np.random.default_rng(0)), []
+    optimizer = torch.optim.Adam(model.parameters(), 2e-3)
     for _ in range(12):
-        losses = measure_losses(network, batch)
+        losses = whole_losses(model, batch)
         optimizer.zero_grad()
         (total := sum(WEIGHTS[name] * loss for name, loss in losses.items())).backward()
         optimizer.step()
@@ -109,30 +120,64 @@ def test_the_losses_fall(batch):
     assert totals[-1] < 0.8 * totals[0]
 
 
-def test_exported_weights_give_what_the_trained_network_gives(batch, tmp_path, monkeypatch):
+@pytest.mark.parametrize("seed", range(4))
+def test_a_twin_shows_each_cell_where_its_place_says(pictures, monkeypatch, seed):
+    monkeypatch.setattr("training.filming._OVERLAID", 0)
+    first, later = (cv2.resize(clip("clear")[0][:, left : left + 400] / np.float32(255), SIZE) for left in (0, 20))
+    sample = film(Scene(View(first, None, pictures[0].hints, later)), np.random.default_rng(seed), True)
+    one, twin = (
+        cv2.resize(sample[name][3], (32, 32), interpolation=cv2.INTER_AREA) for name in ("canvas", "twin_canvas")
+    )
+    x, y = (sample["places"].astype(np.float32) + 1) * 16 - 0.5
+    inside = np.abs(sample["places"]).max(axis=0) < 0.9
+    assert (
+        np.abs(cv2.remap(twin, x, y, cv2.INTER_LINEAR) - one)[inside].mean() < 0.4 * np.abs(twin - one)[inside].mean()
+    )
+
+
+def test_the_exported_model_gives_what_the_trained_one_gives_and_names_no_path(tmp_path, monkeypatch):
     monkeypatch.setattr(precision, "_IS_FASTER", False)
     torch.manual_seed(0)
-    network, features, anchors = Network(), batch["features"], batch["anchors"]
+    model, canvases = Model(), torch.from_numpy(np.array([canvas_of(still(name)) for name in ("foggy", "clear")]))
     with torch.no_grad():
-        network.maps.weight *= 10
-        network.numbers.weight *= 10
+        model.decoder.maps.weight *= 10
         for _ in range(20):  # Gives the normalisation something to fold in.
-            network(features[:8], anchors[:8])
-        numbers, maps, _ = network.eval()(features[:1], anchors[:1])
-    export(network, tmp_path / "new.npz")
-    with (tmp_path / "new.npz").open("rb") as file:
-        reading = Reading(read_weights(file), features[0].numpy(), anchors[0].numpy())
-    np.testing.assert_allclose(reading.numbers, numbers[0], atol=5e-3)
-    np.testing.assert_allclose(reading.maps(), maps[0], atol=1e-2)
+            model(canvases)
+        expected = model.eval()(canvases[:1])
+    export(model, tmp_path / "new.onnx")
+    for found, wanted in zip(
+        load_model(tmp_path / "new.onnx").run(None, {"canvas": canvases[:1].numpy()}), expected, strict=True
+    ):
+        np.testing.assert_allclose(found, wanted, atol=2e-3)
+    assert b".py" not in (tmp_path / "new.onnx").read_bytes()
+    shipped, new = (
+        [node.op_type for node in onnx.load(path).graph.node] for path in (MODEL_PATH, tmp_path / "new.onnx")
+    )
+    assert shipped.count("Conv") == new.count("Conv")
 
 
 def test_the_restoration_that_is_trained_through_is_the_products():
-    foggy = still("foggy", 240, 135)
-    bgr = torch.from_numpy(np.ascontiguousarray(foggy.transpose(2, 0, 1)) / np.float32(255))
-    belief, shipped = (
-        Belief(bgr.numpy()),
-        to_ycc(torch.from_numpy(Dehazer().process(foggy) / 255).permute(2, 0, 1)[None]),
+    foggy = still("foggy", 128, 128)
+    canvas = canvas_of(foggy)
+    numbers, maps, _ = (torch.from_numpy(part)[None] for part in predict(canvas, Orientation()))
+    mean, square = (cv2.GaussianBlur(plane, (0, 0), 2.2) for plane in (canvas[3], canvas[3] ** 2))
+    surroundings = without_slopes(torch.from_numpy(np.array([mean, np.sqrt((square - mean**2).clip(0))]))[None])
+    before, shipped = (
+        to_ycc(torch.from_numpy(canvas_of(bgr)[None, :3])) for bgr in (foggy, dehaze(foggy, always=True))
     )
-    maps, exposure = torch.from_numpy(belief.maps()[None]), torch.from_numpy(belief.numbers[None, out.EXPOSURE])
-    copy = restore(to_ycc(bgr[None]), maps, exposure).ycc
-    assert (copy - shipped).abs().mean() < 0.2 * (to_ycc(bgr[None]) - shipped).abs().mean()
+    copy = restore(before, surroundings, enlarged(maps, 128), numbers).ycc
+    assert (copy - shipped).abs().mean() < 0.2 * (before - shipped).abs().mean()
+
+
+def test_each_measure_sees_its_own_fault_and_no_other():
+    foggy = still("foggy", 320, 180)
+    foggy[:70] = 200
+    blotch = cv2.GaussianBlur(np.pad(np.ones((20, 20)), [(20, 140), (150, 150)]), (0, 0), 4)[..., None]
+    darkened, tinted = ((foggy - blotch * colour).astype(np.uint8) for colour in (30, np.array([30, 0, 0])))
+    assert measures.mottle(foggy, darkened) > 0.05 > abs(measures.mottle(foggy, foggy - 20))
+    assert measures.stain(foggy, tinted) > 3 * measures.stain(foggy, darkened)
+    assert measures.lag(darkened, foggy) > 3 > measures.lag(foggy, foggy) == 0
+    assert measures.shadow_lift(foggy, foggy + 9) == pytest.approx(9, abs=0.1)
+    assert measures.clearing(foggy, cv2.convertScaleAbs(foggy, alpha=1.25, beta=-40)) == pytest.approx(1.25, abs=0.03)
+    assert measures.gain_at_equal_exposure(foggy, foggy // 2, still("clear", 320, 180)) == pytest.approx(0, abs=0.05)
+    assert measures.shimmer([foggy] * 3, [foggy, foggy + 3, foggy]) == pytest.approx(3, abs=0.1)

@@ -3,12 +3,12 @@
 import math
 
 # Evidence is in logs of the odds. training/threshold.py prints what other places cost in false alarms and in misses.
-SHUT, OPEN = -0.5, 2.5  # Between these the effect grows, so that a doubtful call is a slight one.
+SHUT, OPEN = -1.0, 2.0  # Between these the effect grows, so that a doubtful call is a slight one.
 _SUREST = 4.0
-_SURELY_CLEAR = -3.0
+_SURELY_CLEAR = -3.2
 # Times are multiples of the `smoothing` setting.
-_FADE = 2.0  # The least time in which the gate opens or shuts.
-_DOUBTFUL_FALL, _SURE_FALL = 0.6, 2.5  # How fast held evidence gives way. All is forgotten within a piece's run-up.
+_OPENING, _SHUTTING = 2.7, 3.0  # The least times that those take.
+_DOUBTFUL_FALL, _SURE_FALL = 0.65, 2.5  # How fast held evidence gives way. All is forgotten within a piece's run-up.
 
 
 class Gate:
@@ -19,12 +19,7 @@ class Gate:
 
     def __init__(self, evidence: float) -> None:
         self._recent = self._held = _bounded(evidence)
-        self.opening = _share_of_the_way(evidence, SHUT, OPEN)
-
-    @property
-    def probability(self) -> float:
-        """That there is haze now."""
-        return 1 / (1 + math.exp(-self._recent))
+        self.opening = share_of_the_way(evidence, SHUT, OPEN)
 
     @property
     def is_idle(self) -> bool:
@@ -32,16 +27,16 @@ class Gate:
 
     def follow(self, evidence: float, step: float) -> None:
         """`step` is the time gone by, over `smoothing`."""
-        self._recent += (_bounded(evidence) - self._recent) * -math.expm1(-step)
-        sureness = _share_of_the_way(self._recent, _SURELY_CLEAR + 1, _SURELY_CLEAR - 1)
+        self._recent += (_bounded(evidence) - self._recent) * -math.expm1(-2 * step)
+        sureness = share_of_the_way(self._recent, _SURELY_CLEAR + 1, _SURELY_CLEAR - 1)
         self._held = max(self._recent, self._held - step * (_DOUBTFUL_FALL + sureness * _SURE_FALL))
-        wanted = _share_of_the_way(self._held, SHUT, OPEN)
-        self.opening = min(max(wanted, self.opening - step / _FADE), self.opening + step / _FADE)
+        wanted = share_of_the_way(self._held, SHUT, OPEN)
+        self.opening = min(max(wanted, self.opening - step / _SHUTTING), self.opening + step / _OPENING)
 
 
 def _bounded(evidence: float) -> float:
     return min(max(evidence, -_SUREST), _SUREST)
 
 
-def _share_of_the_way(evidence: float, start: float, end: float) -> float:
+def share_of_the_way(evidence: float, start: float, end: float) -> float:
     return min(max((evidence - start) / (end - start), 0.0), 1.0)

@@ -2,43 +2,79 @@
 
 import math
 
+import numpy as np
+
 from videodehaze.haze.auto import outputs as out
 from videodehaze.haze.auto.background import Background
-from videodehaze.haze.auto.gate import Gate
-from videodehaze.haze.auto.model import predict
+from videodehaze.haze.auto.gate import OPEN, SHUT, Gate, share_of_the_way
+from videodehaze.haze.auto.model import Prediction, predict
 from videodehaze.haze.thumbnail import Thumbnail
+from videodehaze.haze.ticks import is_tick
 
 # Times are multiples of the `smoothing` setting.
 _INTERVAL = 0.2
-_IDLE_INTERVAL = 5 * _INTERVAL  # A multiple, so that every idle tick is also a usual one.
-_OFF_TICK = 1e-4  # Keeps frames from falling right on a tick, where rounding would decide.
+# Multiples, so that every rarer tick is also a usual one.
+_STEADY_INTERVAL, _IDLE_INTERVAL = 2 * _INTERVAL, 6 * _INTERVAL
+_ALERT = 0.1  # People alert on this level and more.
+_UNSUSPECTED, _SUSPECTED = -5.0, -2.0  # Between these amounts of evidence, a trace of haze comes to be reported.
+_DENSE = 0.5
+_HAZIEST = out.CELLS**2 // 5
 
 
 class HazeMeter:
-    """`prediction` is the model's latest, and `numbers` are its numbers averaged over about a second."""
+    """`prediction` is the model's latest, and `numbers` and `level` are averaged over about a second.
+
+    `is_late` says that the prediction was made of the frame before the one in which it came. `interpreted`
+    is the prediction that the numbers follow, which can be a frame behind.
+    """
 
     def __init__(self, thumbnail: Thumbnail) -> None:
         self.background, self._waited = Background(thumbnail.square(out.CANVAS)), 0.0
         self.prediction = predict(self.background.canvas, thumbnail.orientation)
-        self.numbers = self.prediction.numbers.copy()
+        self._interpret()
+        self.is_late = self._is_due = False
+        self.numbers, self.level = self._latest_numbers.copy(), self._latest_level
         self.gate = Gate(float(self.numbers[out.EVIDENCE]))
-
-    @property
-    def level(self) -> float:
-        """The share of the scene's light that haze is expected to take."""
-        return self.gate.probability * float(self.numbers[out.DENSITY])
 
     def follow(self, thumbnail: Thumbnail, step: float, time: float, is_idle: bool) -> None:
         """`step` is the time since the last frame and `time` this one's timestamp, both over `smoothing`."""
+        share = -math.expm1(-step)
+        self.numbers += (self._latest_numbers - self.numbers) * share
         self._waited += step
-        interval = _IDLE_INTERVAL if is_idle else _INTERVAL
-        # By timestamp and not by frame count, so that the pieces of a file agree.
-        if (time + _OFF_TICK) % interval < step or self._waited > 2 * interval:
+        interval, was_due = _IDLE_INTERVAL if is_idle else _INTERVAL, self._is_due
+        if is_tick(time, step, interval) or self._waited > 2 * interval:
             self.background.follow(thumbnail.square(out.CANVAS), self._waited)
-            self.prediction, self._waited = predict(self.background.canvas, thumbnail.orientation), 0.0
-        numbers = self.prediction.numbers
-        self.gate.follow(float(numbers[out.EVIDENCE]), step)
-        self.numbers += (numbers - self.numbers) * -math.expm1(-step)
+            is_odd_tick = step < _INTERVAL and is_tick(time + _INTERVAL, step, _STEADY_INTERVAL)
+            is_skipped = is_odd_tick and self.background.is_steady
+            self._is_due, self._waited, was_due = not is_skipped, 0.0, False
+        # Where frames come often, each step waits for the next one, so that no frame takes much longer than the rest.
+        is_unhurried = step <= _INTERVAL / 3
+        if runs := self._is_due and (was_due or not is_unhurried):
+            self.prediction = predict(self.background.canvas, thumbnail.orientation)
+            self._is_due, self.is_late = False, was_due
+        if self.interpreted is not self.prediction and not (runs and is_unhurried):
+            self._interpret()
+        self.gate.follow(float(self._latest_numbers[out.EVIDENCE]), step)
+        self.level += (self._latest_level - self.level) * share
+
+    def _interpret(self) -> None:
+        self.interpreted = self.prediction
+        self._latest_numbers, self._latest_level = _interpreted(self.prediction)
+
+
+def _interpreted(prediction: Prediction) -> tuple[np.ndarray, float]:
+    """Return the numbers, checked against each other and the maps, and the haze level."""
+    numbers, transmission = prediction.numbers.copy(), prediction.maps[out.TRANSMISSION]
+    # Fog that hides nearly all leaves little evidence, but its density tells.
+    evidence = max(float(numbers[out.EVIDENCE]), OPEN + 40 * (min(float(numbers[out.DENSITY]), _DENSE) - _DENSE))
+    # The median luma of the haziest cells. Unlike the model's own figure, it is not swayed by a white caption.
+    haziest = transmission.ravel().argpartition(_HAZIEST)[:_HAZIEST]
+    light = np.sort(prediction.statistics[out.MEAN].take(haziest))[_HAZIEST // 2]
+    numbers[out.EVIDENCE], numbers[out.AIRLIGHT_LUMA] = evidence, light
+    # The level is the share of the light that the haze takes. Where the gate is shut, it stays below the alert.
+    level = (1 - float(transmission.mean())) * share_of_the_way(evidence, _UNSUSPECTED, _SUSPECTED)
+    quiet = _ALERT * level / math.hypot(_ALERT, level)
+    return numbers, quiet + (level - quiet) * share_of_the_way(evidence, SHUT + 0.5, OPEN - 1)
 
 
 def followed(meter: HazeMeter | None, thumbnail: Thumbnail, smoothing: float, is_idle: bool) -> HazeMeter:

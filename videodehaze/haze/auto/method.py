@@ -19,16 +19,16 @@ from videodehaze.settings import Settings
 _NOISE_ALLOWED = 0.035  # Detail is not amplified beyond the point where the sensor's noise has this deviation...
 _GAIN_ALWAYS_ALLOWED = 1.3  # ...unless that leaves less than this.
 _PATCHES_ALONG = 60  # For the dark channel, which is only reported.
-_BOOST = 0.15
+_BOOST = 0.15  # Faint detail gets this much more than the curve's gain.
 # What strength 2 does beyond strength 1.
-_PUSH_OPENING, _PUSH_GAIN, _PUSH_TOE, _PUSH_BOOST, _PUSH_COLOR = 0.6, 0.45, 0.1, 0.9, 0.25
+_PUSH_OPENING, _PUSH_GAIN, _PUSH_TOE, _PUSH_BOOST, _PUSH_COLOR = 0.6, 0.5, 0.1, 1.15, 0.25
 
 
 class AutoMethod:
     def __init__(self, settings: Settings) -> None:
         self._meter: HazeMeter | None = None
         self._filter: TemporalFilter | None = None
-        self._filtered: Prediction | None = None
+        self._prediction: Prediction | None = None
         self._is_filter_current = False
         self._effect = self._noise = self._latest_noise = 0.0
         self._masks = Masks()
@@ -63,9 +63,9 @@ class AutoMethod:
         assert self._meter
         luma, prediction, smoothing = thumbnail.luma, self._meter.prediction, self._settings.smoothing
         step = (thumbnail.elapsed or 0) / smoothing if self._filter else 1
-        if prediction is not self._filtered:
-            self._filtered, self._latest_noise = prediction, thumbnail.measure_noise()
-            self._masks.find(prediction.statistics)
+        if self._meter.interpreted is not self._prediction:
+            self._prediction, self._latest_noise = self._meter.interpreted, thumbnail.measure_noise()
+            self._masks.find(self._prediction.statistics)
         self._noise += (self._latest_noise - self._noise) * min(step, 1)
         self._masks.follow(min(step, 1))
 
@@ -74,7 +74,7 @@ class AutoMethod:
         if self._filter is None:
             self._filter = TemporalFilter(prediction, picture)
         else:
-            self._filter.follow(prediction, picture, step, self._meter.background.is_steady)
+            self._filter.follow(self._meter, picture, step)
         self._is_filter_current = True
 
         maps, amount = self._maps(self._filter.maps, thumbnail), self._effect * min(self._settings.strength, 1)
@@ -111,9 +111,8 @@ class AutoMethod:
     def _colors(self, maps: np.ndarray, detail: np.ndarray, amount: float) -> np.ndarray:
         assert self._meter
         numbers, colors = self._meter.numbers, np.empty((5, out.CELLS, out.CELLS), np.float32)
-        colors[0] = (maps[out.COLOR_GAIN] - 1) * (
-            detail * ((1 - PLAIN_COLOR_SHARE) * amount) + PLAIN_COLOR_SHARE * amount
-        ) + 1
+        share = detail * ((1 - PLAIN_COLOR_SHARE) * amount) + PLAIN_COLOR_SHARE * amount
+        colors[0] = (maps[out.COLOR_GAIN] - 1) * share + 1
         colors[1:3] = tints = maps[out.TINT_BLUE : out.TINT_RED + 1]
         shifts = numbers[out.SHIFT_BLUE : out.SHIFT_RED + 1, None, None] * amount
         colors[3:] = tints * ((numbers[out.CAST_KEPT] - 1) * amount) + shifts

@@ -11,7 +11,7 @@ CELLS = 32  # Along each side of a map.
 PIVOT, EXPOSURE, GAIN, TOE, SHOULDER, COLOR_GAIN, TINT_BLUE, TINT_RED, TRANSMISSION = range(9)
 MAPS = 9
 
-# The numbers. EVIDENCE is the log of the odds of haze, and DENSITY the share of the light that it takes if it is there.
+# The numbers. EVIDENCE is the log of the odds of haze, and DENSITY the share of the light that it takes.
 # CAST_KEPT is the share of the fog's tint that the result keeps, and the two shifts are added to that tint.
 EVIDENCE, DENSITY, CAST_KEPT, SHIFT_BLUE, SHIFT_RED, AIRLIGHT_LUMA, AIRLIGHT_BLUE, AIRLIGHT_RED = range(8)
 NUMBERS = 8

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from videodehaze.haze.auto.deflicker import REMEMBERED, deflicker
+from videodehaze.haze.auto.meter import HazeMeter
 from videodehaze.haze.auto.model import Prediction
 from videodehaze.haze.auto.motion import carry
 from videodehaze.haze.auto.outputs import CELLS, MAPS
@@ -29,18 +30,23 @@ class TemporalFilter:
         self._step = 0.0
         self._result, self._has_result = np.zeros((REMEMBERED, CELLS, CELLS), np.float32), False
 
-    def follow(self, prediction: Prediction, picture: np.ndarray, step: float, is_steady: bool) -> None:
+    def follow(self, meter: HazeMeter, picture: np.ndarray, step: float) -> None:
         """Move on by `step`, over `smoothing`, to the frame whose luma in cells is `picture`."""
-        self._step = step
+        self._step, is_steady = step, meter.background.is_steady
         if not step:
             return
         if is_steady:
             self._flow.fill(0)
+        if meter.is_late:
+            self._take(meter.prediction)
         self._state = carry(self._picture, picture, self._flow, self._state, is_steady)
-        if prediction is not self._prediction:  # It is of this very frame.
-            self._state[1, ..., :MAPS] = prediction.maps.transpose(1, 2, 0)
-        self._prediction, self._picture = prediction, picture
+        self._take(meter.prediction)
+        self._picture = picture
         self.maps = approach(self._state, -math.expm1(-step / (_STEADY_MEMORY if is_steady else _MOVING_MEMORY)))
+
+    def _take(self, prediction: Prediction) -> None:
+        if prediction is not self._prediction:
+            self._prediction, self._state[1, ..., :MAPS] = prediction, prediction.maps.transpose(1, 2, 0)
 
     def steady(self, luma: np.ndarray, cleared: np.ndarray) -> None:
         """Take the flicker out of this frame's cleared thumbnail."""

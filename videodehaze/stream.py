@@ -16,10 +16,12 @@ from videodehaze.haze.region import region_box, soft_edges
 from videodehaze.haze.restoring import Restoration
 from videodehaze.haze.sampled_rows import sample_rows
 from videodehaze.haze.thumbnail import ColorDemand, Thumbnail
+from videodehaze.haze.ticks import is_tick
 from videodehaze.haze.workers import Workers
 from videodehaze.settings import Settings
 
 _USUAL_INTERVAL = 1 / 30
+_BETWEEN_PROBES = 0.25
 _LONGEST_INTERVAL, _LONGEST_TIME = 1e6, 1e15  # Seconds. They keep any finite timestamp from overflowing.
 
 
@@ -57,7 +59,8 @@ class Stream:
         self._adopted = self._settings
         self._method = method_for(self._adopted)
         self._look = self._wanted_look = Look.of(self._adopted)
-        self._bars = Bars()
+        self._bars, self._unfollowed = Bars(), 0.0
+        self._between_bars: Box | None = None
         self._cuts = Cuts()
         self._estimate: Estimate | None = None
         self._timestamp: float | None = None
@@ -116,16 +119,25 @@ class Stream:
             is_whole = self._look.region == (0, 0, 1, 1)
             return box if is_whole else region_box(self._look.region, frame, box)
 
-        between_bars = self._bars.follow(frame, elapsed if settings.smoothing else None)
+        between_bars = self._follow_bars(frame, elapsed if settings.smoothing else None)
         if (box := in_region(between_bars)) is None:
             return None
         picture = frame.crop(box)
         cut = self._cuts.is_cut(picture, rows := sample_rows(picture))
-        if cut and self._bars.follow(frame, None) != between_bars:
+        if cut and self._follow_bars(frame, None) != between_bars:
             self._cuts = Cuts()
             return self._find_picture(frame, elapsed, settings)
         since = None if cut else elapsed
         return between_bars, box, Thumbnail(picture, rows, settings.analysis_size, since, self._time, self._workers)
+
+    def _follow_bars(self, frame: Frame, elapsed: float | None) -> Box:
+        """New bars are believed only after a while, so a picture that has none is probed only now and then."""
+        whole = 0, frame.size[0], 0, frame.size[1]
+        self._unfollowed += elapsed or 0
+        if elapsed is not None and self._between_bars == whole and not is_tick(self._time, elapsed, _BETWEEN_PROBES):
+            return whole
+        self._between_bars, self._unfollowed = self._bars.follow(frame, elapsed and self._unfollowed), 0.0
+        return self._between_bars
 
 
 def _checked(timestamp: Any) -> float:
