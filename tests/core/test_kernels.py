@@ -105,6 +105,7 @@ def test_thumbnail_is_exact_where_cells_are_whole(factor):
     image = np.random.default_rng(factor).integers(0, 256, (7 * factor, 40 * factor), np.uint8)
     small = thumbnail(Frame.from_image(image), 40, Workers(1))
     read = image if factor < 8 else image.reshape(-1, 4, 40 * factor)[:, 1:3]
+    read = read if factor < 16 else image.reshape(-1, 8, 40 * factor)[:, 3:5]
     np.testing.assert_allclose(small[3], read.reshape(7, -1, 40, factor).mean(axis=(1, 3)) / 255, atol=1e-5)
 
 

@@ -13,9 +13,10 @@ from videodehaze.haze.kernels.fixed import Number, high, least, minus, most, plu
 from videodehaze.haze.kernels.grid import Grid, Rows, open_grid, sample, seek
 from videodehaze.haze.kernels.levels import ROLL_OFF, Grading, Recipe, to_levels
 from videodehaze.haze.kernels.planes import Plane, Planes, luma_beside_chroma, prefetch, prefetch_packed, row_of
-from videodehaze.haze.kernels.vectors import BYTES, aligned, lanes, load, load_packed, store, store_packed, within
+from videodehaze.haze.kernels.vectors import BYTES, aligned, item, lanes, load, load_packed, store, store_packed, within
 from videodehaze.jit import inline, kernel
 
+_COLOR_ROWS = 256
 _ROLL_OFF = round(ROLL_OFF * 65536)
 _BLUE, _GREEN, _RED = (round(share * 8192) for share in (0.114, 0.587, 0.299))
 _BLUE_IN_GREEN, _RED_IN_GREEN = round(0.114 / 0.587 * 32768), round(0.299 / 0.587 * 32768)
@@ -33,17 +34,39 @@ def _new_luma(fine: Grid, rows: Rows, x: int, luma: Number, how: Grading) -> Num
 
 @inline
 def _chroma_change(
-    chroma: Number, before: Number, after: Number, gain: Number, tints: tuple[Number, Number], room: Number
+    chroma: Number, before: Number, after: Number, colors: np.ndarray, which: int, x: int, room: Number
 ) -> Number:
-    old_tinge, new_tinge = high(times(before, 4), tints[0]), high(times(after, 4), tints[1])
+    like, length = item(colors, 0), colors.shape[1]
+    gain, old_tint = load(colors, x, like), load(colors, (1 + which) * length + x, like)
+    old_tinge, new_tinge = (
+        high(times(before, 4), old_tint),
+        high(times(after, 4), load(colors, (3 + which) * length + x, like)),
+    )
     # The limit is far above any room. It keeps LLVM from merging the last step into a product of 32 bits.
     gained = times(least(high(times(minus(chroma, old_tinge), 4), gain), 4095), 4)
     return least(most(plus(gained, minus(new_tinge, old_tinge)), times(room, -1)), room)
 
 
 @inline
-def _tints(coarse: Grid, rows: Rows, index: int, x: int) -> tuple[Number, Number]:
-    return sample(coarse, rows, index, x), sample(coarse, rows, index + 2, x)
+def _blend_colors(coarse: Grid, y: int, height: int, width: int, colors: np.ndarray, held: int) -> int:
+    """Fill `colors` for this row, unless the `held` row's will do, and return the row that they are of.
+
+    The maps are so smooth that in a large frame a few rows can share them.
+    """
+    shared = 1 + height // _COLOR_ROWS
+    middle = min(y - y % shared + shared // 2, height - 1)
+    if middle != held:
+        rows = seek(coarse, middle, height, width)
+        for index in range(len(colors)):
+            for x in range(0, width, lanes(item(colors, 0))):
+                store(colors, index * colors.shape[1] + x, sample(coarse, rows, index, x))
+    return middle
+
+
+@kernel
+def _color_rows(coarse: Grid, like: Number) -> np.ndarray:
+    count, _, length = coarse[3].shape
+    return aligned(count * length, like).reshape(count, length)
 
 
 @inline
@@ -86,14 +109,14 @@ def grade_yuv(bands: Bands, sources: Planes, targets: Planes, recipe: Recipe) ->
     fine, coarse, how = to_levels(recipe)
     fine_grid, grid = open_grid(fine, sources[0][3], how.unit), open_grid(coarse, width, how.unit)
     old_luma, new_luma = aligned(width + BYTES, how.unit), aligned(width + BYTES, how.unit)
-    y = first_row(bands, height)
+    y, colors, held = first_row(bands, height), _color_rows(grid, how.unit), -1
     while y < height:
         top, bottom = y * sources[0][2] // height, (y + 1) * sources[0][2] // height
         for row in range(top, bottom):
             _grade_luma_row(sources[0], targets[0], fine_grid, how, row)
         luma_beside_chroma(row_of(sources[0], top), width, old_luma)
         luma_beside_chroma(row_of(targets[0], top), width, new_luma)
-        rows = seek(grid, y, height, width)
+        held = _blend_colors(grid, y, height, width, colors, held)
         old_u, old_v = row_of(sources[1], y), row_of(sources[2], y)
         new_u, new_v = row_of(targets[1], y), row_of(targets[2], y)
         for start in range(0, width, lanes(how.unit)):
@@ -103,10 +126,10 @@ def grade_yuv(bands: Bands, sources: Planes, targets: Planes, recipe: Recipe) ->
             prefetch(new_u, x + 2 * targets[1][1])
             prefetch(new_v, x + 2 * targets[2][1])
             before, after = minus(_levels(old_luma, x, how), how.black), minus(_levels(new_luma, x, how), how.black)
-            gain, room = sample(grid, rows, 0, x), most(minus(how.lamp, before), 0)
+            room = most(minus(how.lamp, before), 0)
             u, v = _levels(old_u, x, how), _levels(old_v, x, how)
-            du = _chroma_change(minus(u, how.neutral), before, after, gain, _tints(grid, rows, 1, x), room)
-            dv = _chroma_change(minus(v, how.neutral), before, after, gain, _tints(grid, rows, 2, x), room)
+            du = _chroma_change(minus(u, how.neutral), before, after, colors, 0, x, room)
+            dv = _chroma_change(minus(v, how.neutral), before, after, colors, 1, x, room)
             store(new_u, x, _clipped_code(plus(u, du), how))
             store(new_v, x, _clipped_code(plus(v, dv), how))
         y = next_row(bands, height, y)
@@ -119,9 +142,9 @@ def grade_bgr(bands: Bands, source: Plane, target: Plane, recipe: Recipe, luma_o
     fine, coarse, how = to_levels(recipe)
     fine_grid, grid = open_grid(fine, width, how.unit), open_grid(coarse, width, how.unit)
     lamp = times(how.lamp, not luma_only)
-    y = first_row(bands, height)
+    y, colors, held = first_row(bands, height), _color_rows(grid, how.unit), -1
     while y < height:
-        fine_rows, rows = seek(fine_grid, y, height, width), seek(grid, y, height, width)
+        fine_rows, held = seek(fine_grid, y, height, width), _blend_colors(grid, y, height, width, colors, held)
         old, new = row_of(source, y), row_of(target, y)
         for start in range(0, width, lanes(how.unit)):
             x = within(start, width, how.unit)
@@ -131,9 +154,9 @@ def grade_bgr(bands: Bands, source: Plane, target: Plane, recipe: Recipe, luma_o
             b, g, r = to_level(b, how.unit), to_level(g, how.unit), to_level(r, how.unit)
             before = plus(plus(high(times(b, 8), _BLUE), high(times(g, 8), _GREEN)), high(times(r, 8), _RED))
             after = _new_luma(fine_grid, fine_rows, x, before, how)
-            gain, room, dy = sample(grid, rows, 0, x), most(minus(lamp, before), 0), minus(after, before)
-            du = _chroma_change(minus(b, before), before, after, gain, _tints(grid, rows, 1, x), room)
-            dv = _chroma_change(minus(r, before), before, after, gain, _tints(grid, rows, 2, x), room)
+            room, dy = most(minus(lamp, before), 0), minus(after, before)
+            du = _chroma_change(minus(b, before), before, after, colors, 0, x, room)
+            dv = _chroma_change(minus(r, before), before, after, colors, 1, x, room)
             g = minus(g, plus(high(times(du, 2), _BLUE_IN_GREEN), high(times(dv, 2), _RED_IN_GREEN)))
             b, g, r = plus(plus(b, du), dy), plus(g, dy), plus(plus(r, dv), dy)
             store_packed(new, 3 * x, _clipped_code(b, how), _clipped_code(g, how), _clipped_code(r, how))

@@ -11,7 +11,8 @@ from videodehaze.haze.kernels.windows import Windows, overrun, pack_windows, res
 from videodehaze.jit import inline, kernel
 
 _STEPS = 16  # Cell borders are placed to a sixteenth of a pixel.
-# Of cells this tall, the middle two of every four rows are read. Waiting for memory is most of this kernel's time.
+# Of cells this tall, the middle two of every four rows are read, and of every eight in twice the height.
+# Waiting for memory is most of this kernel's time.
 _TALL_CELL = 8
 _BLOCK = 4 * FLOATS
 _ZERO = np.float32(0)
@@ -26,7 +27,8 @@ def cells_for(height: int, width: int, rows: int, columns: int) -> Cells:
     (tops, tall), (lefts, wide) = _overlaps(height, rows), _overlaps(width, columns)
     taps = np.arange(tall.shape[1])
     if height >= _TALL_CELL * rows:
-        taps = taps[np.isin(taps % 4, (1, 2))]
+        half = 4 if height >= 2 * _TALL_CELL * rows else 2
+        taps = taps[np.isin(taps % (2 * half), (half - 1, half))]
     down = np.ascontiguousarray(tall[:, taps] / tall[:, taps].sum(axis=1, keepdims=True), np.float32)
     across = pack_windows(lefts, wide / wide.sum(axis=1, keepdims=True))
     return np.minimum(tops[:, None] + taps, height - 1), down, across
