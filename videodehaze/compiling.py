@@ -7,7 +7,8 @@ import os
 import pickle
 import subprocess
 import threading
-from contextlib import suppress
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
 
 from videodehaze.jit import UncachedError, cached_only
 from videodehaze.jit.notes import announce_compiling
@@ -27,7 +28,7 @@ def load_cached(rehearsal: Rehearsal) -> bool:
     return rehearsal in _loaded
 
 
-def load_or_compile(rehearsal: Rehearsal) -> None:
+def load_or_compile(rehearsal: Rehearsal, cores: int = 1) -> None:
     """What the child fails to cache, for whatever reason, is compiled on this thread."""
     if load_cached(rehearsal):
         return
@@ -36,20 +37,22 @@ def load_or_compile(rehearsal: Rehearsal) -> None:
             return
         announce_compiling()
         with suppress(OSError):
-            _compile_in_child(rehearsal)
+            _run_in_children([rehearsal.run, rehearsal.run_from_the_end] if cores > 1 else [rehearsal.run])
         rehearsal.run()
         _loaded.add(rehearsal)
 
 
-def _compile_in_child(rehearsal: Rehearsal) -> None:
-    child = start_child(__name__, stdout=subprocess.DEVNULL)
-    assert child.stdin
-    try:
-        pickle.dump(rehearsal, child.stdin)
-        child.stdin.flush()
-        child.wait()
-    finally:
-        end_child(child, 0)
+def _run_in_children(jobs: list[Callable[[], None]]) -> None:
+    """Wait for the first job. The others only help it."""
+    with ExitStack() as ending:
+        children = []
+        for job in jobs:
+            children.append(child := start_child(__name__, stdout=subprocess.DEVNULL))
+            ending.callback(end_child, child, 0)
+            assert child.stdin
+            pickle.dump(job, child.stdin)
+            child.stdin.flush()
+        children[0].wait()
 
 
 def _work() -> None:
@@ -58,9 +61,9 @@ def _work() -> None:
         os._exit(0)
 
     pipe = take_input()
-    rehearsal = pickle.load(pipe)
+    job = pickle.load(pipe)
     threading.Thread(target=end_with_parent, daemon=True).start()
-    rehearsal.run()
+    job()
     os._exit(0)
 
 

@@ -66,7 +66,7 @@ def test_live_frames_flow_untouched_while_the_compiler_is_at_work(cold):
 import gc, itertools, numba, threading, videodehaze
 from videodehaze import compiling
 
-compiling._compile_in_child = lambda rehearsal: threading.Event().wait()  # It never finishes.
+compiling._run_in_children = lambda jobs: threading.Event().wait()  # It never finishes.
 frames = list(itertools.islice(videodehaze.frames({str(SAMPLES / "foggy.mp4")!r}, always=True, loop=True), 4))
 compiled = [it for it in gc.get_objects() if isinstance(it, numba.core.dispatcher.Dispatcher) and it.signatures]
 print([frame.haze_level for frame in frames], compiled)
@@ -81,6 +81,7 @@ import gc, numba
 from tests.core.scenes import clip
 from videodehaze import Dehazer, Settings
 from videodehaze.live.warming import warm_up
+from videodehaze.rehearsal import Rehearsal
 from videodehaze.media.picture import Picture
 from videodehaze.rendering import dehaze_picture
 
@@ -94,6 +95,7 @@ changes = [{{}}, dict(strength=2), dict(brightness=-1, keep_distance=1), dict(re
 for number, frame in enumerate(clip("foggy")[:20] + clip("clear")[:3]):
     dehazer.update(**changes[number // 5])
     dehaze_picture(dehazer, Picture.from_array(frame, number / 5).converted("yuv420p"))
+Rehearsal.of(settings, None, True).run_from_the_end() if settings.method == "auto" else None
 print(before > 5, loaded() - before)
 """
     done = subprocess.run([sys.executable, "-c", program], cwd=SAMPLES.parent, capture_output=True, text=True)

@@ -37,7 +37,7 @@ from videodehaze.media.reading.moment_reader import MomentReader
 from videodehaze.media.reading.video_reader import VideoReader
 from videodehaze.media.traits import Traits
 from videodehaze.media.warn import Warn
-from videodehaze.media.writing.codecs import encoder_threads
+from videodehaze.media.writing.codecs import encoder_threads, usable_cores
 from videodehaze.media.writing.outputs import Making, Output, VideoOutput, turned_upright
 from videodehaze.media.writing.stamp import Stamp
 from videodehaze.memory import free_codecs
@@ -123,7 +123,7 @@ class Conversion:
             return
         with reading(job.source):
             like = reader.opening.picture
-        load_or_compile(Rehearsal.of(job.options.settings, like, is_steerable=False))
+        load_or_compile(Rehearsal.of(job.options.settings, like, is_steerable=False), usable_cores())
 
     def _in_one_go(self) -> None:
         self._renderer = Renderer(self._job)
