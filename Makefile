@@ -14,7 +14,7 @@ help:
 	@echo "make test-training   install PyTorch, and train for a few steps on pictures made from the sample"
 	@echo "make test-windows    run the commands on Windows' Python under Wine; needs wine and micromamba"
 	@echo "make lint    run ruff and mypy"
-	@echo "make bench   time the dehazer and its start-up; ARGS goes to benchmarks/speed.py"
+	@echo "make bench   time the dehazer and its start-up, also beside the last release; ARGS goes to benchmarks/speed.py"
 	@echo "make clean   remove .venv, demo/ and the caches"
 
 app: $(VENV)/.installed
@@ -43,6 +43,7 @@ lint: $(VENV)/.installed-dev
 bench: $(VENV)/.installed-dev
 	$(RUN) benchmarks/speed.py $(ARGS)
 	$(RUN) benchmarks/startup.py
+	$(RUN) benchmarks/release.py
 
 clean:
 	rm -rf $(VENV) demo build dist *.egg-info .hypothesis .mypy_cache .pytest_cache .ruff_cache

@@ -1,4 +1,4 @@
-"""What the benchmarks of `convert` share: long clips made from a short one, and the cost of a process."""
+"""What the benchmarks share: frames at each size, long clips made from a short one, and the cost of a process."""
 
 import os
 import sys
@@ -16,6 +16,8 @@ import psutil
 
 SAMPLE = Path(__file__).resolve().parents[1] / "sample_videos" / "foggy.mp4"
 CONVERT = [sys.executable, "-m", "videodehaze", "convert"]
+SIZES = {"480p": (854, 480), "720p": (1280, 720), "1080p": (1920, 1080), "4K": (3840, 2160), "8K": (7680, 4320)}
+FRAMES = 12  # There and back at 30 a second, they span a whole number of the model's runs.
 RATE = 25
 UNIT_SECONDS = 4
 SAMPLE_RATE, SAMPLES_A_PACKET = 48000, 1024
@@ -32,6 +34,17 @@ def add_clip_options(parser, seconds):
     parser.add_argument("clip", nargs="?", default=SAMPLE, help="the video that is looped")
     parser.add_argument("--seconds", type=float, default=seconds, help="the video's length; from 90 on, it is cut")
     parser.add_argument("--size", type=_size, default=(1920, 1080), metavar="WIDTHxHEIGHT", help="1920x1080 by default")
+
+
+def read_frames(clip, size):
+    with av.open(clip) as reader:
+        frames = islice(reader.decode(video=0), FRAMES)
+        return [frame.to_ndarray(format="yuv420p", width=size[0], height=size[1]) for frame in frames]
+
+
+def planes_of(i420):
+    height, width = len(i420) * 2 // 3, i420.shape[1]
+    return i420[:height], *i420[height:].reshape(2, height // 2, width // 2)
 
 
 def looped(source, folder, seconds, size=(1920, 1080), *, sound=False):

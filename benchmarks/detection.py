@@ -1,12 +1,12 @@
 """AP50 of a stock detector for vehicles in fog, on raw and on dehazed pictures. Needs the `training` extra.
 
-The folder holds pictures with Pascal VOC boxes beside them, as DAWN does. The detector is never trained or tuned.
+The folder is `fog/road` of a data folder, with Pascal VOC boxes beside its pictures.
+The detector is never trained or tuned.
 """
 
 import argparse
 import re
 import sys
-from fnmatch import fnmatchcase
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -107,11 +107,14 @@ def report(title, rows):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--held-out", default="haze-*", help="the pictures that `auto` was not trained on")
-    parser.add_argument("--only-held-out", action="store_true")
+    parser.add_argument("--only-held-out", action="store_true", help="leave out what `auto` was trained on")
     options = parser.parse_args()
     paths = sorted(path for path in options.folder.glob("*.jpg") if path.with_suffix(".xml").exists())
-    held_out = [path for path in paths if fnmatchcase(path.name, options.held_out)]
+    sys.path.append(str(Path(__file__).resolve().parents[1]))
+    from training.corpus import list_items
+
+    unseen = {item.path for item in list_items(options.folder.parents[1]) if item.part != "training"}
+    held_out = [path for path in paths if path in unseen]
     if not (paths := held_out if options.only_held_out else paths):
         sys.exit(f"error: {options.folder} has no such .jpg with an .xml of the same name")
     detect, rows = load_detector(), {}

@@ -2,7 +2,7 @@
 
 The jobs of a table take turns, so that a machine that speeds up or slows down moves them all alike. Each gets a run of
 consecutive frames and returns new arrays. Its time is the mean over the run, which counts the frames in which the
-network reads too, and of that the median over the turns.
+model runs too, and of that the median over the turns.
 """
 
 import argparse
@@ -11,49 +11,27 @@ import time
 from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from itertools import count, islice
+from itertools import count
 from unittest import mock
 
 import av
 import cv2
 import numpy as np
-from clips import SAMPLE
+from clips import SAMPLE, SIZES, planes_of, read_frames
 from targets import print_targets
 
 from videodehaze import Dehazer
-from videodehaze import dehazer as dehazer_module
-from videodehaze.haze import sight
-from videodehaze.haze.auto import method, watching
+from videodehaze.haze import restoring, thumbnail
+from videodehaze.haze.auto import AutoMethod, temporal
 from videodehaze.media.picture import Picture
 from videodehaze.rendering import dehaze_picture
 
-SIZES = {"480p": (854, 480), "720p": (1280, 720), "1080p": (1920, 1080), "4K": (3840, 2160), "8K": (7680, 4320)}
 RATE = 30
-FRAMES = 12  # There and back, they span a whole number of the network's beats.
 TRIP, AUTO, TWO_THREADS = "round trip", "auto, process_yuv", "auto, two threads"
 BGR, GGIF = "auto, process (BGR)", "ggif, process_yuv"
 CLEAR, CLEAR_LIVE = "clear scene, process_yuv", "clear scene, in live and serve"
-TARGETS = [
-    (AUTO, "480p", 1.2),
-    (AUTO, "720p", 0.8),
-    (AUTO, "1080p", 0.65),
-    (AUTO, "4K", 0.5),
-    (BGR, "1080p", 1.3),
-    (GGIF, "1080p", 1.4),
-    (CLEAR, "1080p", 0.15),
-    (CLEAR_LIVE, "1080p", 0.15),
-]
-
-
-def read_frames(clip, size):
-    with av.open(clip) as reader:
-        frames = islice(reader.decode(video=0), FRAMES)
-        return [frame.to_ndarray(format="yuv420p", width=size[0], height=size[1]) for frame in frames]
-
-
-def planes_of(i420):
-    height, width = len(i420) * 2 // 3, i420.shape[1]
-    return i420[:height], *i420[height:].reshape(2, height // 2, width // 2)
+STEERED, GF, GF_STEERED = "auto, with four controls", "gf, process_yuv", "gf, with four controls"
+CONTROLS = {"warmth": 0.3, "saturation": 1.2, "brightness": 0.3, "keep_distance": 0.5}
 
 
 def round_trip(i420):
@@ -100,7 +78,7 @@ def take_turns(jobs, seconds):
 
 
 def time_size(clip, clear_clip, size, seconds):
-    """Return the seconds that each job takes for a frame, and `auto`'s slowest frame over its median one."""
+    """Return the seconds that each job takes for a frame."""
     frames, clear, clahe = read_frames(clip, size), read_frames(clear_clip, size), cv2.createCLAHE(2.0, (8, 8))
     bgr = [cv2.cvtColor(frame, cv2.COLOR_YUV2BGR_I420) for frame in frames]
     pictures = [Picture.from_frame(av.VideoFrame.from_numpy_buffer(frame, "yuv420p"), 0) for frame in clear]
@@ -114,7 +92,9 @@ def time_size(clip, clear_clip, size, seconds):
         BGR: (Dehazer().process, bgr),
         CLEAR: (yuv_job(), clear),
         CLEAR_LIVE: (picture_job(), pictures),
-        "gf, process_yuv": (yuv_job(method="gf"), frames),
+        STEERED: (yuv_job(**CONTROLS), frames),
+        GF: (yuv_job(method="gf"), frames),
+        GF_STEERED: (yuv_job(method="gf", **CONTROLS), frames),
         GGIF: (yuv_job(method="ggif"), frames),
     }
     times = take_turns(jobs, seconds)
@@ -123,8 +103,7 @@ def time_size(clip, clear_clip, size, seconds):
     began = time.perf_counter()
     numpy_baseline(bgr[0])
     means["NumPy dark channel"] = time.perf_counter() - began
-    each = np.median(times[AUTO], axis=0)  # A frame has the same work in every turn, and the machine's hiccups do not.
-    return means, each.max() / np.median(each)
+    return means
 
 
 def stage_shares(clip, size):
@@ -145,12 +124,13 @@ def stage_shares(clip, size):
     frames, job = read_frames(clip, size), timed("the rest", yuv_job())
     with ExitStack() as patches:
         for name, owner, function in [
-            ("bars and cuts", Dehazer, "_look"),
-            ("thumbnail", sight, "reduced"),
-            ("network", watching.Watcher, "watch"),
-            ("network", watching.Sighting, "maps"),
-            ("fitting", method, "fit_grade"),
-            ("recovery", dehazer_module, "restore"),
+            ("bars and cuts", Dehazer, "_find_picture"),
+            ("thumbnail", thumbnail, "reduced"),
+            ("model", AutoMethod, "measure"),
+            ("motion", temporal.TemporalFilter, "follow"),
+            ("motion", temporal.TemporalFilter, "steady"),
+            ("curves and lines", AutoMethod, "correct"),
+            ("recovery", restoring, "restore"),
         ]:
             patches.enter_context(mock.patch.object(owner, function, timed(name, getattr(owner, function))))
         for frame in [*frames, *frames[::-1]] * 4:
@@ -175,18 +155,16 @@ def main():
     cv2.setNumThreads(1)
     print(f"{platform.machine()}, Python {platform.python_version()}, OpenCV {cv2.__version__}")
 
-    times, slowest = {}, {}
-    for size in options.sizes:
-        times[size], slowest[size] = time_size(options.clip, options.clear, SIZES[size], options.seconds)
+    times = {size: time_size(options.clip, options.clear, SIZES[size], options.seconds) for size in options.sizes}
     print_table("ms a frame (round trips)", times, lambda t, job: f"{t[job] * 1e3:.2f} ({t[job] / t[TRIP]:.2f})")
     shares = {size: stage_shares(options.clip, SIZES[size]) for size in options.sizes}
     print_table(f"Stages of {AUTO}", shares, lambda share, stage: f"{share[stage]:.0%}")
-    rows = [
-        (f"{job}, {size}, round trips", times[size][job] / times[size][TRIP], limit)
-        for job, size, limit in TARGETS
-        if size in times
-    ]
-    print_targets(rows + [(f"slowest frame over the median, {size}", ratio, 3) for size, ratio in slowest.items()])
+    pairs = {"auto": (STEERED, AUTO), "gf": (GF_STEERED, GF)}
+    print_targets(
+        (f"{method} with controls over without, {size}", found[steered] / found[plain], 1.05)
+        for method, (steered, plain) in pairs.items()
+        for size, found in times.items()
+    )
 
 
 if __name__ == "__main__":

@@ -56,12 +56,11 @@ def main():
         convert_video = *CONVERT, video, "-o", Path(folder, "out.mp4"), "--overwrite"
 
         os.environ["NUMBA_CACHE_DIR"] = str(Path(folder, "cache for live"))
-        cold_photo, cold_live = seconds_of(*convert_photo), first_live_frame(video, options.size)
+        cold_live = first_live_frame(video, options.size)
         os.environ["NUMBA_CACHE_DIR"] = str(Path(folder, "cache"))
         cold_video, warm_video = cost_of(*convert_video), cost_of(*convert_video)
         words = [word for name, value in encoder_options("libx264", Settings()).items() for word in (f"-{name}", value)]
         plain = cost_of("ffmpeg", "-v", "error", "-nostdin", "-i", video, *words, Path(folder, "plain.mp4"))
-        os.environ["VIDEODEHAZE_WAIT_FOR_KERNELS"] = "1"  # So that the photo's kernels are cached.
         pairs = [(seconds_of(*IMPORTS), seconds_of(*convert_photo)) for _ in range(9)]
         imports, warm_photo = map(min, zip(*pairs, strict=True))
 
@@ -73,7 +72,6 @@ def main():
     )
     print_targets(
         [
-            ("empty cache: one photo, seconds", cold_photo, 5),
             ("empty cache: the first frame of live, seconds", cold_live, 5),
             ("full cache: one photo over the imports", warm_photo / imports, 1.5),
             ("full cache: memory of convert over ffmpeg's", warm_video.megabytes / plain.megabytes, 1.5),

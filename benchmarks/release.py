@@ -1,0 +1,119 @@
+"""Time `auto` side by side with an earlier commit: frames on one core, a first run, and the memory of a conversion.
+
+Each version runs in a process of its own, and the two take turns. Needs git and this clone's history.
+"""
+
+import argparse
+import io
+import json
+import os
+import subprocess
+import sys
+import tarfile
+import tempfile
+from contextlib import ExitStack
+from functools import cache
+from pathlib import Path
+from time import perf_counter
+
+import numpy as np
+from clips import CONVERT, FRAMES, SAMPLE, SIZES, cost_of, looped, planes_of, read_frames
+from targets import print_targets
+
+ROOT = Path(__file__).resolve().parents[1]
+LIMITS = {"480p": 1.5, "720p": 1.35, "1080p": 1.2, "4K": 1.0}
+
+
+def serve_turns():
+    """For each line that names a clip and a size, print the times of one turn's frames."""
+    from videodehaze import Dehazer
+
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+
+    @cache
+    def job(clip, size):
+        return Dehazer(), read_frames(clip, SIZES[size])
+
+    for line in sys.stdin:
+        (dehazer, frames), stamps = job(*json.loads(line)), [perf_counter()]
+        for frame in [*frames, *frames[::-1]] * 5:  # A whole number of every interval between the model's runs.
+            dehazer.process_yuv(*planes_of(frame))
+            stamps.append(perf_counter())
+        print(json.dumps(np.diff(stamps).tolist()), flush=True)
+
+
+def frame_times(workers, clip, size, turns):
+    """Return the times as (versions, turns, frames)."""
+
+    def turn(worker):
+        print(json.dumps([str(clip), size]), file=worker.stdin, flush=True)
+        return json.loads(worker.stdout.readline())
+
+    return np.array([[turn(worker) for worker in workers] for _ in range(turns + 1)])[1:].swapaxes(0, 1)
+
+
+def compare_frames(trees, options):
+    rows = []
+    with ExitStack() as stack:
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+        workers = [
+            stack.enter_context(
+                subprocess.Popen([sys.executable, __file__, "--worker"], env=os.environ | {"PYTHONPATH": tree}, **pipes)
+            )
+            for tree in trees
+        ]
+        for size, limit in LIMITS.items():
+            for name, clip, most in ("fog", options.clip, limit), ("a clear scene", options.clear, 1.0):
+                times = frame_times(workers, clip, size, options.turns)
+                then, now = times.mean(axis=2)
+                print(f"{size}, {name}: {np.median(then) * 1e3:.2f} ms then, {np.median(now) * 1e3:.2f} ms now")
+                rows.append((f"{size}, {name}: a frame over the release's", np.median(now / then), most))
+                if name == "fog":
+                    # A turn begins with the caches full of the other process.
+                    each = np.median(times[1], axis=0)[FRAMES:]
+                    rows.append((f"{size}, {name}: the slowest frame over the median", each.max() / np.median(each), 3))
+    return rows
+
+
+def compare_conversions(trees, folder, options):
+    cold, warm, video = [], [], looped(options.clip, folder, 8)
+    os.chdir(folder)
+    for tree in trees:
+        os.environ.update(PYTHONPATH=tree, NUMBA_CACHE_DIR=str(Path(folder, "cache")))
+        cold.append(cost_of(*CONVERT, FRAMES, SAMPLE, "-o", "out.mp4", "--overwrite").seconds)
+        warm.append(cost_of(*CONVERT, video, "-o", "out.mp4", "--overwrite").megabytes)
+    os.chdir(ROOT)
+    print(f"The sample with an empty cache: {cold[0]:.1f} s then, {cold[1]:.1f} s now")
+    print(f"Memory at 1080p: {warm[0]:.0f} MB then, {warm[1]:.0f} MB now")
+    return [
+        ("empty cache: a short video over the release's", cold[1] / cold[0], 0.6),
+        ("1080p convert: more megabytes than the release", warm[1] - warm[0], 60),
+    ]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("clip", nargs="?", type=os.path.abspath, default=SAMPLE, help="a foggy video")
+    parser.add_argument("--clear", default=SAMPLE.with_name("clear.mp4"), help="a clear video")
+    parser.add_argument("--commit", default="69498c3", help="the release")
+    parser.add_argument("--turns", type=int, default=9)
+    parser.add_argument("--only", choices=["frames", "conversions"])
+    parser.add_argument("--worker", action="store_true", help=argparse.SUPPRESS)
+    options = parser.parse_args()
+    if options.worker:
+        return serve_turns()
+    archive = subprocess.run(["git", "-C", ROOT, "archive", options.commit, "videodehaze"], capture_output=True)
+    if archive.returncode:
+        sys.exit(f"error: this clone does not have the commit {options.commit}")
+    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive.stdout)) as release:
+        release.extractall(Path(folder, "release"), filter="data")
+        trees = [str(Path(folder, "release")), str(ROOT)]
+        for tree in trees:
+            subprocess.run([sys.executable, "-m", "compileall", "-q", Path(tree, "videodehaze")], check=True)
+        rows = [] if options.only == "frames" else compare_conversions(trees, folder, options)
+        print_targets(rows + ([] if options.only == "conversions" else compare_frames(trees, options)))
+
+
+if __name__ == "__main__":
+    main()
