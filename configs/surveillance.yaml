@@ -1,5 +1,6 @@
 # As much visibility as there is, from a fixed camera, in small files.
 
-strength: 1.6 # Up to 2. Noise rises with it.
-smoothing: 5 # Seconds. Passing cars and people barely move the estimate.
+strength: 2 # The most. Noise rises with it, and thin haze is acted on too.
+brightness: 0.7 # In stops. Shows what would be lost in the shadows.
+saturation: 0.9 # Strong dehazing also strengthens coloured noise.
 crf: 26 # Higher is smaller.
