@@ -10,7 +10,7 @@ import pytest
 
 from tests.files.media import ffmpeg, hazy, names, needs_ffmpeg, tone
 from tests.files.pieces import WHOLE, all_but_pixels, decibels, pictures, run
-from videodehaze import Dehazer
+from videodehaze import DehazeError, Dehazer
 from videodehaze.conversion.pieces import making, notes
 from videodehaze.conversion.pieces.plan import choose_cuts
 from videodehaze.media.reading.survey import Survey
@@ -152,10 +152,10 @@ def test_a_seam_that_would_show_is_mended(open_gop, both_ways, monkeypatch):
     """No warming makes up for a state that is never forgotten, such as a verdict with hysteresis."""
 
     class Unforgetting(Dehazer):
-        def _restore(self, frame, timestamp, make_target):
+        def analyse(self, frame, timestamp, **options):
             if timestamp == 0:
                 self.update(strength=0.3)
-            return super()._restore(frame, timestamp, make_target)
+            return super().analyse(frame, timestamp, **options)
 
     monkeypatch.setattr("videodehaze.conversion.steps.Dehazer", Unforgetting)
     assert is_exact(both_ways(open_gop, ".mkv", mends=True))
@@ -207,3 +207,10 @@ def test_decoders_do_not_pile_up_over_pieces_or_files(open_gop, tmp_path):
         assert readers() - before <= 2
     finally:
         gc.enable()
+
+
+def test_a_process_that_cannot_start_is_named_as_the_cause(open_gop, tmp_path, monkeypatch):
+    monkeypatch.setattr("videodehaze.conversion.pieces.crew.lanes_for", lambda _: 2)
+    monkeypatch.setattr("sys.executable", str(tmp_path / "no-python"))
+    with pytest.raises(DehazeError, match="cannot start a process to make a piece: No such file"):
+        run(open_gop, tmp_path / "out.mkv", 0.8)

@@ -47,6 +47,7 @@ def _common(
 ) -> None:
     """Remove haze, fog and smoke from video and images.
 
+    videodehaze app                             # Look, adjust and export in your browser.
     videodehaze convert foggy.mp4 -o clear.mp4
     videodehaze live 0                          # The first webcam, in a window.
     videodehaze convert --help                  # Each command has its own help.

@@ -24,7 +24,10 @@ def check_display() -> None:
 class Screen:
     def __init__(self, title: str) -> None:
         check_display()
-        self._child = start_child("videodehaze.window.viewer")
+        try:
+            self._child = start_child("videodehaze.window.viewer")
+        except OSError as error:
+            raise MediaError(f"cannot start the process that shows the window: {error.strerror}") from None
         self._send(json.dumps(title).encode() + b"\n")
 
     def events(self) -> Iterator[list[Any]]:
