@@ -81,7 +81,7 @@ def compare_conversions(trees, folder, options):
     os.chdir(folder)
     for tree in trees:
         os.environ.update(PYTHONPATH=tree, NUMBA_CACHE_DIR=str(Path(folder, "cache")))
-        cold.append(cost_of(*CONVERT, FRAMES, SAMPLE, "-o", "out.mp4", "--overwrite").seconds)
+        cold.append(cost_of(*CONVERT, SAMPLE, "-o", "out.mp4", "--overwrite").seconds)
         warm.append(cost_of(*CONVERT, video, "-o", "out.mp4", "--overwrite").megabytes)
     os.chdir(ROOT)
     print(f"The sample with an empty cache: {cold[0]:.1f} s then, {cold[1]:.1f} s now")
