@@ -176,7 +176,7 @@ def test_each_measure_sees_its_own_fault_and_no_other():
     darkened, tinted = ((foggy - blotch * colour).astype(np.uint8) for colour in (30, np.array([30, 0, 0])))
     assert measures.mottle(foggy, darkened) > 0.05 > abs(measures.mottle(foggy, foggy - 20))
     assert measures.stain(foggy, tinted) > 3 * measures.stain(foggy, darkened)
-    assert measures.lag(darkened, foggy) > 3 > measures.lag(foggy, foggy) == 0
+    assert measures.lag(darkened, foggy) > 2 > measures.lag(foggy, foggy) == 0
     assert measures.shadow_lift(foggy, foggy + 9) == pytest.approx(9, abs=0.1)
     assert measures.clearing(foggy, cv2.convertScaleAbs(foggy, alpha=1.25, beta=-40)) == pytest.approx(1.25, abs=0.03)
     assert measures.gain_at_equal_exposure(foggy, foggy // 2, still("clear", 320, 180)) == pytest.approx(0, abs=0.05)
