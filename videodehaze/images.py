@@ -24,7 +24,7 @@ def to_bgr(image: np.ndarray, is_rgb: bool) -> np.ndarray:
         low, high = image.min(), image.max()
         if not -_LEEWAY <= low <= high <= 1 + _LEEWAY:
             raise FrameError(f"a frame of floats must run from 0 to 1, not from {low:g} to {high:g}")
-        image = (image.astype(np.float32).clip(0, 1) * _WHITE + 0.5).astype(np.uint16)
+        image = _to_codes(image)
     return _swapped(image) if is_rgb and image.shape[2:] == (3,) else image
 
 
@@ -36,8 +36,14 @@ def from_bgr(result: np.ndarray | None, like: np.ndarray, is_rgb: bool, out: np.
         return out
     if is_rgb and result.shape[2:] == (3,):
         result = _swapped(result)
-    out[...] = result / np.float32(_WHITE) if like.dtype.kind == "f" else result
+    if like.dtype.kind == "f":  # What was left alone, such as all outside a region, keeps its every digit.
+        result = np.where(result == _to_codes(like), like, result / np.float32(_WHITE))
+    out[...] = result
     return out
+
+
+def _to_codes(floats: np.ndarray) -> np.ndarray:
+    return (floats.astype(np.float32).clip(0, 1) * _WHITE + 0.5).astype(np.uint16)
 
 
 def _swapped(image: np.ndarray) -> np.ndarray:

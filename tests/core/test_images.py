@@ -26,6 +26,7 @@ def test_floats_come_back_as_floats_and_a_clear_scene_exactly(dtype):
     assert np.abs(result[..., ::-1] * 255.0 - dehaze(FOGGY)).max() < 2
     clear = (CLEAR / 256).astype(dtype)
     np.testing.assert_array_equal(dehaze(clear), clear)
+    np.testing.assert_array_equal(dehaze(clear, always=True, region=(0, 0, 1, 0.5))[135:], clear[135:])
 
 
 @pytest.mark.parametrize("frame", [FOGGY.astype(np.float32), np.full((9, 9), np.nan)])
