@@ -236,9 +236,36 @@ def test_each_mishap_gets_a_message_and_the_rest_goes_on(browser, start, named, 
     assert "stopped" not in browser.text("#notices")
 
 
-def test_the_camera_is_seen_adjusted_recorded_and_sent(browser, start, foggy, downloads, virtual_cameras, monkeypatch):
+@pytest.fixture
+def webcam(foggy, monkeypatch):
     source = f"lavfi:movie={foggy}:loop=0,setpts=N/(10*TB),realtime"
     monkeypatch.setattr(camera, "devices", lambda: {source: "<b>Webcam</b>"})
+
+
+@pytest.mark.parametrize("width", [1200, 360])
+def test_the_cameras_buttons_stay_under_the_pointer_when_their_words_change(
+    browser, start, webcam, virtual_cameras, width
+):
+    visit(browser, start(), width)
+    browser.find("[value=camera]").click()
+    browser.await_text("#power", "Turn on")
+    browser.find("#power").click()
+    until(lambda: browser.find("#record").is_enabled() and browser.pixels(".after canvas").std() > 10)
+
+    def places():
+        """From the foot of the picture, since a notice may push that down."""
+        foot = browser.box("#screen")["bottom"]
+        boxes = [browser.box(name) for name in ("#snapshot", "#record", "#send", "#zoom")]
+        return [(box["left"], box["width"], round(box["top"] - foot)) for box in boxes], round(foot) * (width > 360)
+
+    before = places()
+    for button in "#record", "#send":
+        browser.find(button).click()
+        browser.await_text(button, "Stop")
+        assert places() == before
+
+
+def test_the_camera_is_seen_adjusted_recorded_and_sent(browser, start, webcam, downloads, virtual_cameras, monkeypatch):
     monkeypatch.setattr(link, "_RELOAD_SECONDS", 0)
     app = start()
     visit(browser, app)
@@ -260,7 +287,7 @@ def test_the_camera_is_seen_adjusted_recorded_and_sent(browser, start, foggy, do
     assert virtual_cameras[0].size == SIZE
     browser.find("#snapshot").click()
     assert cv2.imread(str(downloads("snapshot-*.png"))).shape[1::-1] == SIZE
-    browser.await_text("#record", "Stop recording")
+    browser.await_text("#record", "Stop")
     browser.find("#record").click()
     assert int(streams_of(downloads("recording-*.mp4"))["video"]["nb_read_packets"]) > 3
     browser.find("#send").click()

@@ -60,7 +60,7 @@ export class Camera {
     find("#record").disabled = state !== "online" && !isRecording;
     find("#send").disabled = state !== "online" && !isSending;
     find("#record").setAttribute("aria-pressed", isRecording);
-    setText(find("#record"), isRecording ? `Stop recording · ${clock(recordedSeconds)}` : "Record");
+    setText(find("#record"), isRecording ? `Stop · ${clock(recordedSeconds)}` : "Record");
     find("#send").setAttribute("aria-pressed", isSending);
     setText(find("#send"), isSending ? "Stop sending" : "Send to other programs");
     setText(find("#camera-tab span"), isRecording ? "Recording" : isOn ? "Camera is on" : "Camera");
