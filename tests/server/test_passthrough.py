@@ -172,7 +172,9 @@ def test_players_decode_every_frame(played, player):
 
 
 def test_motion_shows_whole_frames_of_both_kinds(played):
-    images = [cv2.imread(str(path)) for path in sorted(played[0].glob("motion/*.jpg"))]
+    # Not by name: its count within the second follows a coarser clock, and can start again one frame late.
+    paths = sorted(played[0].glob("motion/*.jpg"), key=lambda path: (path.stat().st_mtime_ns, path))
+    images = [cv2.imread(str(path)) for path in paths]
     images = [image for image in images if np.ptp(image[0]) > 8]  # Not its own grey picture for a missing camera.
     # It saves video levels as they are, where JPEG has full range.
     assert (
