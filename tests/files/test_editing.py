@@ -1,5 +1,7 @@
 """What an editor needs: a trial that equals the export, stills at any time, timecode, and codecs by name."""
 
+import os
+import subprocess
 from fractions import Fraction
 
 import numpy as np
@@ -9,6 +11,7 @@ from hypothesis import strategies as st
 
 from tests.files.media import X264, clip, ffmpeg, needs_ffmpeg, probe, shown, video
 from tests.files.pieces import WHOLE, pictures, run
+from tests.live.helpers import COMMAND
 from videodehaze import DehazeError, SettingsError, convert
 from videodehaze.media.writing.timecode import later_timecode
 
@@ -125,6 +128,13 @@ def test_a_codec_that_does_not_fit_names_a_format_that_holds_it(tmp_path, clear_
     with pytest.raises(SettingsError, match=f"cannot hold {codec} video; use --format {advice}"):
         convert(clear_clip, tmp_path / name, codec=codec)
     assert convert(clear_clip, tmp_path / name, codec=codec, format=advice, duration=0.1).frames == 1
+
+
+@pytest.mark.parametrize("frames", [1, 2])
+def test_hevc_of_very_few_frames_does_not_depend_on_what_was_in_memory(tmp_path, clear_clip, frames):
+    words = ["convert", clear_clip, "-o", tmp_path / "a.mp4", "--codec", "hevc", "--duration", str(frames / 10)]
+    subprocess.run([*COMMAND, *words], env=os.environ | {"MALLOC_PERTURB_": "165"}, check=True)
+    assert len(shown(tmp_path / "a.mp4")) == frames
 
 
 @pytest.mark.parametrize(

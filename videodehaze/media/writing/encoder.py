@@ -25,6 +25,7 @@ _FIXED_RATE = ("mpeg1video", "mpeg2video", "mpeg4")
 _FIELD_ORDERS = {None: 1, "tff": 2, "bff": 3}
 _RGB_MATRIX = 0
 _KEYFRAME_SECONDS = 1
+_FEWEST_REORDERED = 3  # A B-frame needs a frame on each side.
 
 
 class VideoEncoder:
@@ -61,6 +62,7 @@ class VideoEncoder:
         self._times: deque[tuple[int, int] | None] = deque()
         self._durations: dict[int | None, int] = {}
         self._last_pts: int | None = None
+        self._frames = 0
         options = encoder_options(name, settings, low_latency=low_latency)
         if first.color.transfer != "sdr":
             options = traits.light_levels.added_to(options, name)
@@ -93,7 +95,11 @@ class VideoEncoder:
 
     def flush(self) -> list[av.Packet]:
         """Return the packets that were held back. Call it once, at the end."""
-        return self._send(self._conformer.flush()) + self._timed(self.stream.encode(None))
+        packets = self._send(self._conformer.flush()) + self._timed(self.stream.encode(None))
+        if self._frames < _FEWEST_REORDERED:  # x265 would take their decoding times from memory that it never set.
+            for packet in packets:
+                packet.dts = packet.pts
+        return packets
 
     def _send(self, frames: list[av.VideoFrame]) -> list[av.Packet]:
         packets = []
@@ -107,6 +113,7 @@ class VideoEncoder:
             frame.time_base = self.time_base
             frame.pict_type = 0  # The encoder would copy a decoded frame's type.
             packets += self.stream.encode(frame)
+            self._frames += 1
         return self._timed(packets)
 
     def _timed(self, packets: list[av.Packet]) -> list[av.Packet]:
