@@ -124,8 +124,10 @@ def test_hdr_has_the_colours_of_the_video_that_it_was_made_from(tmp_path, transf
     colors = np.array([[40, 90, 220], [60, 200, 70], [210, 110, 50], [230, 230, 230], [60, 60, 60]], np.uint8)
     original = colors[None].repeat(8, 0).repeat(8, 1)
     cv2.imwrite(str(tmp_path / "sdr.png"), original)
-    to_hdr = f"zscale=tin=bt709:pin=bt709:t={transfer}:p=bt2020:m=bt2020nc:r=tv:npl=203,format=yuv444p10le"
+    to_hdr = f"zscale=tin=bt709:pin=bt709:t={transfer}:p=bt2020:m=bt2020nc:r=tv:npl=203:agamma=0,format=yuv444p10le"
     hdr = ffmpeg("-i", tmp_path / "sdr.png", "-vf", f"format=gbrp,{to_hdr}", "-c:v", "ffv1", tmp_path / "hdr.mkv")
     (unmapped,) = pictures_of(hdr)
     assert abs(hues(shown(hdr)) - hues(original)).max() < 0.08 < abs(hues(unmapped.to_bgr()) - hues(original)).max() / 2
     assert 150 < shown(hdr)[0, 28, 1] < 230 and 40 < shown(hdr)[0, 36, 1] < 60
+    exported = cv2.imread(str(convert(hdr, tmp_path / "frame.png", strength=0).output))
+    assert difference(exported, shown(hdr)).max() <= 1

@@ -1,10 +1,9 @@
-"""Which colour tags FFmpeg's scaler can work with, and which ask for a conversion to sRGB."""
+"""Which colour tags FFmpeg's scaler can work with."""
 
 import av
 
 UNSPECIFIED = 2
 HDR_TRANSFERS = {16: "pq", 18: "hlg"}
-WIDE_PRIMARIES = (9, 11, 12)  # BT.2020, DCI-P3 and Display P3
 
 # The scaler refuses a frame with any other value, such as a log transfer, even if it is to change only the size.
 SCALABLE = {

@@ -3,18 +3,16 @@
 import io
 from typing import Any
 
-import av
 import numpy as np
 
 from videodehaze.errors import DependencyError
-from videodehaze.media.color_tags import HDR_TRANSFERS, WIDE_PRIMARIES
-from videodehaze.media.filter_graph import FilterChain
+from videodehaze.media.color_tags import HDR_TRANSFERS
 from videodehaze.media.stills.extras import Extras, Still, check_megapixels
 from videodehaze.media.stills.jpeg import GAIN_MAP, without_pointers
+from videodehaze.media.tone_mapping import SRGB_TRANSFER, mapped_to_srgb, needs_mapping
 from videodehaze.media.warn import Warn
 from videodehaze.orientation import Orientation
 
-_SRGB_TRANSFER = 13
 _ISO_GAIN_MAP = b"tmap"  # A brand in the file's first box.
 
 
@@ -49,13 +47,7 @@ def _in_srgb(image: np.ndarray, tags: dict[str, Any], warn: Warn) -> np.ndarray:
     """Other stills cannot carry the colour tags of video, and would be shown as if they were sRGB."""
     primaries, transfer = tags.get("color_primaries", 1), tags.get("transfer_characteristics", 1)
     is_hdr = transfer in HDR_TRANSFERS
-    if not is_hdr and primaries not in WIDE_PRIMARIES:
+    if not needs_mapping(primaries, transfer):
         return image
     warn("HDR is tone-mapped to sRGB" if is_hdr else "the colours are converted to sRGB")
-    name = "bgr24" if image.itemsize == 1 else "bgr48le"
-    frame = av.VideoFrame.from_ndarray(np.ascontiguousarray(image), format=name)
-    frame.color_primaries, frame.color_trc = primaries, transfer if is_hdr else _SRGB_TRANSFER
-    intent = "perceptual" if is_hdr else "relative_colorimetric"
-    scale = f"out_transfer=iec61966-2-1:out_primaries=bt709:intent={intent}"
-    (mapped,) = FilterChain(frame, [("scale", scale), ("format", name)]).run(frame)
-    return mapped.to_ndarray()
+    return mapped_to_srgb(image, primaries, transfer if is_hdr else SRGB_TRANSFER, 8 * image.itemsize)

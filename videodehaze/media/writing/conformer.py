@@ -1,13 +1,15 @@
 """Bring pictures to the one size, format and scan that an encoder was opened with."""
 
+from dataclasses import replace
 from fractions import Fraction
 
 import av
 
-from videodehaze.media.color_tags import WIDE_PRIMARIES, unscalable_tags
+from videodehaze.media.color_tags import unscalable_tags
 from videodehaze.media.filter_graph import Filter, FilterChain
 from videodehaze.media.picture import Picture
 from videodehaze.media.pixel_formats import layout_of, working_format
+from videodehaze.media.tone_mapping import mapped_to_srgb, needs_mapping
 from videodehaze.media.writing.shape import Shape
 
 _SAME_SHAPE = 0.02  # Aspect ratios this close differ only by rounding.
@@ -23,21 +25,33 @@ class Conformer:
         self._shape = shape
         self._chain: FilterChain | None = None
         self._made_for: object = None
+        self._mapped_tags: tuple[int, int] | None = None  # The primaries and transfer, if they are to become sRGB.
+        self._after_mapping = Conformer(replace(shape, sdr=False)) if shape.sdr else None
 
     def conform(self, picture: Picture) -> list[av.VideoFrame]:
-        kind = picture.size, picture.frame.format.name, picture.color, picture.field_order
+        tags = picture.frame.color_primaries, picture.frame.color_trc
+        mapped_tags = tags if self._shape.sdr and needs_mapping(*tags) else None
+        kind = picture.size, picture.frame.format.name, picture.color, picture.field_order, mapped_tags
         late = []
         if self._chain is None or kind != self._made_for:
             late = self.flush()
-            self._chain, self._made_for = FilterChain(picture.frame, self._filters(picture)), kind
-        return late + self._chain.run(picture.frame)
+            shape = replace(self._shape, pixel_format="bgr48le") if mapped_tags else self._shape
+            self._chain = FilterChain(picture.frame, self._filters(picture, shape))
+            self._made_for, self._mapped_tags = kind, mapped_tags
+        return late + self._mapped(self._chain.run(picture.frame))
 
     def flush(self) -> list[av.VideoFrame]:
         chain, self._chain = self._chain, None
-        return chain.run(None) if chain else []
+        return self._mapped(chain.run(None)) if chain else []
 
-    def _filters(self, picture: Picture) -> list[Filter]:
-        shape = self._shape
+    def _mapped(self, frames: list[av.VideoFrame]) -> list[av.VideoFrame]:
+        if not (self._mapped_tags and self._after_mapping):
+            return frames
+        bits = 16 if layout_of(self._shape.pixel_format).bits > 8 else 8
+        images = (mapped_to_srgb(Picture.from_frame(frame, 0).planes[0], *self._mapped_tags, bits) for frame in frames)
+        return [frame for image in images for frame in self._after_mapping.conform(Picture.from_array(image))]
+
+    def _filters(self, picture: Picture, shape: Shape) -> list[Filter]:
         filters: list[Filter] = []
         if picture.field_order and not shape.field_order:
             filters.append(("bwdif", f"mode=send_frame:parity={picture.field_order}:deint=all"))
@@ -52,10 +66,6 @@ class Conformer:
             same &= (picture.color.matrix, picture.color.full_range) == (shape.matrix, shape.full_range)
         if layout_of(pixel_format).family == "yuv":
             scale += f":out_color_matrix={shape.matrix}:out_range={_range(shape.full_range)}"
-        if shape.sdr and picture.color.transfer != "sdr":
-            scale += ":out_transfer=bt709:out_primaries=bt709:intent=perceptual"
-        elif shape.sdr and picture.frame.color_primaries in WIDE_PRIMARIES:
-            scale += ":out_primaries=bt709:intent=relative_colorimetric"
         if not same or filters:
             if unknown := unscalable_tags(picture.frame):
                 filters.append(("setparams", ":".join(f"{tag}=unknown" for tag in unknown)))
