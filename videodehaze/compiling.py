@@ -10,6 +10,7 @@ import threading
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 
+from videodehaze.errors import MediaError
 from videodehaze.jit import UncachedError, cached_only
 from videodehaze.jit.notes import announce_compiling
 from videodehaze.media.children import end_child, start_child, take_input
@@ -36,7 +37,7 @@ def load_or_compile(rehearsal: Rehearsal, cores: int = 1) -> None:
         if load_cached(rehearsal):  # Another stream has just had them compiled.
             return
         announce_compiling()
-        with suppress(OSError):
+        with suppress(MediaError, OSError):
             _run_in_children([rehearsal.run, rehearsal.run_from_the_end] if cores > 1 else [rehearsal.run])
         rehearsal.run()
         _loaded.add(rehearsal)
@@ -47,7 +48,7 @@ def _run_in_children(jobs: list[Callable[[], None]]) -> None:
     with ExitStack() as ending:
         children = []
         for job in jobs:
-            children.append(child := start_child(__name__, stdout=subprocess.DEVNULL))
+            children.append(child := start_child(__name__, "compile", stdout=subprocess.DEVNULL))
             ending.callback(end_child, child, 0)
             assert child.stdin
             pickle.dump(job, child.stdin)

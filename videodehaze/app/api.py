@@ -15,15 +15,10 @@ from videodehaze.app.workspace import WORKSPACE
 from videodehaze.errors import SettingsError
 from videodehaze.settings.rules import Duration, Switch, checked
 from videodehaze.web.controls import describe_controls
-from videodehaze.web.responses import json_of, refusal, static_file
+from videodehaze.web.responses import add_page, json_of, refusal
 
 routes = web.RouteTableDef()
-
-
-@routes.get("/")
-@routes.get(r"/page/{file:\w+\.\w+}")
-async def static(request: web.Request) -> web.Response:
-    return static_file(__package__, request.match_info.get("file", "index.html"))
+add_page(routes, __package__)
 
 
 @routes.get("/options")

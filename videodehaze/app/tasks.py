@@ -34,7 +34,7 @@ class Task:
             with self._starting:
                 if self.is_cancelled:
                     raise EOFError
-                self._child = child = start_child(__name__)
+                self._child = child = start_child(__name__, "work on the file")
             assert child.stdin and child.stdout
             with child.stdout:
                 pickle.dump(self._work, child.stdin)

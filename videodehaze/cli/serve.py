@@ -82,6 +82,7 @@ def serve(
     with until_signalled() as signals:
         import asyncio
 
+        from videodehaze.media.writing.codecs import usable_cores
         from videodehaze.server.service import Options, Service
         from videodehaze.web.access import Access
 
@@ -92,15 +93,11 @@ def serve(
             host=host,
             port=port,
             rtsp_port=None if no_rtsp else rtsp_port,
-            workers=workers or _cores(),
+            workers=workers or usable_cores(),
             max_viewers=max_viewers,
             watch=watch,
         )
         asyncio.run(Service(options, access, wants_reload).run_until(signals.came))
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _is_source(word: str) -> bool:

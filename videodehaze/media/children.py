@@ -7,11 +7,14 @@ from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 
+from videodehaze.errors import MediaError
+
 _ROOT = str(Path(__file__).resolve().parents[2])
 
 
 def start_child(
     module: str,
+    purpose: str,
     *,
     stdin: int = subprocess.PIPE,
     stdout: int | None = subprocess.PIPE,
@@ -20,6 +23,7 @@ def start_child(
     """Start a child that talks over its standard input and output, and is to end when its input does.
 
     Unlike `multiprocessing`, this neither runs the host program's main module again nor inherits its libraries.
+    `purpose`, such as "show the window", goes into the MediaError if it cannot start.
     """
     search_path = os.pathsep.join([*filter(None, sys.path), _ROOT])
     environment = os.environ | {"PYTHONPATH": search_path, "OPENBLAS_NUM_THREADS": "1"}
@@ -29,16 +33,19 @@ def start_child(
         if sys.prefix != sys.base_prefix:
             # A venv's python.exe only launches the real one, whose pid we need. `multiprocessing` does the same.
             interpreter, environment["__PYVENV_LAUNCHER__"] = sys._base_executable, sys.executable
-    # Ctrl-C is for the parent, which then ends its children in good order: hence the new session or process group.
-    return subprocess.Popen(
-        [interpreter, "-P", "-m", module],
-        stdin=stdin,
-        stdout=stdout,
-        stderr=stderr,
-        env=environment,
-        start_new_session=True,
-        creationflags=flags,
-    )
+    try:
+        # Ctrl-C is for the parent, which then ends its children in good order: hence the new session or process group.
+        return subprocess.Popen(
+            [interpreter, "-P", "-m", module],
+            stdin=stdin,
+            stdout=stdout,
+            stderr=stderr,
+            env=environment,
+            start_new_session=True,
+            creationflags=flags,
+        )
+    except OSError as error:
+        raise MediaError(f"cannot start a process to {purpose}: {error.strerror}") from None
 
 
 def take_input() -> BinaryIO:

@@ -15,7 +15,7 @@ from videodehaze.server.link import Still
 from videodehaze.server.responses import ACCESS, ROSTER
 from videodehaze.server.rtsp.listener import RtspListener
 from videodehaze.web.controls import describe_controls
-from videodehaze.web.responses import refusal, static_file
+from videodehaze.web.responses import add_page, refusal
 
 RTSP = web.AppKey("rtsp", RtspListener)
 OWN_REQUEST = "X-Requested-With"  # The header that the page's scripts send.
@@ -23,12 +23,7 @@ PREVIEW_WIDTHS = (480, 800, 1280, 1920)
 _PREVIEW_SECONDS = 1.0
 
 routes = web.RouteTableDef()
-
-
-@routes.get("/")
-@routes.get(r"/page/{file:\w+\.\w+}")
-async def static(request: web.Request) -> web.Response:
-    return static_file(__package__, request.match_info.get("file", "index.html"))
+add_page(routes, __package__)
 
 
 @routes.get("/page/options")

@@ -11,7 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, Protocol
 
-from videodehaze.errors import DehazeError
+from videodehaze.errors import DehazeError, MediaError
 from videodehaze.live.backoff import Backoff
 from videodehaze.media.children import start_child
 from videodehaze.media.publishing.chunks import Chunk
@@ -100,8 +100,8 @@ class Worker:
         while True:
             try:
                 cause = await self._run_once()
-            except OSError as error:
-                cause = f"cannot be started ({error.strerror})"
+            except (MediaError, OSError) as error:
+                cause = f"is not running ({error})"
             if self._is_closing:
                 return
             self.restarts += 1
@@ -193,8 +193,8 @@ def _start_process() -> tuple["subprocess.Popen[bytes]", socket.socket]:
     with theirs:
         try:
             stdin = subprocess.PIPE if sys.platform == "win32" else theirs.fileno()
-            process = start_child("videodehaze.server.worker", stdin=stdin, stdout=None, stderr=None)
-        except OSError:
+            process = start_child("videodehaze.server.worker", "run cameras", stdin=stdin, stdout=None, stderr=None)
+        except MediaError:
             ours.close()
             raise
         if sys.platform == "win32":

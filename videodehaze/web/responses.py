@@ -26,12 +26,16 @@ async def json_of(request: web.Request) -> Any:
         raise refusal(web.HTTPBadRequest, "the body is not valid JSON") from None
 
 
-def static_file(package: str, name: str) -> web.Response:
-    """Answer with a file from the `static` folder of `package`, or with one of those that all pages share."""
-    found = _static_files(package)
-    if name not in found:
-        raise web.HTTPNotFound
-    return web.Response(body=found[name], content_type=_TYPES[name.rpartition(".")[2]], charset="utf-8")
+def add_page(routes: web.RouteTableDef, package: str) -> None:
+    """Serve the `static` folder of `package`, and the files that all pages share."""
+
+    @routes.get("/")
+    @routes.get(r"/page/{file:\w+\.\w+}")
+    async def static(request: web.Request) -> web.Response:
+        found, name = _static_files(package), request.match_info.get("file", "index.html")
+        if name not in found:
+            raise web.HTTPNotFound
+        return web.Response(body=found[name], content_type=_TYPES[name.rpartition(".")[2]], charset="utf-8")
 
 
 @cache

@@ -24,10 +24,7 @@ def check_display() -> None:
 class Screen:
     def __init__(self, title: str) -> None:
         check_display()
-        try:
-            self._child = start_child("videodehaze.window.viewer")
-        except OSError as error:
-            raise MediaError(f"cannot start the process that shows the window: {error.strerror}") from None
+        self._child = start_child("videodehaze.window.viewer", "show the window")
         self._send(json.dumps(title).encode() + b"\n")
 
     def events(self) -> Iterator[list[Any]]:

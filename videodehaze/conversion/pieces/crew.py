@@ -43,10 +43,7 @@ def _in_children(tasks: deque[Task], lanes: int) -> Generator[Step | None, None,
     children, threads = [], []
     try:
         for _ in range(lanes):
-            try:
-                children.append(start_child("videodehaze.conversion.pieces.child"))
-            except OSError as error:
-                raise DehazeError(f"cannot start a process to make a piece: {error.strerror}") from None
+            children.append(start_child("videodehaze.conversion.pieces.child", "make a piece"))
             lane = threading.Thread(
                 target=_feed, args=(children[-1], tasks, news), name="videodehaze-lane", daemon=True
             )

@@ -18,7 +18,7 @@ class Prediction(NamedTuple):
 
     numbers: np.ndarray
     maps: np.ndarray  # (MAPS, CELLS, CELLS)
-    statistics: np.ndarray  # (STATISTICS, CELLS, CELLS)
+    statistics: np.ndarray  # One map of cells for each.
 
 
 def predict(canvas: np.ndarray, orientation: Orientation) -> Prediction:

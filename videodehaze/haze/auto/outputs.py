@@ -14,8 +14,6 @@ MAPS = 9
 # The numbers. EVIDENCE is the log of the odds of haze, and DENSITY the share of the light that it takes.
 # CAST_KEPT is the share of the fog's tint that the result keeps, and the two shifts are added to that tint.
 EVIDENCE, DENSITY, CAST_KEPT, SHIFT_BLUE, SHIFT_RED, AIRLIGHT_LUMA, AIRLIGHT_BLUE, AIRLIGHT_RED = range(8)
-NUMBERS = 8
 
 # The statistics, by which masks are found: each cell's least, greatest and mean luma, and mean B - Y and R - Y.
 LOW, HIGH, MEAN, BLUE, RED = range(5)
-STATISTICS = 5

@@ -1,7 +1,6 @@
 """Publish to an RTSP, RTMP or UDP destination."""
 
 import json
-import subprocess
 from contextlib import suppress
 from dataclasses import replace
 
@@ -62,10 +61,7 @@ class _Relay:
     """The child process, as a file for the muxer."""
 
     def __init__(self, order: str) -> None:
-        try:
-            self.child: subprocess.Popen[bytes] = start_child("videodehaze.media.publishing.relay")
-        except OSError as error:
-            raise MediaError(f"cannot start the process that sends a stream: {error.strerror}") from None
+        self.child = start_child("videodehaze.media.publishing.relay", "send a stream")
         self.write(order.encode() + b"\n")
 
     def write(self, data: bytes) -> int:
