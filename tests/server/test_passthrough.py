@@ -5,6 +5,7 @@ import os
 import re
 import shutil
 import signal
+import socket
 import subprocess
 
 import av
@@ -42,6 +43,16 @@ video.requestVideoFrameCallback(keep);
 video.onended = video.onerror = () => done([video.error?.message ?? null, pictures]);
 video.playbackRate = 3;
 video.play().catch(video.onerror);
+"""
+MEDIAMTX = """
+rtspAddress: 127.0.0.1:{port}
+rtspTransports: [tcp]
+rtmp: no
+hls: no
+webrtc: no
+srt: no
+paths: {{gate: {{source: "{url}", rtspTransport: tcp, sourceOnDemand: yes, sourceOnDemandStartTimeout: 60s}}}}
+readTimeout: 60s
 """
 OPENCV = """
 import cv2, sys
@@ -89,6 +100,23 @@ class Players:
         lines += ["picture_output on", "picture_filename %s-%q", "movie_output off", "text_right", "target_dir motion"]
         (folder / "motion.conf").write_text("\n".join([*lines, "webcontrol_port 0", "stream_port 0", ""]))
         self._start("motion-log", "motion", "-d", 3, "-n", "-c", "motion.conf")
+        self._decoders = ["opencv", "gstreamer", "vlc", "motion"]
+        self.viewers = len(self._running)
+        if shutil.which("mediamtx"):
+            self._read_through_mediamtx(url)
+
+    def _read_through_mediamtx(self, url):
+        def is_listening():
+            with socket.socket() as probe:
+                return not probe.connect_ex(("127.0.0.1", port))
+
+        port = free_port()
+        (self._folder / "mediamtx.yml").write_text(MEDIAMTX.format(port=port, url=url))
+        self._start("mediamtx-log", "mediamtx", "mediamtx.yml")
+        until(is_listening)
+        self._start("mediamtx", COMMAND[0], "-uc", OPENCV, f"rtsp://127.0.0.1:{port}/gate")
+        self._decoders.append("mediamtx")
+        self.viewers += 1
 
     def _start(self, name, *words):
         with (self._folder / name).open("wb") as out, (self._folder / f"{name}.log").open("wb") as log:
@@ -96,6 +124,8 @@ class Players:
             self._running.append(subprocess.Popen(list(map(str, words)), **options))
 
     def images(self, name, first=0):
+        if name == "motion":
+            return self._saved_by_motion(first)
         width, height = SIZE
         shape = (height * 3 // 2, width) if name == "vlc" else (height, width, 3)
         if not (count := (self._folder / name).stat().st_size // np.prod(shape)):
@@ -103,10 +133,17 @@ class Players:
         images = np.memmap(self._folder / name, np.uint8, "r", shape=(count, *shape))[first:]
         return [cv2.cvtColor(each, cv2.COLOR_YUV2BGR_I420) for each in images] if name == "vlc" else list(images)
 
+    def _saved_by_motion(self, first):
+        # Not by name: its count within the second follows a coarser clock, and can start again one frame late.
+        paths = sorted(self._folder.glob("motion/*.jpg"), key=lambda path: (path.stat().st_mtime_ns, path))
+        images = [cv2.imread(str(path)) for path in paths[first:] if path.read_bytes().endswith(b"\xff\xd9")]
+        images = [image for image in images if np.ptp(image[0]) > 8]  # Not its own grey picture for a missing camera.
+        # It saves video levels as they are, where JPEG has full range.
+        return [cv2.addWeighted(each, 255 / 219, each, 0, -16 * 255 / 219) for each in images]
+
     def have_reached(self, number):
-        newest = [self.images(name, -1) for name in ("opencv", "gstreamer", "vlc")]
-        has_motion = any(self._folder.glob("motion/*"))
-        return has_motion and all(images and number_in(images[0]) >= number for images in newest)
+        newest = [self.images(name, -1) for name in self._decoders]
+        return all(images and number_in(images[0]) >= number for images in newest)
 
     def stop(self):
         for process in self._running:
@@ -131,7 +168,7 @@ def played(request, tmp_path_factory):
         server = Server(folder, {"gate": gate}, env=patched(folder, NEVER_DROP))
         server.await_state("gate")
         players = Players(server, folder)
-        until(lambda: server.cameras()["gate"]["viewers"] == 6 and players.have_reached(0))
+        until(lambda: server.cameras()["gate"]["viewers"] == players.viewers and players.have_reached(0))
         for strength, state in (2, "encoding"), (0, "passing"):
             assert server.patch("gate", strength=strength)[0] == 200
             until(lambda state=state: server.cameras()["gate"]["passthrough"] == state)
@@ -171,15 +208,13 @@ def test_players_decode_every_frame(played, player):
     assert switches_in(played[1].images(player)[:CUT_SHORT], sampled=player == "vlc") == 2
 
 
+def test_mediamtx_passes_every_frame_on(played):
+    need("mediamtx")
+    assert switches_in(played[1].images("mediamtx")[:CUT_SHORT]) == 2
+
+
 def test_motion_shows_whole_frames_of_both_kinds(played):
-    # Not by name: its count within the second follows a coarser clock, and can start again one frame late.
-    paths = sorted(played[0].glob("motion/*.jpg"), key=lambda path: (path.stat().st_mtime_ns, path))
-    images = [cv2.imread(str(path)) for path in paths]
-    images = [image for image in images if np.ptp(image[0]) > 8]  # Not its own grey picture for a missing camera.
-    # It saves video levels as they are, where JPEG has full range.
-    assert (
-        switches_in([cv2.addWeighted(each, 255 / 219, each, 0, -16 * 255 / 219) for each in images], sampled=True) == 2
-    )
+    assert switches_in(played[1].images("motion"), sampled=True) == 2
 
 
 @pytest.fixture(scope="module")
