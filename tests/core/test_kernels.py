@@ -1,5 +1,7 @@
 """Each kernel against a slow, plain reference."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -168,6 +170,19 @@ def test_yuv_kernels(rows, columns, seed, factor, depth, full_range):
             scale * color.luma_span / color.chroma_span,
         )
         assert_chroma(new[1 + i], difference / scale)
+
+
+@pytest.mark.parametrize(("height", "width", "depth"), [(2160, 70, 8), (1601, 67, 8), (2160, 70, 10)])
+def test_two_rows_of_a_tall_frame_get_the_lines_of_the_place_between_them(height, width, depth):
+    rng, color = np.random.default_rng(height), Color("bt601", True, depth)
+    y = rng.integers(0, color.peak, (height, width), np.uint8 if depth == 8 else np.uint16)
+    u = np.full((-(-height // 2), -(-width // 2)), color.neutral, y.dtype)
+    grade, starts = random_grade(rng), np.arange(len(u) + 1) * height // len(u)
+    knots = np.arange(grade.lines.shape[1])
+    places = (starts[:-1] + starts[1:]) / 2 * len(knots) / height - 0.5
+    between = np.apply_along_axis(lambda line: np.interp(places, knots, line), 1, grade.lines)
+    expected = graded_luma(replace(grade, lines=between.repeat(np.diff(starts), axis=1)), y / color.peak)
+    assert_codes(restored(Frame.from_yuv((y, u, u), color), grade)[0], expected * color.peak, color.peak)
 
 
 @pytest.mark.parametrize("deviation", [2, 8])

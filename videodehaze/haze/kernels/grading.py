@@ -13,18 +13,36 @@ from videodehaze.haze.kernels.fixed import Number, high, least, minus, most, plu
 from videodehaze.haze.kernels.grid import Grid, Rows, open_grid, sample, seek
 from videodehaze.haze.kernels.levels import ROLL_OFF, Grading, Recipe, to_levels
 from videodehaze.haze.kernels.planes import Plane, Planes, luma_beside_chroma, prefetch, prefetch_packed, row_of
-from videodehaze.haze.kernels.vectors import BYTES, aligned, item, lanes, load, load_packed, store, store_packed, within
+from videodehaze.haze.kernels.vectors import (
+    BYTES,
+    aligned,
+    item,
+    lanes,
+    load,
+    load_halved,
+    load_packed,
+    store,
+    store_packed,
+    within,
+)
 from videodehaze.jit import inline, kernel
 
 _COLOR_ROWS = 256
+# In a frame this tall, and this many times as tall as its lines, two rows of luma share them.
+_TALL, _ROWS_OF_A_LINE = 1500, 12
 _ROLL_OFF = round(ROLL_OFF * 65536)
 _BLUE, _GREEN, _RED = (round(share * 8192) for share in (0.114, 0.587, 0.299))
 _BLUE_IN_GREEN, _RED_IN_GREEN = round(0.114 / 0.587 * 32768), round(0.299 / 0.587 * 32768)
 
 
 @inline
-def _new_luma(fine: Grid, rows: Rows, x: int, luma: Number, how: Grading) -> Number:
-    straight = plus(high(times(minus(luma, how.middle), 16), sample(fine, rows, 0, x)), sample(fine, rows, 1, x))
+def _line(fine: Grid, rows: Rows, x: int) -> tuple[Number, Number]:
+    return sample(fine, rows, 0, x), sample(fine, rows, 1, x)
+
+
+@inline
+def _new_luma(line: tuple[Number, Number], luma: Number, how: Grading) -> Number:
+    straight = plus(high(times(minus(luma, how.middle), 16), line[0]), line[1])
     rolled = high(straight, _ROLL_OFF)
     # Neither bound passes the input, so a gain of 1 changes nothing and the result cannot leave the range.
     floor = least(most(plus(rolled, how.toe), how.darkest), luma)
@@ -88,7 +106,22 @@ def _grade_luma_row(source: Plane, target: Plane, fine: Grid, how: Grading, y: i
         x = within(start, width, how.unit)
         prefetch(old, x + 2 * source[1])
         prefetch(new, x + 2 * target[1])
-        store(new, x, to_code(_new_luma(fine, rows, x, _levels(old, x, how), how), how.unit))
+        store(new, x, to_code(_new_luma(_line(fine, rows, x), _levels(old, x, how), how), how.unit))
+
+
+@inline
+def _grade_two_luma_rows(source: Plane, target: Plane, fine: Grid, how: Grading, y: int) -> None:
+    """Both get the lines of the place between them. In so wide a frame, fetching those is much of the work."""
+    _, _, height, width = source
+    rows = seek(fine, y + 0.5, height, width)
+    old, new = row_of(source, y), row_of(target, y)
+    for start in range(0, width, lanes(how.unit)):
+        x = within(start, width, how.unit)
+        prefetch(old, 2 * (x + source[1]))
+        prefetch(new, 2 * (x + target[1]))
+        line = _line(fine, rows, x)
+        store(new, x, to_code(_new_luma(line, _levels(old, x, how), how), how.unit))
+        store(new, x + target[1], to_code(_new_luma(line, _levels(old, x + source[1], how), how), how.unit))
 
 
 @kernel
@@ -109,13 +142,19 @@ def grade_yuv(bands: Bands, sources: Planes, targets: Planes, recipe: Recipe) ->
     fine, coarse, how = to_levels(recipe)
     fine_grid, grid = open_grid(fine, sources[0][3], how.unit), open_grid(coarse, width, how.unit)
     old_luma, new_luma = aligned(width + BYTES, how.unit), aligned(width + BYTES, how.unit)
+    is_tall, is_halved = sources[0][2] >= max(_TALL, _ROWS_OF_A_LINE * fine.shape[1]), sources[0][3] == 2 * width
     y, colors, held = first_row(bands, height), _color_rows(grid, how.unit), -1
     while y < height:
         top, bottom = y * sources[0][2] // height, (y + 1) * sources[0][2] // height
-        for row in range(top, bottom):
-            _grade_luma_row(sources[0], targets[0], fine_grid, how, row)
-        luma_beside_chroma(row_of(sources[0], top), width, old_luma)
-        luma_beside_chroma(row_of(targets[0], top), width, new_luma)
+        if is_tall and bottom - top == 2:
+            _grade_two_luma_rows(sources[0], targets[0], fine_grid, how, top)
+        else:
+            for row in range(top, bottom):
+                _grade_luma_row(sources[0], targets[0], fine_grid, how, row)
+        old_y, new_y = row_of(sources[0], top), row_of(targets[0], top)
+        if not is_halved:
+            luma_beside_chroma(old_y, width, old_luma)
+            luma_beside_chroma(new_y, width, new_luma)
         held = _blend_colors(grid, y, height, width, colors, held)
         old_u, old_v = row_of(sources[1], y), row_of(sources[2], y)
         new_u, new_v = row_of(targets[1], y), row_of(targets[2], y)
@@ -125,7 +164,11 @@ def grade_yuv(bands: Bands, sources: Planes, targets: Planes, recipe: Recipe) ->
             prefetch(old_v, x + 2 * sources[2][1])
             prefetch(new_u, x + 2 * targets[1][1])
             prefetch(new_v, x + 2 * targets[2][1])
-            before, after = minus(_levels(old_luma, x, how), how.black), minus(_levels(new_luma, x, how), how.black)
+            if is_halved:  # The usual case saves a pass.
+                before, after = load_halved(old_y, 2 * x, how.unit), load_halved(new_y, 2 * x, how.unit)
+            else:
+                before, after = load(old_luma, x, how.unit), load(new_luma, x, how.unit)
+            before, after = minus(to_level(before, how.unit), how.black), minus(to_level(after, how.unit), how.black)
             room = most(minus(how.lamp, before), 0)
             u, v = _levels(old_u, x, how), _levels(old_v, x, how)
             du = _chroma_change(minus(u, how.neutral), before, after, colors, 0, x, room)
@@ -153,7 +196,7 @@ def grade_bgr(bands: Bands, source: Plane, target: Plane, recipe: Recipe, luma_o
             b, g, r = load_packed(old, 3 * x, how.unit)
             b, g, r = to_level(b, how.unit), to_level(g, how.unit), to_level(r, how.unit)
             before = plus(plus(high(times(b, 8), _BLUE), high(times(g, 8), _GREEN)), high(times(r, 8), _RED))
-            after = _new_luma(fine_grid, fine_rows, x, before, how)
+            after = _new_luma(_line(fine_grid, fine_rows, x), before, how)
             room, dy = most(minus(lamp, before), 0), minus(after, before)
             du = _chroma_change(minus(b, before), before, after, colors, 0, x, room)
             dv = _chroma_change(minus(r, before), before, after, colors, 1, x, room)

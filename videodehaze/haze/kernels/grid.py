@@ -93,7 +93,7 @@ def _stretch(knots: np.ndarray, starts: np.ndarray, ramps: np.ndarray, width: in
 
 
 @inline
-def seek(grid: Grid, y: int, height: int, width: int) -> Rows:
+def seek(grid: Grid, y: float, height: int, width: int) -> Rows:
     """Hold the two map rows around image row `y`."""
     maps, starts, ramps, held, which = grid
     last = maps.shape[1] - 1
