@@ -59,8 +59,11 @@ def test_each_control_moves_the_picture_its_own_way(method, run):
 
 
 @methods
-def test_the_first_touch_of_a_control_makes_no_jump(method):
-    assert cv2.absdiff(bgr(method, warmth=0.001), bgr(method)).mean() < 1.5
+@pytest.mark.parametrize(
+    ("run", "most"), [(bgr, 1.5), (deep, 1.5), (hdr, 3)]
+)  # Controls also hold HDR highlights back.
+def test_the_first_touch_of_a_control_makes_no_jump(method, run, most):
+    assert cv2.absdiff(run(method, warmth=0.001), run(method)).mean() < most
 
 
 def test_a_clear_scene_is_untouched_unless_always_is_set():

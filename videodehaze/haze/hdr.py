@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from videodehaze.haze.model import Grade, Haze
+from videodehaze.haze.model import Clearing, Grade, Haze
 
 _STEPS = 4095
 _WHITE_NITS = 203  # Diffuse white in ITU-R BT.2408.
@@ -20,27 +20,39 @@ def to_gamma(signal: np.ndarray, transfer: str) -> np.ndarray:
     return _look_up(_tables(transfer)[0], signal)
 
 
+def from_gamma(levels: np.ndarray, transfer: str) -> np.ndarray:
+    return _look_up(_tables(transfer)[1], levels)
+
+
 def to_signal(found: Haze | Grade, luma: np.ndarray, transfer: str) -> Haze | Grade:
     """Restate what was found on a tone-mapped thumbnail, whose luma is given, for the frame's own signal."""
-    inverse = _tables(transfer)[1]
-    signal = _look_up(inverse, luma)
     if isinstance(found, Haze):
-        slope = found.slope * luma / np.maximum(signal, 1e-3) / _elasticity(0.5, inverse)
-        return replace(
-            found,
-            slope=slope,
-            offset=found.slope * luma + found.offset - slope * signal,
-            airlight=_look_up(inverse, found.airlight),
-            exposure=found.exposure ** _elasticity(0.5, inverse),
-        )
+        return haze_in_signal(found, luma, transfer)
     gain, offset = found.lines
     cleared = np.clip(gain * luma + offset, np.minimum(luma, _DARKEST), np.maximum(luma, _BRIGHTEST))
-    tint = _elasticity(min(found.light, _BRIGHTEST), inverse)
     return replace(
         found,
-        lines=np.stack([gain, _look_up(inverse, cleared) - gain * signal]),
-        colors=found.colors * np.array([1, *[tint] * 4], np.float32)[:, None, None],
+        lines=np.stack([gain, from_gamma(cleared, transfer) - gain * from_gamma(luma, transfer)]),
+        colors=found.colors * _color_scales(found.light, transfer),
     )
+
+
+def haze_in_signal(haze: Haze, luma: np.ndarray, transfer: str) -> Haze:
+    signal, elasticity = from_gamma(luma, transfer), _elasticity(0.5, transfer)
+    slope = haze.slope * luma / np.maximum(signal, 1e-3) / elasticity
+    return replace(
+        haze,
+        slope=slope,
+        offset=haze.slope * luma + haze.offset - slope * signal,
+        airlight=from_gamma(haze.airlight, transfer),
+        exposure=haze.exposure**elasticity,
+    )
+
+
+def clearing_in_gamma(clearing: Clearing, transfer: str) -> Clearing:
+    """Restate a thumbnail that was cleared in the frame's own signal, so that `to_signal` brings it back."""
+    lumas = np.stack([to_gamma(clearing.lumas[0], transfer), clearing.lumas[1]])
+    return replace(clearing, lumas=lumas, colors=clearing.colors / _color_scales(clearing.light, transfer))
 
 
 def nits_of(signal: np.ndarray, transfer: str) -> np.ndarray:
@@ -52,9 +64,14 @@ def nits_of(signal: np.ndarray, transfer: str) -> np.ndarray:
     return 1000 * scene**1.2
 
 
-def _elasticity(level: float, inverse: np.ndarray) -> float:
+def _color_scales(light: float, transfer: str) -> np.ndarray:
+    """The gain of colour is the same in the signal, and tints are not."""
+    return np.array([1, *[_elasticity(min(light, _BRIGHTEST), transfer)] * 4], np.float32)[:, None, None]
+
+
+def _elasticity(level: float, transfer: str) -> float:
     """Return how many percent the signal moves for one percent in gamma."""
-    low, high = (inverse[round(level * share * _STEPS)] for share in (0.9, 1))
+    low, high = (_tables(transfer)[1][round(level * share * _STEPS)] for share in (0.9, 1))
     return float(np.log(high / low) / np.log(1 / 0.9))
 
 

@@ -9,9 +9,10 @@ from videodehaze.color import bgr_to_ycc
 from videodehaze.haze import priors, recoveries, refinements
 from videodehaze.haze.airlight import SEARCHES, bright_channel_map
 from videodehaze.haze.auto.meter import HazeMeter, followed
+from videodehaze.haze.clearing import clearing_of
 from videodehaze.haze.controls import Look, graded
 from videodehaze.haze.estimate import Estimate
-from videodehaze.haze.model import Clearing, Grade, Haze, Scene, amount_for, joined_at_the_edges
+from videodehaze.haze.model import Grade, Haze, Scene, amount_for, joined_at_the_edges
 from videodehaze.haze.stages import PUBLISHED_SIDE, Layer, Prior, Tuning
 from videodehaze.haze.thumbnail import Thumbnail
 from videodehaze.methods import PUBLISHED
@@ -56,7 +57,8 @@ class PublishedMethod:
             haze = replace(haze, slope=slope, offset=offset, airlight=airlight)
         if look.is_plain:
             return haze
-        return graded(_clearing(haze, thumbnail.luma, amount_for(strength)), thumbnail.luma, look, 1, strength)
+        clearing = clearing_of(haze, thumbnail.luma, amount_for(strength), thumbnail.transfer)
+        return graded(clearing, thumbnail.luma, look, 1, strength)
 
     def analyse(self, scene: Scene, haze_level: float = 0.0) -> tuple[Haze, Estimate]:
         """Return the haze as the paper finds it. The papers measure no level, so that is handed in."""
@@ -107,20 +109,3 @@ class PublishedMethod:
             value = before + (value - before) * -math.expm1(-max(scene.elapsed, 0) / self._settings.smoothing)
         self._remembered[name] = value = value.copy()  # A view would keep its whole frame alive.
         return value
-
-
-def _clearing(haze: Haze, luma: np.ndarray, amount: float) -> Clearing:
-    """Invert the haze model on the thumbnail, so that the controls of the look can work on it."""
-    line = haze.slope * luma + haze.offset
-    transmission, exposure = line.clip(max(haze.t_min, 1e-3), haze.t_max), haze.exposure**amount
-    blue, green, red = haze.airlight if haze.airlight.ndim == 3 else haze.airlight[:, None, None]
-    light = 0.114 * blue + 0.587 * green + 0.299 * red
-    removed, above = exposure * amount / transmission, luma - light
-    gain, lumas = removed + exposure * (1 - amount), np.empty((2, *luma.shape), np.float32)
-    lumas[0] = gain * above + exposure * light
-    lumas[1] = gain - removed * above * haze.slope * (line == transmission) / transmission
-    sparse = np.s_[1::3, 1::3] if min(luma.shape) > 2 else np.s_[:, :]
-    colors = np.zeros((5, *gain[sparse].shape), np.float32)
-    colors[0] = gain[sparse]
-    colors[1], colors[2] = (np.broadcast_to(part / (light + 1e-3) - 1, luma.shape)[sparse] for part in (blue, red))
-    return Clearing(lumas, colors, transmission[sparse], 1.0)
