@@ -10,6 +10,8 @@ from videodehaze.errors import FrameError
 # The weights of red and blue in luma.
 MATRICES = {"bt601": (0.299, 0.114), "bt709": (0.2126, 0.0722), "bt2020": (0.2627, 0.0593)}
 TRANSFERS = ("sdr", "hlg", "pq")
+# From linear blue, green and red with the primaries of BT.2020 to the same colour with those of BT.709.
+BT2020_TO_BT709 = np.array([[1.1187, -0.1006, -0.0182], [-0.0083, 1.1329, -0.1246], [-0.0728, -0.5876, 1.6605]], "f4")
 
 
 @dataclass(frozen=True)

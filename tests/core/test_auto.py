@@ -5,13 +5,13 @@ import numpy as np
 import pytest
 
 from videodehaze import Dehazer, dehaze
-from videodehaze.color import Color
+from videodehaze.color import BT2020_TO_BT709, Color
 from videodehaze.haze import hdr
 from videodehaze.haze.auto.masks import NO_MASK, find_masks
 from videodehaze.haze.auto.model import predict
 from videodehaze.orientation import Orientation
 
-from .scenes import grey, resized, still, to_planes, veiled
+from .scenes import grey, resized, still, to_bgr, to_planes, veiled
 
 
 def contrast(image):
@@ -158,6 +158,19 @@ def test_hdr_looks_like_the_same_scene_in_ordinary_gamma(transfer, name):
     shown = 255 * hdr.to_gamma((luma - 64.0) / 876, transfer)
     expected = (Dehazer().process_yuv(*to_planes(image))[0] - 16.0) * 255 / 219
     assert np.abs(shown - expected).mean() < 3
+
+
+@pytest.mark.parametrize("transmission", [0.65, 0.3])
+def test_the_paler_numbers_of_a_wide_gamut_are_not_taken_for_haze(transmission):
+    def converted(image, matrix):
+        return 255 * (np.clip(image / 255, 0, 1) ** 2.2 @ matrix.T).clip(0, 1) ** (1 / 2.2)
+
+    image, color = veiled(field(), transmission, (140, 170, 190)), Color("bt2020", bit_depth=10)
+    ordinary, wide = Dehazer(always=True), Dehazer(always=True)
+    expected = ordinary.process(image)
+    planes = wide.process_yuv(*to_planes(converted(image, np.linalg.inv(BT2020_TO_BT709)), color, 1, 1), **vars(color))
+    assert wide.estimate.haze_level == pytest.approx(ordinary.estimate.haze_level, abs=0.005)
+    assert converted(to_bgr(planes, color), BT2020_TO_BT709).mean((0, 1)) == pytest.approx(expected.mean((0, 1)), abs=1)
 
 
 def fisheye(mask):

@@ -57,7 +57,7 @@ class PublishedMethod:
             haze = replace(haze, slope=slope, offset=offset, airlight=airlight)
         if look.is_plain:
             return haze
-        clearing = clearing_of(haze, thumbnail.luma, amount_for(strength), thumbnail.transfer)
+        clearing = clearing_of(haze, thumbnail.luma, amount_for(strength), thumbnail.color.transfer)
         return graded(clearing, thumbnail.luma, look, 1, strength)
 
     def analyse(self, scene: Scene, haze_level: float = 0.0) -> tuple[Haze, Estimate]:

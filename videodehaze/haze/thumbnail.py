@@ -31,7 +31,7 @@ class Thumbnail:
         self.shape = thumbnail_shape(frame, long_side)
         self.scale, self.elapsed, self.time = max(self.shape) / max(frame.size), elapsed, time
         self.orientation, self.is_panorama = frame.orientation, frame.is_panorama
-        self.transfer = frame.color.transfer
+        self.color = frame.color
         self._frame: Frame | None = frame
         self._sampled = rows, tuple([plane.shape for plane in frame.planes]), frame.color
         self._workers: Workers | None = workers

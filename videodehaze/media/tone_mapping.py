@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 
+from videodehaze.color import BT2020_TO_BT709
 from videodehaze.haze.hdr import nits_of
 from videodehaze.media.color_tags import HDR_TRANSFERS
 
@@ -15,7 +16,7 @@ _BAND = 1 << 14  # Pixels that are worked on at once, so that they stay in the c
 _LUMINANCE = np.array([0.0593, 0.678, 0.2627], np.float32)
 # From linear blue, green and red to those of BT.709, by FFmpeg's numbers for BT.2020, DCI-P3 and Display P3.
 _TO_BT709 = {
-    9: np.array([[1.1187, -0.1006, -0.0182], [-0.0083, 1.1329, -0.1246], [-0.0728, -0.5876, 1.6605]], np.float32),
+    9: BT2020_TO_BT709,
     11: np.array([[1.0966, -0.0786, -0.018], [-0.0041, 1.0456, -0.0415], [-0.0025, -0.155, 1.1575]], np.float32),
     12: np.array([[1.0983, -0.0786, -0.0196], [0, 1.0421, -0.0421], [0, -0.2249, 1.2249]], np.float32),
 }

@@ -24,38 +24,42 @@ _HAZIEST = out.CELLS**2 // 5
 class HazeMeter:
     """`prediction` is the model's latest, and `numbers` and `level` are averaged over about a second.
 
-    `is_late` says that the prediction was made of the frame before the one in which it came. `interpreted`
-    is the prediction that the numbers follow, which can be a frame behind.
+    One run of the model has three stages: sampling the frame, inference, and interpreting the answer. Where frames
+    come often, each takes a frame of its own, so that no frame takes much longer than the rest. Then `is_late` says
+    that the prediction is of the frame before the one in which it came, and `interpreted` follows it a frame later.
     """
 
     def __init__(self, thumbnail: Thumbnail) -> None:
         self.background, self._waited = Background(thumbnail.square(out.CANVAS)), 0.0
-        self.prediction = predict(self.background.canvas, thumbnail.orientation)
+        self._infer(thumbnail, is_late=False)
         self._interpret()
-        self.is_late = self._is_due = False
         self.numbers, self.level = self._latest_numbers.copy(), self._latest_level
         self.gate = Gate(float(self.numbers[out.EVIDENCE]))
 
     def follow(self, thumbnail: Thumbnail, step: float, time: float, is_idle: bool) -> None:
         """`step` is the time since the last frame and `time` this one's timestamp, both over `smoothing`."""
-        share = -math.expm1(-step)
+        share, is_spread = -math.expm1(-step), step <= _INTERVAL / 3
         self.numbers += (self._latest_numbers - self.numbers) * share
-        self._waited += step
-        interval, was_due = _IDLE_INTERVAL if is_idle else _INTERVAL, self._is_due
-        if is_tick(time, step, interval) or self._waited > 2 * interval:
-            self.background.follow(thumbnail.square(out.CANVAS), self._waited)
-            is_odd_tick = step < _INTERVAL and is_tick(time + _INTERVAL, step, _STEADY_INTERVAL)
-            is_skipped = is_odd_tick and self.background.is_steady
-            self._is_due, self._waited, was_due = not is_skipped, 0.0, False
-        # Where frames come often, each step waits for the next one, so that no frame takes much longer than the rest.
-        is_unhurried = step <= _INTERVAL / 3
-        if runs := self._is_due and (was_due or not is_unhurried):
-            self.prediction = predict(self.background.canvas, thumbnail.orientation)
-            self._is_due, self.is_late = False, was_due
-        if self.interpreted is not self.prediction and not (runs and is_unhurried):
+        has_sampled = self._sample_if_due(thumbnail, step, time, _IDLE_INTERVAL if is_idle else _INTERVAL)
+        if infers := self._awaits_inference and not (is_spread and has_sampled):
+            self._infer(thumbnail, is_late=not has_sampled)
+        if self.interpreted is not self.prediction and not (is_spread and infers):
             self._interpret()
         self.gate.follow(float(self._latest_numbers[out.EVIDENCE]), step)
         self.level += (self._latest_level - self.level) * share
+
+    def _sample_if_due(self, thumbnail: Thumbnail, step: float, time: float, interval: float) -> bool:
+        self._waited += step
+        if not is_tick(time, step, interval) and self._waited <= 2 * interval:
+            return False
+        self.background.follow(thumbnail.square(out.CANVAS), self._waited)
+        is_odd_tick = step < _INTERVAL and is_tick(time + _INTERVAL, step, _STEADY_INTERVAL)
+        self._awaits_inference, self._waited = not (is_odd_tick and self.background.is_steady), 0.0
+        return True
+
+    def _infer(self, thumbnail: Thumbnail, is_late: bool) -> None:
+        self.prediction = predict(self.background.canvas, thumbnail.orientation, thumbnail.color.matrix == "bt2020")
+        self.is_late, self._awaits_inference = is_late, False
 
     def _interpret(self) -> None:
         self.interpreted = self.prediction

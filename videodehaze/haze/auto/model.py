@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from videodehaze.errors import DependencyError
+from videodehaze.haze.auto import outputs as out
+from videodehaze.haze.auto.gamut import in_bt709, tints_in_bt2020
 from videodehaze.orientation import Orientation
 
 MODEL_PATH = Path(__file__).with_name("model.onnx")
@@ -21,13 +23,17 @@ class Prediction(NamedTuple):
     statistics: np.ndarray  # One map of cells for each.
 
 
-def predict(canvas: np.ndarray, orientation: Orientation) -> Prediction:
+def predict(canvas: np.ndarray, orientation: Orientation, is_bt2020: bool = False) -> Prediction:
     """The model knows that the sky is up, so it is shown the picture upright. Its maps are turned back."""
+    canvas = in_bt709(canvas) if is_bt2020 else canvas
     if orientation:
         canvas = np.array([orientation.turn(plane) for plane in canvas])
     numbers, *maps = (output[0] for output in load_model(MODEL_PATH).run(None, {"canvas": canvas[None]}))
     if orientation:
         maps = [np.array([orientation.turn_back(plane) for plane in planes]) for planes in maps]
+    if is_bt2020:
+        for values, blue in (maps[0], out.TINT_BLUE), (numbers, out.SHIFT_BLUE), (numbers, out.AIRLIGHT_BLUE):
+            values[blue : blue + 2] = tints_in_bt2020(values[blue : blue + 2])
     return Prediction(numbers, *maps)
 
 
