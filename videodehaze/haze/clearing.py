@@ -13,16 +13,17 @@ def clearing_of(haze: Haze, luma: np.ndarray, amount: float, transfer: str) -> C
     """HDR is inverted in its own signal, as it is without controls, or the first touch of one would show as a jump."""
     if transfer == "sdr":
         return _inverted(haze, luma, amount)
-    in_signal = _inverted(hdr.haze_in_signal(haze, luma, transfer), hdr.from_gamma(luma, transfer), amount)
-    return hdr.clearing_in_gamma(in_signal, transfer)
+    found = _inverted(hdr.haze_in_signal(haze, luma, transfer), hdr.from_gamma(luma, transfer), amount)
+    found.lumas[0] = hdr.to_gamma(found.lumas[0], transfer)
+    found.colors[...] /= hdr.color_scales(found.light, transfer)
+    return found
 
 
 def _inverted(haze: Haze, luma: np.ndarray, amount: float) -> Clearing:
     blue, green, red = haze.airlight if haze.airlight.ndim == 3 else haze.airlight[:, None, None]
     light = (0.114 * blue + 0.587 * green + 0.299 * red).astype(np.float32, copy=False)
-    slope, offset = (np.ascontiguousarray(part, np.float32) for part in (haze.slope, haze.offset))
     numbers = max(haze.t_min, 1e-3), haze.t_max, haze.exposure**amount, amount
-    maps = invert_thumbnail(luma, luma - light, slope, offset, *map(float, numbers))
+    maps = invert_thumbnail(luma, luma - light, np.array([haze.slope, haze.offset], "f4"), tuple(map(float, numbers)))
     sparse = np.s_[1::3, 1::3] if min(luma.shape) > 2 else np.s_[:, :]
     gain, transmission = maps[2][sparse], maps[3][sparse]
     colors = np.zeros((5, *gain.shape), np.float32)
@@ -33,19 +34,10 @@ def _inverted(haze: Haze, luma: np.ndarray, amount: float) -> Clearing:
 
 
 @kernel
-def invert_thumbnail(
-    luma: np.ndarray,
-    above: np.ndarray,
-    slope: np.ndarray,
-    offset: np.ndarray,
-    t_min: float,
-    t_max: float,
-    exposure: float,
-    amount: float,
-) -> np.ndarray:
+def invert_thumbnail(luma: np.ndarray, above: np.ndarray, lines: np.ndarray, numbers: tuple[float, ...]) -> np.ndarray:
     """Return the new luma, the gains for detail and for colour, and the transmission. `above` is luma less airlight."""
     prefer_wide_vectors()
-    height, width = luma.shape
+    (height, width), slope, offset, (t_min, t_max, exposure, amount) = luma.shape, lines[0], lines[1], numbers
     maps = np.empty((4, height, width), np.float32)
     for y in range(height):
         for x in range(width):

@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from videodehaze.haze.model import Clearing, Grade, Haze
+from videodehaze.haze.model import Grade, Haze
 
 _STEPS = 4095
 _WHITE_NITS = 203  # Diffuse white in ITU-R BT.2408.
@@ -33,7 +33,7 @@ def to_signal(found: Haze | Grade, luma: np.ndarray, transfer: str) -> Haze | Gr
     return replace(
         found,
         lines=np.stack([gain, from_gamma(cleared, transfer) - gain * from_gamma(luma, transfer)]),
-        colors=found.colors * _color_scales(found.light, transfer),
+        colors=found.colors * color_scales(found.light, transfer),
     )
 
 
@@ -49,12 +49,6 @@ def haze_in_signal(haze: Haze, luma: np.ndarray, transfer: str) -> Haze:
     )
 
 
-def clearing_in_gamma(clearing: Clearing, transfer: str) -> Clearing:
-    """Restate a thumbnail that was cleared in the frame's own signal, so that `to_signal` brings it back."""
-    lumas = np.stack([to_gamma(clearing.lumas[0], transfer), clearing.lumas[1]])
-    return replace(clearing, lumas=lumas, colors=clearing.colors / _color_scales(clearing.light, transfer))
-
-
 def nits_of(signal: np.ndarray, transfer: str) -> np.ndarray:
     """Return the light that a signal from 0 to 1 stands for, by the formulas of ITU-R BT.2100."""
     if transfer == "pq":
@@ -64,7 +58,7 @@ def nits_of(signal: np.ndarray, transfer: str) -> np.ndarray:
     return 1000 * scene**1.2
 
 
-def _color_scales(light: float, transfer: str) -> np.ndarray:
+def color_scales(light: float, transfer: str) -> np.ndarray:
     """The gain of colour is the same in the signal, and tints are not."""
     return np.array([1, *[_elasticity(min(light, _BRIGHTEST), transfer)] * 4], np.float32)[:, None, None]
 
