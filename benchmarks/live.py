@@ -17,7 +17,7 @@ import videodehaze
 from videodehaze.live import backoff
 from videodehaze.live.outputs import Output, Target
 from videodehaze.live.session import Session
-from videodehaze.media.cameras.addresses import Capture
+from videodehaze.media.capture.addresses import Capture
 
 SIZE, RATE = (1920, 1080), 30
 

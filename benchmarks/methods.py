@@ -13,12 +13,12 @@ from pathlib import Path
 import numpy as np
 
 from videodehaze import Dehazer, Settings, dehaze
-from videodehaze.filters.minimum import minimum_filter
-from videodehaze.haze.model import Scene
-from videodehaze.haze.published import PublishedMethod
-from videodehaze.media.reading.inputs import open_input
-from videodehaze.methods import PUBLISHED
-from videodehaze.opencv import cv2
+from videodehaze.core.filters.minimum import minimum_filter
+from videodehaze.core.grade import Scene
+from videodehaze.core.opencv import cv2
+from videodehaze.core.published.method import PublishedMethod
+from videodehaze.media.read.inputs import open_input
+from videodehaze.settings.methods import PUBLISHED
 
 SAMPLE = Path(__file__).resolve().parents[1] / "sample_videos" / "foggy.mp4"
 

@@ -21,8 +21,8 @@ from pathlib import Path
 import av
 from clips import CONVERT, RATE, add_clip_options, cost_of, looped
 
-from videodehaze.cluster import WORKER_OPTIONS
-from videodehaze.conversion.pieces.notes import Note
+from videodehaze.files.cluster import WORKER_OPTIONS
+from videodehaze.files.convert.pieces.seams import Note
 
 KILLS = 3
 
@@ -108,7 +108,7 @@ def _note_pieces(folder, made):
     with suppress(FileNotFoundError):  # The run has just ended.
         for path in folder.glob(".*.pieces/*.piece"):
             if (key := (path.name, path.stat().st_mtime_ns)) not in made:
-                made[key] = Note.of(path).tally.frames / RATE
+                made[key] = Note.of(path).stats.frames / RATE
 
 
 def _in_work(folder):

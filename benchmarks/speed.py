@@ -21,10 +21,11 @@ from clips import SAMPLE, SIZES, planes_of, read_frames
 from targets import print_targets
 
 from videodehaze import Dehazer
-from videodehaze.haze import restoring, thumbnail
-from videodehaze.haze.auto import AutoMethod, temporal
+from videodehaze.core import restore as restoring
+from videodehaze.core import thumbnail
+from videodehaze.core.auto import AutoMethod, temporal
+from videodehaze.engine.processor import dehaze_picture
 from videodehaze.media.picture import Picture
-from videodehaze.rendering import dehaze_picture
 
 RATE = 30
 TRIP, AUTO, TWO_THREADS = "round trip", "auto, process_yuv", "auto, two threads"

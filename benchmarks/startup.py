@@ -16,7 +16,7 @@ from targets import print_targets
 
 import videodehaze
 from videodehaze import Settings
-from videodehaze.media.writing.codecs import encoder_options
+from videodehaze.media.write.codecs import encoder_options
 
 IMPORTS = [sys.executable, "-c", "import av, cv2, numba"]
 LIVE = [sys.executable, "-m", "videodehaze", "live"]

@@ -13,7 +13,7 @@ from pathlib import Path
 from clips import CONVERT, RATE, add_clip_options, cost_of, looped
 
 from videodehaze import Settings
-from videodehaze.media.writing.codecs import encoder_options
+from videodehaze.media.write.codecs import encoder_options
 
 
 def main():

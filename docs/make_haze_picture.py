@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 
 from videodehaze import Dehazer
-from videodehaze.comparison.drawing import mosaic, tile
-from videodehaze.media.reading.inputs import open_input
-from videodehaze.opencv import cv2
+from videodehaze.core.opencv import cv2
+from videodehaze.files.compare.pictures import mosaic, tile
+from videodehaze.media.read.inputs import open_input
 
 DOCS = Path(__file__).resolve().parent
 SIZE = (480, 270)

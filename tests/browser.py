@@ -12,7 +12,7 @@ from selenium import webdriver
 from selenium.webdriver import ActionChains
 
 from tests.live.helpers import need, until
-from videodehaze.opencv import cv2
+from videodehaze.core.opencv import cv2
 
 FLAGS = ["headless=new", "disable-gpu", "disable-dev-shm-usage", "disable-background-networking"]
 FLAGS += ["host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]

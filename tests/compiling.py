@@ -8,7 +8,7 @@ from pathlib import Path
 
 from numba.core.dispatcher import Dispatcher
 
-from videodehaze.jit.cache import KernelCache
+from videodehaze.core.jit.cache import KernelCache
 
 # What nearly every command needs, in two shares that have little in common.
 USUAL = ["auto:yuv420p auto:bgr24", "dcp:bgr24 dcp:yuv420p dcp:yuv422p10le auto:yuv422p10le"]
@@ -33,7 +33,7 @@ def take_turns():
 if __name__ == "__main__":
     import numpy as np
 
-    from videodehaze.live.warming import warm_up
+    from videodehaze.engine.precompile import warm_up
     from videodehaze.media.picture import Picture
     from videodehaze.settings import Settings
 

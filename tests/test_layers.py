@@ -16,25 +16,16 @@ LAYERS = [
     "cli",
     "__init__",
     "server app",
-    "web batch window",
-    "cluster",
-    "conversion live comparison",
-    "scanning run_up",
-    "compiling",
-    "rehearsal",
-    "rendering",
-    "pipeline",
+    "web",
+    "files live",
+    "engine",
     "media",
-    "dehazer metrics",
-    "stream images",
-    "haze",
-    "filters",
+    "metrics",
+    "core system",
     "settings",
-    "jit",
-    "methods color orientation memory opencv",
     "errors",
 ]
-DOORS = {"av": "media", "cv2": "opencv"}
+DOORS = {"av": "media/", "cv2": "core/opencv.py"}
 
 DEPTH = {part: depth for depth, row in enumerate(LAYERS) for part in row.split()}
 
@@ -55,7 +46,7 @@ def violations(path, source):
     for name in imported_names(source, ".".join(["videodehaze", *path.parent.parts])):
         library, target, *_ = [*name.split("."), "__init__"]
         if library != "videodehaze":
-            allowed = DOORS.get(library, part) == part
+            allowed = path.as_posix().startswith(DOORS.get(library, ""))
         else:
             allowed = target in (part, "__version__") or DEPTH.get(target, DEPTH["__init__"]) > DEPTH[part]
         if not allowed:
@@ -105,11 +96,11 @@ def test_imports_keep_to_the_layers():
         "from videodehaze import cli",
         "from videodehaze import convert",
         "from ..media import picture",
-        "def late():\n    import videodehaze.dehazer",
+        "def late():\n    import videodehaze.engine.processor",
     ],
 )
 def test_a_wrong_import_is_noticed(source):
-    assert list(violations(Path("haze/new.py"), source))
+    assert list(violations(Path("core/new.py"), source))
 
 
 def test_no_package_has_a_cycle():

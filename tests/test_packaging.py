@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 from videodehaze import __version__
-from videodehaze.opencv import cv2
+from videodehaze.core.opencv import cv2
 
 ROOT = Path(__file__).resolve().parents[1]
 SAMPLE = ROOT / "sample_videos" / "foggy.mp4"

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from training.command import parser_for, run
 from training.corpus import DataError
-from videodehaze.haze.auto import MODEL_PATH
+from videodehaze.core.auto import MODEL_PATH
 
 
 def _positive(text: str) -> int:

@@ -6,7 +6,7 @@ import onnx
 import torch
 
 from training.network import Model
-from videodehaze.haze.auto.outputs import CANVAS
+from videodehaze.core.auto.outputs import CANVAS
 
 _OPSET, _IR_VERSION = 18, 10  # What the oldest ONNX Runtime that the package allows can read.
 

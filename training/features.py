@@ -4,7 +4,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import max_pool2d
 
-from videodehaze.haze.auto.outputs import CANVAS, CELLS
+from videodehaze.core.auto.outputs import CANVAS, CELLS
 
 FEATURES = 16
 ANCHORS = 3  # The luma of the fog around each cell, and its (B - Y) / Y and (R - Y) / Y.

@@ -11,7 +11,7 @@ from training.restoration import WINDOW
 from training.samples import Scene
 from training.teacher import FIRST_MEANING
 from training.views import SCENE, SHAPE, Random, crop_hints, luma
-from videodehaze.haze.auto.outputs import CANVAS, CELLS
+from videodehaze.core.auto.outputs import CANVAS, CELLS
 
 Sample = dict[str, np.ndarray | float]
 

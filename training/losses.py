@@ -9,7 +9,7 @@ from training.network import Model
 from training.picture_losses import Losses, weighted_mean
 from training.pool import Batch, Counts
 from training.restoration import Restored, enlarged, restore, to_ycc, without_slopes
-from videodehaze.haze.auto import outputs as out
+from videodehaze.core.auto import outputs as out
 
 WEIGHTS = {
     "gate": 0.3, "meanings": 0.15,

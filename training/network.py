@@ -7,7 +7,7 @@ from torch.nn.functional import interpolate, relu
 from training.features import FEATURES, Features, blurred, blurring
 from training.precision import fast_floats
 from training.teacher import MEANINGS
-from videodehaze.haze.auto import outputs as out
+from videodehaze.core.auto import outputs as out
 
 # The range of each map that the network decides, in the order of `outputs`. The tints are steps from their anchors.
 _MAP_RANGES = (0.4, 1.5), (1, 6), (0.15, 1.5), (0.25, 1.1), (1, 3.2), (-0.1, 0.1), (-0.1, 0.1), (0, 1)

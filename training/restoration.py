@@ -6,10 +6,10 @@ import torch
 from torch import Tensor
 from torch.nn.functional import interpolate
 
-from videodehaze.haze.auto import curves
-from videodehaze.haze.auto import outputs as out
-from videodehaze.haze.auto.detail import GRAIN, PLAIN_COLOR_SHARE
-from videodehaze.haze.kernels import levels
+from videodehaze.core.auto import curves
+from videodehaze.core.auto import outputs as out
+from videodehaze.core.auto.detail import GRAIN, PLAIN_COLOR_SHARE
+from videodehaze.core.kernels import levels
 
 WINDOW = 2.2  # The product's window for local statistics, as a Gaussian on the canvas.
 

@@ -4,11 +4,11 @@ import numpy as np
 
 from training.command import parser_for, run
 from training.corpus import list_items, read_picture
-from videodehaze.haze.auto.model import predict
-from videodehaze.haze.auto.outputs import CANVAS, EVIDENCE
-from videodehaze.haze.frame import Frame
-from videodehaze.haze.thumbnail import reduced
-from videodehaze.haze.workers import Workers
+from videodehaze.core.auto.model import predict
+from videodehaze.core.auto.outputs import CANVAS, EVIDENCE
+from videodehaze.core.frame import Frame
+from videodehaze.core.thumbnail import reduced
+from videodehaze.core.workers import Workers
 
 
 def main() -> None:

@@ -10,10 +10,10 @@ from videodehaze.errors import DehazeError, SettingsError
 from videodehaze.settings import Settings
 
 if TYPE_CHECKING:
-    from videodehaze.batch.scan import scan
-    from videodehaze.conversion import convert
-    from videodehaze.dehazer import Dehazer, dehaze
-    from videodehaze.haze.estimate import Estimate
+    from videodehaze.core.dehazer import Dehazer, dehaze
+    from videodehaze.core.estimate import Estimate
+    from videodehaze.files.batch.scan import scan
+    from videodehaze.files.convert import convert
     from videodehaze.live import frames
 
 __version__ = "0.2.0"
@@ -21,12 +21,12 @@ __all__ = ["DehazeError", "Dehazer", "Estimate", "Settings", "SettingsError", "c
 
 # Loaded on first use, so that `--help` pays for neither numba, OpenCV nor FFmpeg.
 _HOMES = {
-    "Dehazer": "dehazer",
-    "Estimate": "haze.estimate",
-    "convert": "conversion",
-    "dehaze": "dehazer",
+    "Dehazer": "core.dehazer",
+    "Estimate": "core.estimate",
+    "convert": "files.convert",
+    "dehaze": "core.dehazer",
     "frames": "live",
-    "scan": "batch.scan",
+    "scan": "files.batch.scan",
 }
 
 

@@ -1,5 +1,9 @@
 """The errors that users are meant to read: one line that names the cause."""
 
+from collections.abc import Callable
+
+Warn = Callable[[str], None]  # How readers and writers say what they could not keep.
+
 
 class DehazeError(Exception):
     """A job could not be done. The command line prints the message and exits with status 1."""

@@ -4,7 +4,8 @@ An image is BGR or grey: uint8, uint16, or floating point from 0 to 1. Two image
 Where there are two, the first is the one that is measured against.
 
 Example:
-    from videodehaze import dehaze, metrics
+    from videodehaze import metrics
+    from videodehaze import dehaze
 
     result = dehaze(hazy)
     print(metrics.psnr(clear, result), metrics.contrast_gain(hazy, result))
@@ -15,9 +16,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from videodehaze.core.filters.guided import box_mean
+from videodehaze.core.opencv import cv2
 from videodehaze.errors import FrameError
-from videodehaze.filters.box import box_mean
-from videodehaze.opencv import cv2
 
 __all__ = [
     "FlickerMeter",

@@ -8,7 +8,7 @@ from tests.browser import browser, chromium  # noqa: F401
 from tests.live.fixtures import spawn  # noqa: F401
 from tests.live.virtual import virtual_cameras  # noqa: F401
 from videodehaze import Settings
-from videodehaze.live.warming import warm_up
+from videodehaze.engine.precompile import warm_up
 
 
 @pytest.fixture(scope="session")

@@ -11,7 +11,7 @@ from selenium.webdriver import ActionChains, Keys
 from tests.app.helpers import SIZE, difference, ffmpeg, small, streams_of
 from tests.live.helpers import until
 from videodehaze.app import camera, link
-from videodehaze.opencv import cv2
+from videodehaze.core.opencv import cv2
 from videodehaze.settings.yaml_file import load_settings
 
 ODD_NAME = "<img src=x onerror=alert(1)> 50% é#?"

@@ -11,11 +11,11 @@ from PIL import Image
 
 from tests.app.helpers import SIZE, difference, ffmpeg, small
 from videodehaze import Settings, convert
-from videodehaze.app.frames import Frame, Wish
 from videodehaze.app.playback import Playback
+from videodehaze.app.preview_request import Frame, Wish
+from videodehaze.core.opencv import cv2
 from videodehaze.media.cursor import Cursor
-from videodehaze.media.reading.inputs import open_input
-from videodehaze.opencv import cv2
+from videodehaze.media.read.inputs import open_input
 
 
 def pictures_of(path):
@@ -65,10 +65,10 @@ def test_the_final_frame_is_that_of_the_export_also_after_a_slider_has_moved(fog
     convert(foggy, tmp_path / "out.mkv", codec="ffv1", **moved)
     exported = pictures_of(tmp_path / "out.mkv")[40]
     with closing(Playback(foggy)) as playback:
-        *_, alone, run_up = frames_for(playback, 1.61, **look)
+        *_, alone, preroll = frames_for(playback, 1.61, **look)
         *_, final = frames_for(playback, 1.61, **moved)
-    assert [frame.is_final for frame in (alone, run_up, final)] == [False, True, True]
-    assert difference(alone.after.planes[0], run_up.after.planes[0]).max() > 0
+    assert [frame.is_final for frame in (alone, preroll, final)] == [False, True, True]
+    assert difference(alone.after.planes[0], preroll.after.planes[0]).max() > 0
     assert max(difference(*pair).max() for pair in zip(final.after.planes, exported.planes, strict=True)) <= 1
 
 

@@ -9,8 +9,8 @@ import yaml
 
 from tests.live.helpers import foggy_image
 from videodehaze import Settings, SettingsError
-from videodehaze.conversion.job import Options
-from videodehaze.media.cameras.addresses import Capture, seconds
+from videodehaze.files.convert.job import Options
+from videodehaze.media.capture.addresses import Capture, seconds
 
 URL, SHOWN = "rtsp://ann:hush@127.0.0.1/a", "'rtsp://ann:***@127.0.0.1/a'"
 

@@ -5,7 +5,7 @@ import pytest
 
 from tests.live.helpers import foggy_image
 from videodehaze import Dehazer, Settings
-from videodehaze.methods import METHOD_NAMES, Parameters
+from videodehaze.settings.methods import METHOD_NAMES, Parameters
 from videodehaze.settings.unused import parameters_read
 
 NAMES = {field.name for field in fields(Parameters)}

@@ -7,12 +7,12 @@ import pytest
 
 from tests.methods.references import codes, hazy_scene
 from videodehaze.cli import main
+from videodehaze.core.opencv import cv2
 from videodehaze.media.containers import container_for
-from videodehaze.media.parcel import Parcel
 from videodehaze.media.picture import Picture
-from videodehaze.media.traits import Traits
-from videodehaze.media.writing.video_writer import VideoWriter
-from videodehaze.opencv import cv2
+from videodehaze.media.reader import DemuxedFrame
+from videodehaze.media.stream_info import StreamInfo
+from videodehaze.media.write.video_writer import VideoWriter
 from videodehaze.settings import Settings
 
 
@@ -52,7 +52,7 @@ def write_pair(hazy, clear, seed=0, size=(90, 120)):
 
 
 def write_video(path, images):
-    writer = VideoWriter(path, container_for(path.suffix), Settings(crf=0), Traits())
+    writer = VideoWriter(path, container_for(path.suffix), Settings(crf=0), StreamInfo())
     for number, image in enumerate(images):
-        writer.write(Parcel(Picture.from_array(codes(image), number / 25)))
+        writer.write(DemuxedFrame(Picture.from_array(codes(image), number / 25)))
     writer.close()

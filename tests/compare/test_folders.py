@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from tests.compare.conftest import write_pair
-from videodehaze.comparison.pairs import find_pairs
+from videodehaze.files.compare.pairs import find_pairs
 
 
 def touch(folder, names):

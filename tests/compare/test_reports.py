@@ -11,9 +11,9 @@ import pytest
 from tests.compare.conftest import write_pair, write_video
 from tests.methods.references import hazy_scene
 from videodehaze import Dehazer, dehaze, metrics
-from videodehaze.comparison.drawing import LABEL_HEIGHT
-from videodehaze.media.reading.inputs import open_input
-from videodehaze.opencv import cv2
+from videodehaze.core.opencv import cv2
+from videodehaze.files.compare.pictures import LABEL_HEIGHT
+from videodehaze.media.read.inputs import open_input
 
 
 def shrunk(image):

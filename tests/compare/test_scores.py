@@ -11,9 +11,9 @@ from tests.compare.conftest import write_video
 from tests.files.media import cli
 from tests.methods.references import hazy_scene
 from videodehaze import dehaze, metrics
-from videodehaze.filters import matting
-from videodehaze.methods import METHOD_NAMES, PURPOSES
-from videodehaze.opencv import cv2
+from videodehaze.core.filters import matting
+from videodehaze.core.opencv import cv2
+from videodehaze.settings.methods import METHOD_NAMES, PURPOSES
 
 HAZY, CLEAR = hazy_scene()
 

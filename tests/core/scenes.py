@@ -6,7 +6,7 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from videodehaze.color import Color, bgr_to_ycc, ycc_to_bgr
+from videodehaze.core.color import Color, bgr_to_ycc, ycc_to_bgr
 
 SAMPLES = Path(__file__).parents[2] / "sample_videos"
 RATE = 25

@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 from videodehaze import Dehazer, dehaze
-from videodehaze.color import BT2020_TO_BT709, Color
-from videodehaze.haze import hdr
-from videodehaze.haze.auto.masks import NO_MASK, find_masks
-from videodehaze.haze.auto.model import predict
-from videodehaze.orientation import Orientation
+from videodehaze.core import hdr
+from videodehaze.core.auto.masks import NO_MASK, find_masks
+from videodehaze.core.auto.model import predict
+from videodehaze.core.color import BT2020_TO_BT709, Color
+from videodehaze.core.orientation import Orientation
 
 from .scenes import grey, resized, still, to_bgr, to_planes, veiled
 

@@ -10,10 +10,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from videodehaze import Dehazer, dehaze
-from videodehaze.color import Color
+from videodehaze.core.color import Color
+from videodehaze.core.orientation import Orientation
+from videodehaze.engine.processor import dehaze_picture, measure_picture
 from videodehaze.media.picture import Picture
-from videodehaze.orientation import Orientation
-from videodehaze.rendering import dehaze_picture, measure_picture
 
 from .scenes import clip, grey, play, to_bgr, to_planes
 

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from videodehaze import Dehazer, SettingsError, dehaze
-from videodehaze.color import Color
+from videodehaze.core.color import Color
 
 from .scenes import still, to_bgr, to_planes
 

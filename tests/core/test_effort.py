@@ -9,13 +9,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from videodehaze import Dehazer
-from videodehaze.color import Color
-from videodehaze.haze import cuts, sampled_rows
-from videodehaze.haze.auto import meter, outputs
-from videodehaze.haze.frame import Frame
-from videodehaze.haze.thumbnail import decoding
+from videodehaze.core import cuts, sampled_rows
+from videodehaze.core.auto import meter, outputs
+from videodehaze.core.color import Color
+from videodehaze.core.frame import Frame
+from videodehaze.core.thumbnail import decoding
+from videodehaze.engine.processor import dehaze_picture
 from videodehaze.media.picture import Picture
-from videodehaze.rendering import dehaze_picture
 
 from .scenes import clip, to_planes
 

@@ -11,24 +11,24 @@ import pytest
 from .scenes import SAMPLES, still
 
 SLOW = """
-from videodehaze.jit import kernel
+from videodehaze.core.jit import kernel
 
 @kernel
 def who(x):
     return x + 1
 
-class Rehearsal:
+class Warmup:
     def run(self):
         who(1)
 """
 COMPILE = """
-from slow import Rehearsal, who
-from videodehaze import compiling
+from slow import Warmup, who
+from videodehaze.engine import precompile as compiling
 {}
-rehearsal = Rehearsal()
-print(compiling.load_cached(rehearsal))
-compiling.load_or_compile(rehearsal)
-print(compiling.load_cached(rehearsal), len(who.dispatcher.stats.cache_misses))
+warmup = Warmup()
+print(compiling.load_cached(warmup))
+compiling.load_or_compile(warmup)
+print(compiling.load_cached(warmup), len(who.dispatcher.stats.cache_misses))
 """
 
 
@@ -64,7 +64,7 @@ print(sorted({"cv2", "torch", "onnx", "onnxruntime"} & set(sys.modules)), os.env
 def test_live_frames_flow_untouched_while_the_compiler_is_at_work(cold):
     program = f"""
 import gc, itertools, numba, threading, videodehaze
-from videodehaze import compiling
+from videodehaze.engine import precompile as compiling
 
 compiling._run_in_children = lambda jobs: threading.Event().wait()  # It never finishes.
 frames = list(itertools.islice(videodehaze.frames({str(SAMPLES / "foggy.mp4")!r}, always=True, loop=True), 4))
@@ -80,10 +80,10 @@ def test_a_rehearsal_loads_all_that_a_stream_can_need(method):
 import gc, numba
 from tests.core.scenes import clip
 from videodehaze import Dehazer, Settings
-from videodehaze.live.warming import warm_up
-from videodehaze.rehearsal import Rehearsal
+from videodehaze.engine.precompile import warm_up
+from videodehaze.engine.precompile import Warmup
 from videodehaze.media.picture import Picture
-from videodehaze.rendering import dehaze_picture
+from videodehaze.engine.processor import dehaze_picture
 
 def loaded():
     return sum(len(it.signatures) for it in gc.get_objects() if isinstance(it, numba.core.dispatcher.Dispatcher))
@@ -95,7 +95,7 @@ changes = [{{}}, dict(strength=2), dict(brightness=-1, keep_distance=1), dict(re
 for number, frame in enumerate(clip("foggy")[:20] + clip("clear")[:3]):
     dehazer.update(**changes[number // 5])
     dehaze_picture(dehazer, Picture.from_array(frame, number / 5).converted("yuv420p"))
-Rehearsal.of(settings, None, True).run_from_the_end() if settings.method == "auto" else None
+Warmup.of(settings, None, True).run_from_the_end() if settings.method == "auto" else None
 print(before > 5, loaded() - before)
 """
     done = subprocess.run([sys.executable, "-c", program], cwd=SAMPLES.parent, capture_output=True, text=True)

@@ -6,11 +6,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from videodehaze.haze import fitting
-from videodehaze.haze.auto import curves, masks, motion, outputs
-from videodehaze.haze.auto.deflicker import deflicker
-from videodehaze.haze.auto.detail import GRAIN, find_detail
-from videodehaze.haze.auto.sampling import block_means
+from videodehaze.core import guided_upsample as fitting
+from videodehaze.core.auto import curves, masks, motion, outputs
+from videodehaze.core.auto.deflicker import deflicker
+from videodehaze.core.auto.detail import GRAIN, find_detail
+from videodehaze.core.auto.sampling import block_means
 
 from .test_kernels import stretched
 

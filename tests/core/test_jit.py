@@ -10,13 +10,13 @@ import numpy as np
 import pytest
 from numba.core.caching import NullCache
 
-from videodehaze import color
-from videodehaze.haze.auto.curves import apply_curves
-from videodehaze.haze.kernels import levels
-from videodehaze.jit import kernel, sources
+from videodehaze.core import color
+from videodehaze.core.auto.curves import apply_curves
+from videodehaze.core.jit import kernel, sources
+from videodehaze.core.kernels import levels
 
 ROOT = Path(__file__).parents[2]
-HELPER = "from videodehaze.jit import inline\n\n@inline\ndef step():\n    return {}\n"
+HELPER = "from videodehaze.core.jit import inline\n\n@inline\ndef step():\n    return {}\n"
 PROGRAM = """
 import logging
 import sys
@@ -25,10 +25,11 @@ import numba
 
 if "--unknown" in sys.argv:
     numba.version_info = numba.version_info._replace(short=(0, 99))
-    sys.modules["videodehaze.jit.cache"] = sys.modules["videodehaze.jit.linking"] = None  # Importing them fails.
+    # Importing them fails.
+    sys.modules["videodehaze.core.jit.cache"] = sys.modules["videodehaze.core.jit.linking"] = None
 
 from helper import step
-from videodehaze.jit import kernel
+from videodehaze.core.jit import kernel
 
 @kernel
 def advance(x):

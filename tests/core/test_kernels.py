@@ -8,14 +8,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from videodehaze import Settings
-from videodehaze.color import Color, bgr_to_ycc
-from videodehaze.haze.frame import Frame
-from videodehaze.haze.kernels import levels
-from videodehaze.haze.model import Grade, Haze
-from videodehaze.haze.noise import measure_noise
-from videodehaze.haze.restoring import restore
-from videodehaze.haze.thumbnail import reduced, thumbnail_shape
-from videodehaze.haze.workers import Workers
+from videodehaze.core.color import Color, bgr_to_ycc
+from videodehaze.core.frame import Frame
+from videodehaze.core.grade import Grade, Haze
+from videodehaze.core.kernels import levels
+from videodehaze.core.noise import measure_noise
+from videodehaze.core.restore import restore
+from videodehaze.core.thumbnail import reduced, thumbnail_shape
+from videodehaze.core.workers import Workers
 
 sides = st.integers(1, 150)
 seeds = st.integers(0, 2**16)

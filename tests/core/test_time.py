@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from videodehaze import Dehazer, dehaze
-from videodehaze.haze.auto.gate import OPEN, SHUT, Gate
+from videodehaze.core.auto.gate import OPEN, SHUT, Gate
 
 from .scenes import RATE, clip, grey, play, resized, still, veiled
 

@@ -10,9 +10,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from videodehaze import Dehazer
-from videodehaze.haze.kernels.bands import first_row, next_row
-from videodehaze.haze.workers import Workers
-from videodehaze.jit import kernel
+from videodehaze.core.jit import kernel
+from videodehaze.core.kernels.bands import first_row, next_row
+from videodehaze.core.workers import Workers
 
 from .scenes import still
 

@@ -8,9 +8,9 @@ import av
 import numpy as np
 
 from videodehaze import Settings
-from videodehaze.conversion import convert_one
-from videodehaze.conversion.job import Job, Options
-from videodehaze.media.traits import LightLevels
+from videodehaze.files.convert import convert_one
+from videodehaze.files.convert.job import Job, Options
+from videodehaze.media.stream_info import LightLevels
 
 WHOLE = math.inf
 
@@ -18,7 +18,7 @@ WHOLE = math.inf
 _SHORTENED = """
 import dataclasses, sys
 from videodehaze.cli import main
-from videodehaze.conversion.job import Options
+from videodehaze.files.convert.job import Options
 checked, seconds = Options.checked, float(sys.argv.pop(1))
 Options.checked = lambda *a, **k: dataclasses.replace(checked(*a, **k), piece_seconds=seconds, lanes=2)
 main()

@@ -14,9 +14,9 @@ from hypothesis import strategies as st
 
 from tests.files.media import COMMAND, cli, clip, names, needs_ffmpeg, probe
 from videodehaze import DehazeError, convert
-from videodehaze.batch import run_jobs
-from videodehaze.batch.plan import make_plan
-from videodehaze.conversion.job import Options
+from videodehaze.files.batch import run_jobs
+from videodehaze.files.batch.plan import make_plan
+from videodehaze.files.convert.job import Options
 
 pytestmark = needs_ffmpeg
 

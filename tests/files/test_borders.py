@@ -8,9 +8,9 @@ import pytest
 from PIL import Image
 
 from videodehaze import dehaze
-from videodehaze.haze.bars import Bars
-from videodehaze.haze.frame import Frame
-from videodehaze.media.reading.inputs import open_input
+from videodehaze.core.borders import Bars
+from videodehaze.core.frame import Frame
+from videodehaze.media.read.inputs import open_input
 
 
 @pytest.fixture(scope="module")

@@ -14,8 +14,9 @@ import pytest
 from tests.files.media import COMMAND, names, needs_ffmpeg
 from tests.files.pieces import WHOLE, all_but_pixels, job, kept
 from tests.files.test_archive import fill, packets, unfinished
-from videodehaze import DehazeError, cluster, scan
-from videodehaze.batch import run_jobs
+from videodehaze import DehazeError, scan
+from videodehaze.files import cluster
+from videodehaze.files.batch import run_jobs
 
 pytestmark = needs_ffmpeg
 

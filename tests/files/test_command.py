@@ -17,8 +17,7 @@ import pytest
 
 from tests.files.media import COMMAND, cli, clip, difference, ffmpeg, frames, hazy, names, needs_ffmpeg, tone
 from videodehaze import DehazeError, convert
-from videodehaze.media.writing.destination import Destination
-from videodehaze.media.writing.whole_file import WholeFile
+from videodehaze.system.whole_file import Destination, WholeFile
 
 pytestmark = needs_ffmpeg
 

@@ -13,7 +13,7 @@ from tests.files.media import X264, clip, ffmpeg, needs_ffmpeg, probe, shown, vi
 from tests.files.pieces import WHOLE, pictures, run
 from tests.live.helpers import COMMAND
 from videodehaze import DehazeError, SettingsError, convert
-from videodehaze.media.writing.timecode import later_timecode
+from videodehaze.media.write.file_tags import later_timecode
 
 pytestmark = needs_ffmpeg
 
@@ -31,12 +31,12 @@ def thinning_fog(tmp_path_factory, passing_fog):
 
 @pytest.mark.parametrize(("method", "piece_seconds"), [("auto", WHOLE), ("gf", WHOLE), ("auto", 0.1)])
 def test_a_trial_equals_the_export(tmp_path, thinning_fog, method, piece_seconds, monkeypatch):
-    monkeypatch.setattr("videodehaze.conversion.pieces.plan._WARMINGS_A_PIECE", 0)
-    monkeypatch.setattr("videodehaze.conversion.pieces.plan._FEWEST_FRAMES", 2)
+    monkeypatch.setattr("videodehaze.files.convert.pieces.plan._WARMINGS_A_PIECE", 0)
+    monkeypatch.setattr("videodehaze.files.convert.pieces.plan._FEWEST_FRAMES", 2)
     settings = {"method": method, "smoothing": 1, "analysis_size": 240}
     whole = pictures(run(thinning_fog, tmp_path / "whole.mkv", WHOLE, **settings).output)[13:]
     trial = pictures(run(thinning_fog, tmp_path / "trial.mkv", piece_seconds, start=1.3, **settings).output)
-    monkeypatch.setattr("videodehaze.conversion.steps.run_up", lambda *_, **__: None)
+    monkeypatch.setattr("videodehaze.files.convert.steps.preroll", lambda *_, **__: None)
     cold = pictures(run(thinning_fog, tmp_path / "cold.mkv", WHOLE, start=1.3, **settings).output)
     assert np.abs(trial - whole).mean() < 0.02 < 0.2 < np.abs(cold - whole).mean()
 

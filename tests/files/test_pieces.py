@@ -11,10 +11,11 @@ import pytest
 from tests.files.media import ffmpeg, hazy, names, needs_ffmpeg, tone
 from tests.files.pieces import WHOLE, all_but_pixels, decibels, pictures, run
 from videodehaze import DehazeError, Dehazer
-from videodehaze.conversion.pieces import making, notes
-from videodehaze.conversion.pieces.plan import choose_cuts
-from videodehaze.media.reading.survey import Survey
-from videodehaze.media.reading.video_reader import VideoReader
+from videodehaze.files.convert.pieces import encode as making
+from videodehaze.files.convert.pieces import seams as notes
+from videodehaze.files.convert.pieces.plan import choose_cuts
+from videodehaze.media.read.survey import Survey
+from videodehaze.media.read.video_reader import VideoReader
 
 pytestmark = needs_ffmpeg
 
@@ -157,7 +158,7 @@ def test_a_seam_that_would_show_is_mended(open_gop, both_ways, monkeypatch):
                 self.update(strength=0.3)
             return super().analyse(frame, timestamp, **options)
 
-    monkeypatch.setattr("videodehaze.conversion.steps.Dehazer", Unforgetting)
+    monkeypatch.setattr("videodehaze.files.convert.steps.Dehazer", Unforgetting)
     assert is_exact(both_ways(open_gop, ".mkv", mends=True))
 
 
@@ -210,7 +211,7 @@ def test_decoders_do_not_pile_up_over_pieces_or_files(open_gop, tmp_path):
 
 
 def test_a_process_that_cannot_start_is_named_as_the_cause(open_gop, tmp_path, monkeypatch):
-    monkeypatch.setattr("videodehaze.conversion.pieces.crew.lanes_for", lambda _: 2)
+    monkeypatch.setattr("videodehaze.files.convert.pieces.pool.lanes_for", lambda _: 2)
     monkeypatch.setattr("sys.executable", str(tmp_path / "no-python"))
     with pytest.raises(DehazeError, match="cannot start a process to make a piece: No such file"):
         run(open_gop, tmp_path / "out.mkv", 0.8)

@@ -9,7 +9,7 @@ from PIL import Image
 
 from tests.files.media import X264, clip, ffmpeg, hazy, needs_ffmpeg, probe, raw, shown, streams, tone, video
 from videodehaze import convert
-from videodehaze.media.reading.inputs import open_input
+from videodehaze.media.read.inputs import open_input
 
 pytestmark = needs_ffmpeg
 

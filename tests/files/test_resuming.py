@@ -20,8 +20,11 @@ import pytest
 from tests.files.media import ffmpeg, needs_ffmpeg
 from tests.files.pieces import command, job, kept, run
 from videodehaze import DehazeError
-from videodehaze.batch import run_jobs
-from videodehaze.conversion.pieces import crew, machine, making, plan
+from videodehaze.files.batch import run_jobs
+from videodehaze.files.convert.pieces import encode as making
+from videodehaze.files.convert.pieces import plan
+from videodehaze.files.convert.pieces import pool as crew
+from videodehaze.files.convert.pieces import pool_size as machine
 
 pytestmark = needs_ffmpeg
 
@@ -71,13 +74,13 @@ def test_other_pieces_are_never_reused(tmp_path, foggy, monkeypatch, change):
         os.utime(source, ns=(status.st_atime_ns, status.st_mtime_ns))
     elif change == "code":
         for module in ("identity", "plan", "making"):
-            monkeypatch.setattr(f"videodehaze.conversion.pieces.{module}.code_digest", lambda: "newer")
+            monkeypatch.setattr(f"videodehaze.files.convert.pieces.{module}.code_digest", lambda: "newer")
     assert run(source, target, PIECE, **change if isinstance(change, dict) else {}).resumed == 0
     assert sorted(os.listdir(tmp_path)) == ["in.mp4", "out.mp4"]
 
 
 def test_the_digest_of_the_code_covers_its_weights(tmp_path, monkeypatch):
-    monkeypatch.setattr("videodehaze.conversion.pieces.identity._PACKAGE", tmp_path)
+    monkeypatch.setattr("videodehaze.files.convert.pieces.identity._PACKAGE", tmp_path)
     digests = set()
     for name, text in ("a.py", "1"), ("a.py", "2"), ("model.onnx", "1"), ("model.onnx", "2"):
         (tmp_path / name).write_text(text)

@@ -19,10 +19,10 @@ from PIL import Image
 
 import videodehaze
 from tests.files.media import cli, ffmpeg, needs_ffmpeg
-from videodehaze.media.reading.video_reader import VideoReader
-from videodehaze.scanning.levels import measure
-from videodehaze.scanning.report import Level, clock_time, stretches_in
-from videodehaze.scanning.task import ScanOptions, scan_file
+from videodehaze.files.scan.levels import measure
+from videodehaze.files.scan.report import Level, clock_time, stretches_in
+from videodehaze.files.scan.task import ScanOptions, scan_file
+from videodehaze.media.read.video_reader import VideoReader
 from videodehaze.settings.rules import Duration
 
 pytestmark = needs_ffmpeg

@@ -10,10 +10,10 @@ from PIL import Image, ImageCms, ImageOps, PngImagePlugin
 
 from tests.files.media import X264, clip, names, needs_ffmpeg, shown, times, video
 from videodehaze import DehazeError, SettingsError, convert, dehaze
-from videodehaze.media.stills.decoding import decode_still
-from videodehaze.media.stills.encoding import encode_still
-from videodehaze.media.stills.extras import Extras
-from videodehaze.opencv import cv2
+from videodehaze.core.opencv import cv2
+from videodehaze.media.images.decoding import decode_still
+from videodehaze.media.images.encoding import encode_still
+from videodehaze.media.images.extras import Extras
 
 ORIENTATION, MAKE, GPS = 0x0112, 0x010F, 0x8825
 

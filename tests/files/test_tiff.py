@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from PIL import Image
 
 from videodehaze import DehazeError, convert
-from videodehaze.media.stills.decoding import decode_still
+from videodehaze.media.images.decoding import decode_still
 
 PLACE = [
     (33550, "d", 3, (0.05, 0.05, 0.0)),

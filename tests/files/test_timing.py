@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from tests.files.media import X264, clip, difference, ffmpeg, hazy, needs_ffmpeg, probe, shown, times, tone, video
 from videodehaze import DehazeError, SettingsError, convert
-from videodehaze.media.reading.timeline import retimed
+from videodehaze.media.read.timeline import retimed
 
 pytestmark = needs_ffmpeg
 

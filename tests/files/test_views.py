@@ -10,11 +10,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from videodehaze import Dehazer, Settings
+from videodehaze.core.opencv import cv2
+from videodehaze.engine.processor import dehaze_picture, lay_out, render
 from videodehaze.media.picture import Picture
-from videodehaze.media.traits import Traits
-from videodehaze.media.writing.encoder import VideoEncoder
-from videodehaze.opencv import cv2
-from videodehaze.rendering import dehaze_picture, lay_out, render
+from videodehaze.media.stream_info import StreamInfo
+from videodehaze.media.write.encoder import VideoEncoder
 from videodehaze.settings import VIEWS
 
 FORMATS = ["yuv420p", "yuvj422p", "yuv411p", "yuv444p10le", "nv12", "p010le", "uyvy422", "gray", "rgba", "rgb48be"]
@@ -82,7 +82,7 @@ def test_a_map_of_hdr_video_is_not_hdr():
 def test_low_latency_gives_each_frame_at_once_and_fits_any_picture():
     pictures = [picture("yuv444p10le", (65, 49)), picture("gray", time=0.1), picture("bgr24", (20, 20), 0.1)]
     with av.open(BytesIO(), "w", "mpegts") as container:
-        encoder = VideoEncoder(container, pictures[0], Settings(), Traits(rate=Fraction(10)), low_latency=True)
+        encoder = VideoEncoder(container, pictures[0], Settings(), StreamInfo(rate=Fraction(10)), low_latency=True)
         packets = [encoder.encode(each) for each in pictures]
         assert (encoder.stream.pix_fmt, encoder.stream.width, encoder.stream.height) == ("yuv420p", 64, 48)
         assert [[packet.pts for packet in group] for group in packets] == [[0], [9000], [9001]]

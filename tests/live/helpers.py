@@ -16,7 +16,7 @@ import numpy as np
 import pytest
 
 from videodehaze.live.session import Session
-from videodehaze.media.cameras.addresses import Capture
+from videodehaze.media.capture.addresses import Capture
 from videodehaze.settings import Settings
 
 SYSTEM_PYTHON = "/usr/bin/python3"

@@ -14,5 +14,5 @@ def never_drop(replace=setattr):
     for module, names in _LIMITS.items():
         for name in names:
             replace(import_module(f"videodehaze.{module}"), name, 1e9)
-    channel = import_module("videodehaze.pipeline").Channel
+    channel = import_module("videodehaze.engine.pipeline").Channel
     replace(channel, "__init__", lambda self, size, lossy, real=channel.__init__: real(self, size, lossy=False))

@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from videodehaze.errors import MediaError, SettingsError
-from videodehaze.media.cameras import devices
-from videodehaze.media.cameras.addresses import Address, Capture
-from videodehaze.media.cameras.passwords import redact
+from videodehaze.media.capture import devices
+from videodehaze.media.capture.addresses import Address, Capture
+from videodehaze.media.capture.passwords import redact
 
 PASSWORDS = st.text("QZ/?#@:&=+ $[]é", min_size=1).map(lambda text: f"Q{text}Z")
 

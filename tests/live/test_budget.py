@@ -10,12 +10,12 @@ import numpy as np
 import pytest
 
 from tests.live.helpers import COMMAND
-from videodehaze.media.cameras.live_traits import LiveTraits
+from videodehaze.media.capture.live_info import LiveInfo
 from videodehaze.media.picture import Picture
-from videodehaze.media.publishing.recording import Recording
-from videodehaze.media.publishing.retention import Ledger, Retention
-from videodehaze.media.publishing.stored import StoredFile
+from videodehaze.media.record.recording import Recording
+from videodehaze.media.record.retention import Ledger, Retention
 from videodehaze.settings import Settings
+from videodehaze.system.json_store import StoredFile
 
 RATE = 10
 
@@ -32,7 +32,7 @@ def bit_rates(path, seconds):
 
 
 def record(path, source_rates, **options):
-    writer, traits = Recording(path, "matroska", Settings(), **options), LiveTraits(rate=Fraction(RATE), steady=False)
+    writer, traits = Recording(path, "matroska", Settings(), **options), LiveInfo(rate=Fraction(RATE), steady=False)
     pictures = [Picture.from_array(noise(number)).converted("yuv420p").frame for number in range(7)]
     for number, rate in enumerate(np.repeat(source_rates, RATE)):
         traits.bit_rate.note(rate / 8 / RATE, 1 / RATE)
@@ -67,7 +67,7 @@ def test_a_slow_disk_under_the_ledger_holds_up_no_frame(tmp_path, monkeypatch):
     writer = Recording(pattern, "mpegts", Settings(), segment=1, ledger=Ledger(pattern, Retention(3600)))
     try:
         for number in range(3):
-            writer.write(Picture.from_array(noise(0), number), LiveTraits())
+            writer.write(Picture.from_array(noise(0), number), LiveInfo())
     finally:
         is_free.set()
     writer.close()

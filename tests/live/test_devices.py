@@ -13,9 +13,9 @@ from av.device import DeviceInfo
 
 from tests.live.helpers import until
 from videodehaze.errors import MediaError
-from videodehaze.media.cameras import causes, devices
-from videodehaze.media.cameras.addresses import Capture
-from videodehaze.media.cameras.opening import open_source
+from videodehaze.media.capture import causes, devices
+from videodehaze.media.capture.addresses import Capture
+from videodehaze.media.capture.opening import open_source
 
 FACETIME = """\
 Selected video size (2x2) is not supported by the device.

@@ -14,10 +14,10 @@ import pytest
 
 from tests.live.helpers import foggy_image, until
 from videodehaze.media.picture import Picture
-from videodehaze.media.publishing.recording import ReaderLeftError, Recording
-from videodehaze.media.traits import Traits
-from videodehaze.media.writing import destination
+from videodehaze.media.record.recording import ReaderLeftError, Recording
+from videodehaze.media.stream_info import StreamInfo
 from videodehaze.settings import Settings
+from videodehaze.system import whole_file as destination
 
 # Tells on standard output of each new try, and makes them follow each other quickly.
 EAGER = """
@@ -59,7 +59,7 @@ def test_a_full_disk_is_told_once_and_left_clean_and_recording_goes_on(spawn, cl
 
 def test_the_time_in_a_name_has_no_colons(tmp_path):
     writer = Recording(tmp_path / "gate %F %T %R 100%%.ts", "mpegts", Settings(), segment=60)
-    writer.write(FRAME, Traits())
+    writer.write(FRAME, StreamInfo())
     writer.close()
     [name] = os.listdir(tmp_path)
     assert re.fullmatch(r"gate \d{4}-\d\d-\d\d (\d\d-\d\d)-\d\d \1 100%\.ts", name)
@@ -70,5 +70,5 @@ def test_einval_from_a_pipe_on_windows_means_that_its_reader_has_left(monkeypatc
         monkeypatch.setattr(destination, "sys", SimpleNamespace(platform="win32", stdout=pipe))
         writer = Recording(None, "yuv4mpegpipe", Settings())
         with pytest.raises(ReaderLeftError, match="standard output was closed by its reader"):
-            writer.write(FRAME, Traits())
+            writer.write(FRAME, StreamInfo())
         writer.close()

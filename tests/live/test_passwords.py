@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 
 from videodehaze.errors import SettingsError
 from videodehaze.live.outputs import Target
-from videodehaze.media.cameras.addresses import Address
-from videodehaze.media.cameras.passwords import redact
+from videodehaze.media.capture.addresses import Address
+from videodehaze.media.capture.passwords import redact
 
 
 @pytest.mark.parametrize(

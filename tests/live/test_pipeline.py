@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.live.helpers import until
-from videodehaze.pipeline import Channel, Pipeline
+from videodehaze.engine.pipeline import Channel, Pipeline
 
 
 class Numbers:

@@ -13,7 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.live.helpers import COMMAND, until, write_clip
-from videodehaze.media.publishing.retention import Ledger, Retention
+from videodehaze.media.record.retention import Ledger, Retention
 
 
 @cache

@@ -13,11 +13,11 @@ from tests.live.beeps import RATE, image_at, out_of_step, sound_codec, sound_fra
 from tests.live.helpers import COMMAND, free_port, need
 from tests.live.patience import never_drop
 from videodehaze.live.outputs import Output, Target
-from videodehaze.media.cameras.live_traits import LiveTraits
-from videodehaze.media.cameras.soundtrack import Listener, SoundFormat, Soundtrack
+from videodehaze.media.capture.live_info import LiveInfo
+from videodehaze.media.capture.soundtrack import Listener, SoundFormat, Soundtrack
 from videodehaze.media.picture import Picture
-from videodehaze.media.publishing.recording import Recording
-from videodehaze.media.publishing.sound import SoundWriter
+from videodehaze.media.record.recording import Recording
+from videodehaze.media.stream.sound import SoundWriter
 from videodehaze.settings import Settings
 
 ALAW = SoundFormat("pcm_alaw", 8000, 1)
@@ -38,7 +38,7 @@ def packets_of(form, seconds=4):
 def play(writer, form, *, offset=0.0, late=0.0, keep=lambda: True, spoil=lambda time, data: data):
     """Give a writer four seconds of one connection, without waiting."""
     soundtrack, waiting = Soundtrack(form, recorded=True), list(packets_of(form))
-    soundtrack.offset, traits = offset, LiveTraits(rate=Fraction(RATE), steady=False, soundtrack=soundtrack)
+    soundtrack.offset, traits = offset, LiveInfo(rate=Fraction(RATE), steady=False, soundtrack=soundtrack)
     for time in np.arange(4 * RATE) / RATE:
         while waiting and waiting[0][0] <= time:
             began, data = waiting.pop(0)

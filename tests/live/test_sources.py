@@ -14,12 +14,12 @@ import psutil
 import pytest
 
 from tests.live.helpers import free_port, need, rises, until, write_clip
+from videodehaze.core.filters import matting
 from videodehaze.errors import DehazeError, DependencyError
-from videodehaze.filters import matting
 from videodehaze.live import backoff
 from videodehaze.live import session as session_module
-from videodehaze.media.cameras.addresses import Capture
-from videodehaze.media.cameras.connection import Connection
+from videodehaze.media.capture.addresses import Capture
+from videodehaze.media.capture.connection import Connection
 
 
 def test_it_carries_on_after_a_stall_a_kill_and_a_change_of_size(camera, run_session):

@@ -16,15 +16,15 @@ from tests.live.numbered import RATE, is_changed, number_in, switches_in, write_
 from tests.live.patience import never_drop
 from videodehaze.live import passthrough
 from videodehaze.live.passthrough import Switcher
-from videodehaze.media.cameras.live_traits import LiveTraits
-from videodehaze.media.cameras.packets import PacketReader
-from videodehaze.media.cameras.video import Video
+from videodehaze.media.capture.live_info import LiveInfo
+from videodehaze.media.capture.packets import PacketReader
+from videodehaze.media.capture.video import Video
 from videodehaze.media.h264 import PPS, SPS, START_CODE, Framing, header_units, kind_of, units_in
 from videodehaze.media.packet_buffer import Cursor, PacketBuffer
 from videodehaze.media.picture import Picture
-from videodehaze.media.publishing.live_encoder import LiveEncoder
-from videodehaze.media.publishing.splicing import SplicedStream
-from videodehaze.media.writing.encoder import VideoEncoder
+from videodehaze.media.stream.live_encoder import LiveEncoder
+from videodehaze.media.stream.splicing import SplicedStream
+from videodehaze.media.write.encoder import VideoEncoder
 from videodehaze.settings import Settings
 
 FRAMES = 90
@@ -51,7 +51,7 @@ class Run:
         self.switcher, self._cursor = Switcher(self, stream), Cursor(stream.chunks, 1e9)
         with av.open(path) as file:
             video = Video.of(file, is_finite=True)
-            reader, traits = PacketReader(video, 1 / RATE, []), LiveTraits(rate=Fraction(RATE), steady=False)
+            reader, traits = PacketReader(video, 1 / RATE, []), LiveInfo(rate=Fraction(RATE), steady=False)
             for count, packet in enumerate(filter(None, video.packets)):
                 self.sent.append(read := reader.read(packet)[0])
                 reader.packets.append(replace(read, arrived=read.arrived - delay))
@@ -153,7 +153,7 @@ def test_an_encoder_that_sends_its_parameter_sets_once_has_them_repeated(monkeyp
     monkeypatch.setattr(VideoEncoder, "encode", encode_like_v4l2)
     with av.open(clip(10, 0)) as file, av.open(f"{FOLDER.name}/out.ts", "w") as out:
         pictures = [Picture.from_frame(frame, frame.time) for frame in file.decode()][:25]
-        encoder = LiveEncoder(out, pictures[0], LiveTraits(rate=Fraction(RATE)), Settings(), None)
+        encoder = LiveEncoder(out, pictures[0], LiveInfo(rate=Fraction(RATE)), Settings(), None)
         packets = [packet for picture in pictures for packet in encoder.encode(picture)]
     starts = [list(map(kind_of, header_units(bytes(packet)))) for packet in packets if packet.is_keyframe]
     assert (len(packets), starts) == (25, [[SPS, PPS, 5]] * 3)

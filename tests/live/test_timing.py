@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from tests.live.helpers import rises
 from videodehaze.live.backoff import Backoff
-from videodehaze.media.cameras.timing import Backlog, Steps, Timeline
+from videodehaze.media.capture.timing import Backlog, Steps, Timeline
 
 
 @given(st.lists(st.tuples(st.none() | st.floats(-1e9, 1e9), st.floats(0, 100)), min_size=2, max_size=50))

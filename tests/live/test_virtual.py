@@ -10,10 +10,10 @@ from tests.live.virtual import virtual_cameras  # noqa: F401
 from videodehaze.errors import DependencyError, MediaError
 from videodehaze.live.outputs import Output, Target, check_targets
 from videodehaze.live.run import run_live
-from videodehaze.media.cameras.addresses import Capture
+from videodehaze.media.capture.addresses import Capture
 from videodehaze.media.picture import Picture
-from videodehaze.media.publishing import virtual_camera
-from videodehaze.media.traits import Traits
+from videodehaze.media.stream import virtual_camera
+from videodehaze.media.stream_info import StreamInfo
 from videodehaze.settings import Settings
 
 
@@ -33,7 +33,7 @@ def test_other_programs_get_the_dehazed_frames(clip, virtual_cameras):  # noqa: 
 def test_hd_keeps_its_colours_and_a_later_size_is_fitted(virtual_cameras):  # noqa: F811
     sink, color = virtual_camera.VirtualCamera(), (40, 180, 90)
     for size in (721, 1282), (360, 640):
-        sink.write(Picture.from_array(np.full((*size, 3), color, np.uint8)).converted("yuv444p"), Traits())
+        sink.write(Picture.from_array(np.full((*size, 3), color, np.uint8)).converted("yuv444p"), StreamInfo())
     assert virtual_cameras[0].size == (1280, 720)
     for frame in virtual_cameras[0].frames:
         assert cv2.cvtColor(frame, cv2.COLOR_YUV2BGR_I420)[360, 640].tolist() == pytest.approx(color, abs=3)

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 import videodehaze
 from tests.live.helpers import rises, until, write_clip
 from tests.live.web import picture
-from videodehaze.media.cameras.jpegs import split_jpegs
+from videodehaze.media.capture.web import split_jpegs
 
 JPEG = picture()
 THUMBNAIL = b"Exif\0\0" + picture(".jpg", 4)

@@ -15,14 +15,14 @@ import psutil
 import pytest
 
 from tests.live.helpers import COMMAND, probe, until, write_clip
-from videodehaze.window import viewer as viewer_module
+from videodehaze.live.window import viewer as viewer_module
 
 WIDTH, HEIGHT = 640, 384
 CLIENT_MESSAGE, STRUCTURE_NOTIFY = 33, 1 << 17
 # The command, which also tells on standard output of each key or click that it has handled, and of each drawing.
 TELLING = """
 from videodehaze.cli import main
-from videodehaze.window.controls import Display, Window
+from videodehaze.live.window.controls import Display, Window
 def telling(method):
     return lambda *given: (method(*given), print(method.__name__, flush=True))[0]
 Window._on_key, Window._on_drag, Display.draw = map(telling, [Window._on_key, Window._on_drag, Display.draw])

@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 
 from tests.methods import references as plain
 from videodehaze import Dehazer, Settings, SettingsError, dehaze, metrics
-from videodehaze.haze.published import PublishedMethod
-from videodehaze.methods import PUBLISHED, Parameters
-from videodehaze.opencv import cv2
+from videodehaze.core.opencv import cv2
+from videodehaze.core.published.method import PublishedMethod
 from videodehaze.settings import model
+from videodehaze.settings.methods import PUBLISHED, Parameters
 
 every_method = pytest.mark.parametrize("method", PUBLISHED)
 HAZY, CLEAR = plain.hazy_scene()

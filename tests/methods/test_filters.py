@@ -5,13 +5,22 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from tests.methods import references as plain
-from videodehaze.filters.box import box_mean, box_variance
-from videodehaze.filters.global_smoother import smooth_evenly, smooth_globally
-from videodehaze.filters.globally_guided import smooth_within_edges, transfer_structure
-from videodehaze.filters.guided import color_guided_filter, guided_coefficients, guided_filter
-from videodehaze.filters.local_slope import local_slope
-from videodehaze.filters.minimum import minimum_filter
-from videodehaze.filters.weighted_guided import weighted_guided_coefficients
+from videodehaze.core.filters.globally_guided import (
+    smooth_evenly,
+    smooth_globally,
+    smooth_within_edges,
+    transfer_structure,
+)
+from videodehaze.core.filters.guided import (
+    box_mean,
+    box_variance,
+    color_guided_filter,
+    guided_coefficients,
+    guided_filter,
+    local_slope,
+    weighted_guided_coefficients,
+)
+from videodehaze.core.filters.minimum import minimum_filter
 
 seeds = st.integers(0, 1000)
 sides = st.integers(1, 24)

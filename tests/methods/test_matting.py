@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from tests.methods import references as plain
 from videodehaze import DehazeError, dehaze
-from videodehaze.filters import matting
+from videodehaze.core.filters import matting
 
 
 @pytest.mark.parametrize(

@@ -3,9 +3,9 @@ from pathlib import Path
 import pytest
 
 from tests.live.helpers import COMMAND, free_port
+from videodehaze.core.filters import matting
 from videodehaze.errors import SettingsError
-from videodehaze.filters import matting
-from videodehaze.media.publishing.retention import Retention
+from videodehaze.media.record.retention import Retention
 from videodehaze.server.config import load_camera_file
 
 URL = "rtsp://ann:hush@127.0.0.1/a"

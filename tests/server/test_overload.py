@@ -7,9 +7,9 @@ import pytest
 
 from tests.live.helpers import until
 from tests.server.helpers import RtspClient, patched
-from videodehaze.media import turns as turns_module
-from videodehaze.media.turns import Turns
 from videodehaze.server.overload import LossMeter
+from videodehaze.system import cpu_queue as turns_module
+from videodehaze.system.cpu_queue import Turns
 
 SLOW = """
 import os, time, videodehaze.live.session as session

@@ -8,7 +8,7 @@ from selenium.webdriver import Keys
 
 from tests.live.helpers import free_port, until
 from tests.server.helpers import patched
-from videodehaze.methods import PURPOSES
+from videodehaze.settings.methods import PURPOSES
 
 ODD_NAME = '<img src=x onerror=alert(1)> "a" {b} 50%?# and more words'
 TOKENS = {"VIDEODEHAZE_TOKEN": "hush", "VIDEODEHAZE_VIEW_TOKEN": "peek"}

@@ -211,7 +211,7 @@ import itertools
 from videodehaze.live import session
 calls, real = itertools.count(), session.dehaze_picture
 session.dehaze_picture = lambda *given: 1 / 0 if next(calls) == 10 else real(*given)
-from videodehaze.filters import matting
+from videodehaze.core.filters import matting
 matting.is_installed = lambda: False
 """
     server = serve({"gate": {"source": str(clip)}}, env=patched(tmp_path, fault))

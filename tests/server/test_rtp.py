@@ -8,10 +8,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from videodehaze.media.cameras.soundtrack import Sound, SoundFormat
+from videodehaze.media.capture.soundtrack import Sound, SoundFormat
 from videodehaze.media.h264 import START_CODE
-from videodehaze.media.publishing.chunks import Chunk, StreamFormat
-from videodehaze.media.publishing.rtp import SOUND, VIDEO, RtpStreams
+from videodehaze.media.stream.chunks import Chunk, StreamFormat
+from videodehaze.media.stream.rtp import SOUND, VIDEO, RtpStreams
 
 ALAW = SoundFormat("pcm_alaw", 8000, 1)
 FORMAT = StreamFormat((16, 16), Fraction(10), ALAW)

@@ -12,10 +12,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.live.helpers import free_port
-from videodehaze.media.publishing.chunks import Chunk, StreamFormat
+from videodehaze.media.stream.chunks import Chunk, StreamFormat
 from videodehaze.server.broadcast import Broadcast
 from videodehaze.server.config import load_camera_file
-from videodehaze.server.roster import Roster
+from videodehaze.server.registry import Registry
 from videodehaze.server.rtsp import conversation
 from videodehaze.server.rtsp.listener import RtspListener
 from videodehaze.server.rtsp.login import Login
@@ -94,7 +94,9 @@ def test_no_made_up_login_passes(scheme, text):
 
 @pytest.fixture
 def listener(tmp_path):
-    return lambda port: RtspListener(Roster(State(tmp_path / "s"), 1, 1), Access(None, frozenset()), "127.0.0.1", port)
+    return lambda port: RtspListener(
+        Registry(State(tmp_path / "s"), 1, 1), Access(None, frozenset()), "127.0.0.1", port
+    )
 
 
 def test_a_taken_port_gives_only_a_warning(listener, caplog):

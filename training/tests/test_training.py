@@ -26,9 +26,9 @@ from training.samples import Scene
 from training.teacher import add_hints
 from training.views import SIZE, View
 from videodehaze import dehaze
-from videodehaze.haze.auto import MODEL_PATH
-from videodehaze.haze.auto.model import load_model, predict
-from videodehaze.orientation import Orientation
+from videodehaze.core.auto import MODEL_PATH
+from videodehaze.core.auto.model import load_model, predict
+from videodehaze.core.orientation import Orientation
 
 
 @pytest.fixture(scope="module")

@@ -7,10 +7,10 @@ from typing import Any
 from aiohttp import web
 
 from videodehaze.app import camera
+from videodehaze.app.export_request import Order
 from videodehaze.app.exports import Result
 from videodehaze.app.library import OpenFile, text_of
 from videodehaze.app.looks import SAMPLE, presets
-from videodehaze.app.orders import Order
 from videodehaze.app.workspace import WORKSPACE
 from videodehaze.errors import SettingsError
 from videodehaze.settings.rules import Duration, Switch, checked

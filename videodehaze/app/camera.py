@@ -8,19 +8,19 @@ from contextlib import suppress
 from typing import Any
 
 from videodehaze.app.exports import Exports, Result
-from videodehaze.app.frames import Frame
 from videodehaze.app.looks import look_of
 from videodehaze.app.playback import Step
+from videodehaze.app.preview_request import Frame
 from videodehaze.app.scratch import Scratch
+from videodehaze.core.opencv import cv2
 from videodehaze.errors import DehazeError, SettingsError
 from videodehaze.live.outputs import Output, Target, check_targets
-from videodehaze.live.session import NO_HAZE, Session, Shot
-from videodehaze.media.cameras.addresses import DEFAULT_TIMEOUT, Capture
-from videodehaze.media.cameras.devices import list_cameras
+from videodehaze.live.session import NO_HAZE, FrameResult, Session
+from videodehaze.media.capture.addresses import DEFAULT_TIMEOUT, Capture
+from videodehaze.media.capture.devices import list_cameras
 from videodehaze.media.display import Display
-from videodehaze.media.writing.whole_file import WholeFile
-from videodehaze.opencv import cv2
 from videodehaze.settings import Settings
+from videodehaze.system.whole_file import WholeFile
 
 _LOOK_UP_SECONDS = 0.1  # How long a preview waits for a frame before it looks for a newer wish.
 _CLOSING_SECONDS = 2.0
@@ -42,7 +42,7 @@ class _Outlet:
     def plug(self, output: Output) -> None:
         self.output, self.problem = output, None
 
-    def write(self, shot: Shot) -> None:
+    def write(self, shot: FrameResult) -> None:
         with self._writing:
             try:
                 if self.output:
@@ -94,7 +94,7 @@ class Camera:
         self._source: str | None = None
         self._settings = Settings()
         self._recorder, self._sender = _Recorder(scratch, exports), _Outlet()
-        self._shot: Shot | None = None
+        self._shot: FrameResult | None = None
         self._arrival = threading.Condition()
         self._switching = threading.RLock()
 
@@ -181,22 +181,22 @@ class Camera:
             is_new, shown = shot is not shown, shot
             yield _frame_of(shot) if shot and is_new else 0.0
 
-    def _note(self, shot: Shot) -> None:
+    def _note(self, shot: FrameResult) -> None:
         with self._arrival:
             self._shot = shot
             self._arrival.notify_all()
 
-    def _latest(self) -> Shot:
+    def _latest(self) -> FrameResult:
         if not (shot := self._shot):
             raise DehazeError("the camera has no picture yet")
         return shot
 
 
-def _display_of(shot: Shot) -> Display:
+def _display_of(shot: FrameResult) -> Display:
     return Display(pixel_aspect=shot.traits.pixel_aspect)
 
 
-def _frame_of(shot: Shot) -> Frame:
+def _frame_of(shot: FrameResult) -> Frame:
     facts = {"isCompiling": True} if shot.estimate is NO_HAZE else {"isClear": not shot.estimate.effect}
     return Frame(shot.before, shot.after, _display_of(shot), facts)
 

@@ -11,15 +11,15 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
+from videodehaze.app.export_request import Order
 from videodehaze.app.library import OpenFile, remove_quietly, text_of
-from videodehaze.app.orders import Order
 from videodehaze.app.scratch import Scratch
 from videodehaze.app.tasks import Task, Tell
-from videodehaze.conversion import convert
-from videodehaze.conversion.job import Report
 from videodehaze.errors import DehazeError
-from videodehaze.media.writing.whole_file import pieces_folder, sweep
+from videodehaze.files.convert import convert
+from videodehaze.files.convert.job import Report
 from videodehaze.settings import Settings
+from videodehaze.system.whole_file import pieces_folder, sweep
 
 _BETWEEN_REPORTS = 0.1  # Seconds.
 _BEFORE_ESTIMATING = 1.0

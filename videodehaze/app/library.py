@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from videodehaze.app.looks import Look
-from videodehaze.media.stills.recognising import is_still
+from videodehaze.media.images.recognising import is_still
 
 Origin = Literal["named", "dropped", "sample"]
 

@@ -7,9 +7,9 @@ from typing import Any
 
 from aiohttp import WSMsgType, web
 
-from videodehaze.app.frames import Wish, packed
 from videodehaze.app.looks import look_of
-from videodehaze.app.scans import Scan
+from videodehaze.app.preview_request import Wish, packed
+from videodehaze.app.timeline import Scan
 from videodehaze.app.viewer import Viewer
 from videodehaze.app.workspace import WORKSPACE, Workspace
 from videodehaze.errors import SettingsError

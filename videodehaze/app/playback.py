@@ -9,14 +9,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from videodehaze.app.frames import Frame, Wish
-from videodehaze.dehazer import Dehazer
-from videodehaze.live.warming import warm_up_in_background
+from videodehaze.app.preview_request import Frame, Wish
+from videodehaze.core.dehazer import Dehazer
+from videodehaze.engine.precompile import warm_up_in_background
+from videodehaze.engine.preroll import preroll_seconds
+from videodehaze.engine.processor import dehaze_picture
 from videodehaze.media.cursor import Cursor
-from videodehaze.memory import free_codecs
-from videodehaze.rendering import dehaze_picture
-from videodehaze.run_up import run_up_seconds
 from videodehaze.settings import Settings
+from videodehaze.system.memory import free_codecs
 
 # A frame to send, or the seconds to wait. A newer wish may end the work after any step.
 Step = Frame | float
@@ -43,7 +43,7 @@ class _Track:
     def is_run_up(self) -> bool:
         """Whether the dehazer has seen enough of the past to agree with an export."""
         assert self._dehazer
-        return self._followed_since <= max(0, self.cursor.picture.timestamp - run_up_seconds(self._dehazer.settings))
+        return self._followed_since <= max(0, self.cursor.picture.timestamp - preroll_seconds(self._dehazer.settings))
 
     @property
     def is_hazy(self) -> bool:
@@ -185,7 +185,7 @@ class Playback:
             self._drop_run_up()
             self._run_up = _Track(self._path)
             yield 0.0
-            self._run_up.jump(max(0, goal - run_up_seconds(settings)))
+            self._run_up.jump(max(0, goal - preroll_seconds(settings)))
             self._run_up_for = goal, settings
         assert self._run_up
         while self._run_up.follow(settings, goal):

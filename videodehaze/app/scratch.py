@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from videodehaze.errors import DehazeError
-from videodehaze.media.locks import try_to_lock
+from videodehaze.system.locks import try_to_lock
 
 _PREFIX = "videodehaze-app-"
 _LOCK = "lock"

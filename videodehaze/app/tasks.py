@@ -12,7 +12,7 @@ from contextlib import suppress
 from typing import Any, BinaryIO
 
 from videodehaze.errors import DehazeError
-from videodehaze.media.children import end_child, start_child, take_input
+from videodehaze.system.child_process import end_child, start_child, take_input
 
 Tell = Callable[[Any], None]
 

@@ -6,17 +6,17 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 
-from videodehaze.app.frames import CAMERA, Frame, FramePacker, Wish, encoded, packed
 from videodehaze.app.library import OpenFile, text_of
 from videodehaze.app.looks import presets, settings_of
 from videodehaze.app.playback import Playback, Step
+from videodehaze.app.preview_request import CAMERA, Frame, FramePacker, Wish, encoded, packed
 from videodehaze.app.workspace import Workspace
-from videodehaze.dehazer import Dehazer
+from videodehaze.core.dehazer import Dehazer
+from videodehaze.engine.precompile import is_available, warm_up
+from videodehaze.engine.processor import dehaze_picture
 from videodehaze.errors import DehazeError
-from videodehaze.live.warming import is_available, warm_up
 from videodehaze.media.picture import Picture
-from videodehaze.memory import free_codecs
-from videodehaze.rendering import dehaze_picture
+from videodehaze.system.memory import free_codecs
 
 log = logging.getLogger("videodehaze")
 

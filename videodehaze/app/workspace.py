@@ -7,9 +7,8 @@ from aiohttp import web
 from videodehaze.app.camera import Camera
 from videodehaze.app.exports import Exports
 from videodehaze.app.library import Library
-from videodehaze.app.scans import Scans
 from videodehaze.app.scratch import Scratch
-from videodehaze.app.thumbnails import Thumbnails
+from videodehaze.app.timeline import Scans, Thumbnails
 
 CommandLine = Callable[[Iterable[object]], str]  # Joins arguments into a command for this system's shell.
 

@@ -15,7 +15,7 @@ from videodehaze.cli.messages import LogToStandardError, say
 from videodehaze.cli.parsing import Command, Commands
 from videodehaze.cli.stopping import take_hangup_for_sigterm
 from videodehaze.errors import DehazeError, SettingsError
-from videodehaze.media.cameras.passwords import without_secrets
+from videodehaze.media.capture.passwords import without_secrets
 
 _UsageError: Any = typer.BadParameter.__base__  # typer does not export it, and its home differs between releases.
 

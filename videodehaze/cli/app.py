@@ -11,8 +11,8 @@ from videodehaze.cli.messages import say
 from videodehaze.cli.parsing import command_line
 from videodehaze.cli.stopping import until_signalled
 from videodehaze.errors import MediaError
-from videodehaze.memory import share_arenas
 from videodehaze.settings import Settings
+from videodehaze.system.memory import share_arenas
 
 
 def open_app(
@@ -43,9 +43,9 @@ def open_app(
         import asyncio
 
         from videodehaze.app.run import run_app
-        from videodehaze.batch.finding import Search
-        from videodehaze.batch.scan import find_sources
-        from videodehaze.live.warming import warm_up
+        from videodehaze.engine.precompile import warm_up
+        from videodehaze.files.batch.plan import Search
+        from videodehaze.files.batch.scan import find_sources
 
         paths = find_sources(inputs, Search()) if inputs else []
         threading.Thread(target=warm_up, args=(Settings(),), daemon=True).start()  # While the browser starts.

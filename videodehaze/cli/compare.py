@@ -10,8 +10,8 @@ from videodehaze.cli.options import warn_of_unused, with_settings
 from videodehaze.cli.parsing import command_line
 from videodehaze.cli.progress import ProgressBar
 from videodehaze.errors import SettingsError
-from videodehaze.methods import METHOD_NAMES
 from videodehaze.settings import Settings
+from videodehaze.settings.methods import METHOD_NAMES
 
 _VIDEO = "Video"
 
@@ -60,10 +60,10 @@ def compare(
     videodehaze compare foggy.mp4 --truth clear.mp4 --methods auto,gf -o report.html
     videodehaze compare foggy.jpg --methods gf --sweep omega=0.5:1:0.1
     """
-    from videodehaze.comparison import reports, tables
-    from videodehaze.comparison.runner import Excerpt
-    from videodehaze.comparison.variants import Sweep
-    from videodehaze.conversion.job import Options
+    from videodehaze.files.compare import reports, tables
+    from videodehaze.files.compare.runner import Excerpt
+    from videodehaze.files.compare.variants import Sweep
+    from videodehaze.files.convert.job import Options
 
     if more_methods and not methods:  # They stand for the rest of `--methods gf ggif`.
         raise SettingsError("compare takes one input; name the clear version with --truth, or compare a folder")

@@ -9,9 +9,9 @@ import typer
 from videodehaze.cli.files import MANY, ClusterAddress, InputRate, Inputs, Jobs, loading, path_of, stop_gently_once
 from videodehaze.cli.options import with_settings
 from videodehaze.errors import SettingsError
-from videodehaze.memory import keep_frames_off_the_heap
 from videodehaze.settings import Settings
 from videodehaze.settings.model import OUTPUT
+from videodehaze.system.memory import keep_frames_off_the_heap
 
 
 @with_settings(repeats=True)
@@ -71,9 +71,9 @@ def convert(
     videodehaze convert holiday/ --if-clear copy --keep-mtime
     """
     with loading():
-        from videodehaze.batch.plan import default_output
         from videodehaze.cli.reporting import run_many, run_one
-        from videodehaze.conversion.job import Job, Options
+        from videodehaze.files.batch.plan import default_output
+        from videodehaze.files.convert.job import Job, Options
 
     options = Options.checked(
         settings,
@@ -97,7 +97,7 @@ def convert(
         keep_frames_off_the_heap()
     if not cluster:
         with loading():
-            import_module("videodehaze.conversion.run")
+            import_module("videodehaze.files.convert.run")
     sources, target = list(map(path_of, inputs)), None if output is None else path_of(output)
     if (
         len(sources) > 1

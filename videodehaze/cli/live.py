@@ -95,8 +95,8 @@ def live(
         from videodehaze.live.budget import bit_rate_of, retention_of
         from videodehaze.live.outputs import Output, Target, check_targets
         from videodehaze.live.run import run_live
-        from videodehaze.media.cameras.addresses import Capture, seconds
-        from videodehaze.window.controls import Window
+        from videodehaze.live.window.controls import Window
+        from videodehaze.media.capture.addresses import Capture, seconds
 
         capture = Capture.checked(
             sources[0],
@@ -151,7 +151,7 @@ def _show_status(status: "Status") -> None:
 
 
 def _list_cameras() -> None:
-    from videodehaze.media.cameras.devices import list_cameras
+    from videodehaze.media.capture.devices import list_cameras
 
     cameras = list_cameras()
     for camera in cameras:

@@ -12,7 +12,7 @@ from typer.core import TyperCommand, TyperGroup
 
 from videodehaze.cli.help import write_help
 from videodehaze.errors import SettingsError
-from videodehaze.media.cameras.passwords import is_url, redact
+from videodehaze.media.capture.passwords import is_url, redact
 
 _ANSWERS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _DIGITS = {"1": True, "0": False}

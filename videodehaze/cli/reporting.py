@@ -9,16 +9,16 @@ from dataclasses import asdict
 from pathlib import Path
 
 from videodehaze import __version__
-from videodehaze.batch import run_jobs
-from videodehaze.batch.plan import Plan, make_plan
-from videodehaze.batch.task import failure
 from videodehaze.cli.files import counted
 from videodehaze.cli.messages import say
 from videodehaze.cli.progress import FilesProgress, ProgressBar
-from videodehaze.conversion import convert_one
-from videodehaze.conversion.checks import check_encoding, check_job
-from videodehaze.conversion.job import Job, Options, Report
 from videodehaze.errors import MediaError, reason_for
+from videodehaze.files.batch import run_jobs
+from videodehaze.files.batch.plan import Plan, make_plan
+from videodehaze.files.batch.task import failure
+from videodehaze.files.convert import convert_one
+from videodehaze.files.convert.checks import check_encoding, check_job
+from videodehaze.files.convert.job import Job, Options, Report
 
 _STATUSES = ("done", "copied", "skipped", "failed")
 

@@ -1,15 +1,102 @@
 """videodehaze scan"""
 
-from dataclasses import fields
-from typing import Annotated
+import os
+import time
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Annotated, TextIO
 
 import typer
 
-from videodehaze.cli.files import ClusterAddress, InputRate, Inputs, Jobs, loading, path_of, stop_gently_once
+from videodehaze.cli.files import ClusterAddress, InputRate, Inputs, Jobs, counted, loading, path_of, stop_gently_once
+from videodehaze.cli.messages import printable, say
 from videodehaze.cli.options import with_settings
+from videodehaze.cli.progress import FilesProgress, ProgressBar
+from videodehaze.errors import MediaError, SettingsError
+from videodehaze.files.batch.plan import Search
+from videodehaze.files.batch.scan import find_sources, in_order, scan_files
+from videodehaze.files.scan.page import write_page
+from videodehaze.files.scan.report import ScanReport
+from videodehaze.files.scan.tables import describe, verdict_on, write_csv, write_json
+from videodehaze.files.scan.task import ScanOptions
+from videodehaze.media.write.outputs import writing
 from videodehaze.settings import Settings
+from videodehaze.system.whole_file import WholeFile
+
+_Writer = Callable[[Sequence[ScanReport], TextIO], None]
+_WRITERS: dict[str, _Writer] = {".csv": write_csv, ".json": write_json, ".html": write_page, ".htm": write_page}
 
 _WITH_EFFECT = ("region", "smoothing")
+
+
+def run_scan(
+    inputs: Sequence[Path],
+    targets: Sequence[Path],
+    options: ScanOptions,
+    *,
+    at_once: int,
+    cluster: str | None,
+    overwrite: bool,
+) -> bool:
+    """Return whether every file could be read. Whatever is wrong with a target is found before the work begins."""
+    began, search = time.monotonic(), Search()
+    writers = {target: _writer_for(target) for target in targets}
+    options = replace(options, thumbnails=write_page in writers.values())
+    sources = find_sources(inputs, search)
+    for target in filter(os.path.exists, targets):
+        if any(map(target.samefile, filter(os.path.exists, sources))):
+            raise MediaError(f"{target} is an input, which is never overwritten")
+    with ExitStack() as stack:
+        files = {target: stack.enter_context(WholeFile(target, overwrite=overwrite)) for target in writers}
+        reports = in_order(_scan(sources, options, at_once, cluster), sources, search)
+        for target, write in writers.items():
+            path = files[target].path
+            with writing(target), path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
+                write(reports, file)
+    _summarise(reports, search, time.monotonic() - began)
+    return not any(report.error for report in reports)
+
+
+def _writer_for(target: Path) -> _Writer:
+    if target.suffix.lower() not in _WRITERS:
+        raise SettingsError(f"cannot write {target}: the reports of scan end in .csv, .json or .html")
+    return _WRITERS[target.suffix.lower()]
+
+
+def _scan(sources: Sequence[Path], options: ScanOptions, at_once: int, cluster: str | None) -> list[ScanReport]:
+    reports = []
+    with ProgressBar("scanning") as bar:
+        progress = FilesProgress(sources, bar)
+        results = scan_files(sources, options, at_once=at_once, cluster=cluster, progress=progress.advance)
+        with closing(results):
+            for report in results:
+                reports.append(report)
+                progress.finish(report.file, took_time=not report.error)
+                with bar.paused():
+                    _print(report)
+    return reports
+
+
+def _print(report: ScanReport) -> None:
+    for warning in report.warnings:
+        say(f"warning: {report.file}: {warning}")
+    if not report.error:
+        print(printable(f"{report.file}: {verdict_on(report)}"), flush=True)
+    for stretch in report.stretches if report.duration else ():
+        print(f"  {describe(stretch)}", flush=True)
+
+
+def _summarise(reports: Sequence[ScanReport], search: Search, seconds: float) -> None:
+    if kinds := search.passed_over():
+        say(f"passed over: {kinds}")
+    failed = [report for report in reports if report.error]
+    for report in failed:
+        say(f"failed: {report.file}: {report.error}")
+    hazy = sum(bool(report.stretches) for report in reports)
+    clear = len(reports) - hazy - len(failed)
+    say(f"{counted(len(reports), 'file')} in {seconds:.1f} s: {hazy} hazy, {clear} clear, {len(failed)} failed")
 
 
 @with_settings(without=tuple(setting.name for setting in fields(Settings) if setting.name not in _WITH_EFFECT))
@@ -34,8 +121,7 @@ def scan(
     videodehaze scan gate.mp4 --every 60 -o levels.csv
     """
     with loading():
-        from videodehaze.cli.findings import run_scan
-        from videodehaze.scanning.task import ScanOptions
+        from videodehaze.files.scan.task import ScanOptions
 
     options = ScanOptions.checked(settings, every=every, fast=fast, rate=rate)
     sources, targets = list(map(path_of, inputs)), list(map(path_of, output or ()))

@@ -12,8 +12,8 @@ import typer
 from videodehaze.cli.parsing import is_live_source
 from videodehaze.cli.stopping import take_hangup_for_reload, until_signalled
 from videodehaze.errors import DependencyError, SettingsError
-from videodehaze.memory import share_arenas
 from videodehaze.settings.yaml_file import is_binary
+from videodehaze.system.memory import share_arenas
 
 log = logging.getLogger("videodehaze")
 
@@ -82,7 +82,7 @@ def serve(
     with until_signalled() as signals:
         import asyncio
 
-        from videodehaze.media.writing.codecs import usable_cores
+        from videodehaze.media.write.codecs import usable_cores
         from videodehaze.server.service import Options, Service
         from videodehaze.web.access import Access
 
@@ -101,7 +101,7 @@ def serve(
 
 
 def _is_source(word: str) -> bool:
-    from videodehaze.media.cameras.addresses import DRIVERS
+    from videodehaze.media.capture.addresses import DRIVERS
 
     path = Path(word)
     if is_live_source(word) or word.startswith(tuple(f"{driver}:" for driver in DRIVERS)):

@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from videodehaze.core.estimate import Estimate
+from videodehaze.engine.pipeline import Channel
 from videodehaze.errors import SettingsError
-from videodehaze.haze.estimate import Estimate
 from videodehaze.live.every_frame import every_frame
-from videodehaze.live.session import Session, Shot
-from videodehaze.media.cameras.addresses import DEFAULT_TIMEOUT, Capture, seconds
+from videodehaze.live.session import FrameResult, Session
+from videodehaze.media.capture.addresses import DEFAULT_TIMEOUT, Capture, seconds
 from videodehaze.media.picture import Picture
-from videodehaze.pipeline import Channel
 from videodehaze.settings import Settings
 from videodehaze.settings.rules import Duration, Switch, checked
 
@@ -111,11 +111,11 @@ def _frame(picture: Picture, estimate: Estimate, dropped: int) -> Frame:
     return Frame(np.array(picture.to_bgr(), order="C"), picture.timestamp, float(estimate.haze_level), dropped)
 
 
-class _Newest(Channel[Shot]):
+class _Newest(Channel[FrameResult]):
     def __init__(self) -> None:
         super().__init__(1, lossy=True)
 
-    def write(self, shot: Shot) -> None:
+    def write(self, shot: FrameResult) -> None:
         self.put(shot)
 
 

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from videodehaze.errors import SettingsError
-from videodehaze.media.publishing.retention import Retention
+from videodehaze.media.record.retention import Retention
 from videodehaze.settings import Settings
 from videodehaze.settings.rules import Amount, checked
 

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from videodehaze.dehazer import Dehazer
-from videodehaze.haze.estimate import Estimate
+from videodehaze.core.dehazer import Dehazer
+from videodehaze.core.estimate import Estimate
+from videodehaze.engine.preroll import preroll
+from videodehaze.engine.processor import dehaze_picture, lay_out
 from videodehaze.media.picture import Picture
-from videodehaze.media.reading.inputs import open_input, reading
-from videodehaze.rendering import dehaze_picture, lay_out
-from videodehaze.run_up import run_up
+from videodehaze.media.read.inputs import open_input, reading
 from videodehaze.settings import Settings
 
 
@@ -21,7 +21,7 @@ def every_frame(
     with reading(path):
         reader = open_input(path, start=start, duration=duration)
     with reader:
-        run_up(dehazer, path, start, upright=True)
+        preroll(dehazer, path, start, upright=True)
         with reading(path):
             for picture in reader.pictures():
                 before = replace(picture, timestamp=start + picture.timestamp)

@@ -7,17 +7,17 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Literal
 
+from videodehaze.engine.pipeline import Channel
 from videodehaze.errors import MediaError
 from videodehaze.live.backoff import Backoff
-from videodehaze.media.cameras.addresses import Capture
-from videodehaze.media.cameras.causes import silence
-from videodehaze.media.cameras.connection import Connection
-from videodehaze.media.cameras.packets import Arrival
-from videodehaze.media.cameras.timing import Timeline
+from videodehaze.media.capture.addresses import Capture
+from videodehaze.media.capture.causes import silence
+from videodehaze.media.capture.connection import Connection
+from videodehaze.media.capture.packets import Arrival
+from videodehaze.media.capture.timing import Timeline
 from videodehaze.media.picture import Picture
-from videodehaze.media.traits import Traits
-from videodehaze.memory import return_free_memory
-from videodehaze.pipeline import Channel
+from videodehaze.media.stream_info import StreamInfo
+from videodehaze.system.memory import return_free_memory
 
 log = logging.getLogger("videodehaze")
 
@@ -58,7 +58,7 @@ class Feed:
         """Return the seconds since the last picture."""
         return time.monotonic() - self._heard
 
-    def __iter__(self) -> Iterator[tuple[Picture | Arrival, Traits]]:
+    def __iter__(self) -> Iterator[tuple[Picture | Arrival, StreamInfo]]:
         while not self._stopped.is_set():
             self._stuck = [attempt for attempt in self._stuck if attempt.thread.is_alive()]
             if len(self._stuck) >= _MOST_STUCK:

@@ -12,21 +12,21 @@ from typing import Literal
 
 from videodehaze.errors import MediaError, SettingsError
 from videodehaze.live.backoff import Backoff
-from videodehaze.live.shot import Shot
-from videodehaze.media.cameras.addresses import Address, Capture
-from videodehaze.media.cameras.passwords import is_url, redact
+from videodehaze.live.frame_result import FrameResult
+from videodehaze.media.capture.addresses import Address, Capture
+from videodehaze.media.capture.passwords import is_url, redact
 from videodehaze.media.containers import VIDEOS
 from videodehaze.media.packet_buffer import Cursor
-from videodehaze.media.publishing import virtual_camera
-from videodehaze.media.publishing.chunks import Chunk
-from videodehaze.media.publishing.encoding import COPYING_MUXERS
-from videodehaze.media.publishing.live_encoder import settings_for
-from videodehaze.media.publishing.names import fixed_folder
-from videodehaze.media.publishing.publisher import MUXERS, Publication
-from videodehaze.media.publishing.recording import Recording
-from videodehaze.media.publishing.retention import Ledger, Retention
-from videodehaze.media.writing.whole_file import check_target
+from videodehaze.media.record.names import fixed_folder
+from videodehaze.media.record.recording import Recording
+from videodehaze.media.record.retention import Ledger, Retention
+from videodehaze.media.stream import virtual_camera
+from videodehaze.media.stream.chunks import Chunk
+from videodehaze.media.stream.encoding import COPYING_MUXERS
+from videodehaze.media.stream.live_encoder import settings_for
+from videodehaze.media.stream.publisher import MUXERS, Publication
 from videodehaze.settings import Settings
+from videodehaze.system.whole_file import check_target
 
 log = logging.getLogger("videodehaze")
 
@@ -144,7 +144,7 @@ class Output:
         self.can_copy = target.muxer in COPYING_MUXERS
         self.problem: str | None = None
 
-    def write(self, shot: Shot) -> None:
+    def write(self, shot: FrameResult) -> None:
         if time.monotonic() < self._resume:
             return
         try:
@@ -158,7 +158,7 @@ class Output:
                 log.info("%s: working again", self.target)
                 self.problem = None
 
-    def _write(self, shot: Shot) -> None:
+    def _write(self, shot: FrameResult) -> None:
         if shot.chunks is not (self._cursor.buffer if self._cursor else None):  # No file holds both kinds.
             self._writer.close()
             self._cursor = Cursor(shot.chunks) if shot.chunks else None

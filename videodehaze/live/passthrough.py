@@ -6,15 +6,15 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Literal, Protocol
 
-from videodehaze.media.cameras.addresses import Capture
-from videodehaze.media.cameras.packets import Arrival, CameraPacket, PacketDecoder
+from videodehaze.media.capture.addresses import Capture
+from videodehaze.media.capture.packets import Arrival, CameraPacket, PacketDecoder
 from videodehaze.media.packet_buffer import LONGEST_KEYFRAME_GAP, PacketBuffer
 from videodehaze.media.picture import Picture
-from videodehaze.media.publishing.chunks import is_h264
-from videodehaze.media.publishing.splicing import SplicedStream
-from videodehaze.media.traits import Traits
-from videodehaze.media.turns import turns
+from videodehaze.media.stream.chunks import is_h264
+from videodehaze.media.stream.splicing import SplicedStream
+from videodehaze.media.stream_info import StreamInfo
 from videodehaze.settings import Settings
+from videodehaze.system.cpu_queue import turns
 
 Mode = Literal["off", "passing", "encoding", "unavailable"]
 
@@ -45,7 +45,7 @@ class Host(Protocol):
     @property
     def has_audience(self) -> bool: ...
 
-    def dehaze(self, picture: Picture, traits: Traits) -> Picture:
+    def dehaze(self, picture: Picture, traits: StreamInfo) -> Picture:
         """Return the picture itself if it is left alone."""
 
     def announce(self, arrivals: Iterable[float]) -> None:
@@ -68,7 +68,7 @@ class Switcher:
         self._is_in_step = False  # The decoder has had all packets from a keyframe up to `_decoded`.
         self._decoded = self._passed = 0  # The numbers of the next packets.
         self._offset = 0.0  # From the packets' times to timestamps.
-        self._size, self._traits = (0, 0), Traits()
+        self._size, self._traits = (0, 0), StreamInfo()
         self._is_hazy = False
         # Timestamps.
         self._looked = self._hazy = -math.inf
@@ -84,7 +84,7 @@ class Switcher:
         """Have every frame decoded for a few seconds. Any thread may call this."""
         self._pictures_until = time.monotonic() + _PICTURES_FOR
 
-    def take(self, arrival: Arrival, traits: Traits) -> None:
+    def take(self, arrival: Arrival, traits: StreamInfo) -> None:
         if arrival.packets is not self._packets:
             self._begin(arrival)
         self._offset, self._traits = arrival.timestamp - arrival.decode_time, traits

@@ -8,12 +8,12 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from typing import Protocol
 
+from videodehaze.engine.pipeline import Sink
+from videodehaze.live.frame_result import FrameResult
 from videodehaze.live.outputs import Output
 from videodehaze.live.session import Session, Status
-from videodehaze.live.shot import Shot
-from videodehaze.media.cameras.addresses import Capture
-from videodehaze.media.publishing.recording import ReaderLeftError
-from videodehaze.pipeline import Sink
+from videodehaze.media.capture.addresses import Capture
+from videodehaze.media.record.recording import ReaderLeftError
 from videodehaze.settings import Settings
 
 log = logging.getLogger("videodehaze")
@@ -25,7 +25,7 @@ _POLL = 0.03
 _REPORT_INTERVAL = 0.25
 
 
-class Watcher(Sink[Shot], Protocol):
+class Watcher(Sink[FrameResult], Protocol):
     """The window, as a run sees it."""
 
     def open(self, session: Session, should_stop: Callable[[], bool]) -> None: ...
@@ -52,7 +52,7 @@ def run_live(
     `report` is told how the run is going, a few times a second.
     """
     reported = -math.inf
-    sinks: list[Sink[Shot]] = [*outputs, *([window] if window else [])]
+    sinks: list[Sink[FrameResult]] = [*outputs, *([window] if window else [])]
     session = Session(capture, settings, sinks, wait=wait, duration=duration, bit_rate=bit_rate)
     with ExitStack() as ending:
         if window:

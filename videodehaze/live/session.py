@@ -9,23 +9,23 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from videodehaze.dehazer import Dehazer
+from videodehaze.core.dehazer import Dehazer
+from videodehaze.core.estimate import NO_HAZE
+from videodehaze.engine.pipeline import Pipeline, Sink
+from videodehaze.engine.precompile import check_available, warm_up, warm_up_in_background
+from videodehaze.engine.processor import dehaze_picture
 from videodehaze.errors import DehazeError, MediaError
-from videodehaze.haze.estimate import NO_HAZE
 from videodehaze.live.feed import Feed, State
+from videodehaze.live.frame_result import FrameResult
 from videodehaze.live.meter import Meter
 from videodehaze.live.passthrough import Mode, Switcher, obstacle_in
-from videodehaze.live.shot import Shot
-from videodehaze.live.warming import check_available, warm_up, warm_up_in_background
-from videodehaze.media.cameras.addresses import Capture
-from videodehaze.media.cameras.packets import Arrival
+from videodehaze.media.capture.addresses import Capture
+from videodehaze.media.capture.packets import Arrival
 from videodehaze.media.picture import Picture
-from videodehaze.media.publishing.splicing import SplicedStream
-from videodehaze.media.traits import Traits
-from videodehaze.media.turns import turns
-from videodehaze.pipeline import Pipeline, Sink
-from videodehaze.rendering import dehaze_picture
+from videodehaze.media.stream.splicing import SplicedStream
+from videodehaze.media.stream_info import StreamInfo
 from videodehaze.settings import Settings
+from videodehaze.system.cpu_queue import turns
 
 log = logging.getLogger("videodehaze")
 
@@ -65,12 +65,12 @@ class Session:
         self,
         capture: Capture,
         settings: Settings,
-        sinks: Sequence[Sink[Shot]],
+        sinks: Sequence[Sink[FrameResult]],
         *,
         wait: bool = False,
         duration: float = math.inf,
         name: str | None = None,
-        glance: Callable[[Shot], None] = lambda _: None,
+        glance: Callable[[FrameResult], None] = lambda _: None,
         bit_rate: int | None = None,
     ) -> None:
         check_available(settings.method)
@@ -79,7 +79,7 @@ class Session:
         self._dehazer = Dehazer(settings=settings)
         self._first_method = settings.method
         self._meter, self._glance = Meter(), glance
-        self._latest: Shot | None = None
+        self._latest: FrameResult | None = None
         self._changing, self._has_kernels = threading.Lock(), threading.Event()
         self._stream = SplicedStream(settings, bit_rate)
         self._switcher = Switcher(self, self._stream) if capture.passthrough else None
@@ -87,7 +87,7 @@ class Session:
         self._told_obstacle: str | None = None
         capture = replace(capture, passthrough=capture.passthrough and not self._obstacle)
         self._feed = Feed(capture, self._prepare, wait=wait, duration=duration, name=self.name)
-        self._pipeline: Pipeline[Any, Shot] = Pipeline(self._feed, self._process, sinks, live=True)
+        self._pipeline: Pipeline[Any, FrameResult] = Pipeline(self._feed, self._process, sinks, live=True)
 
     @property
     def settings(self) -> Settings:
@@ -159,10 +159,10 @@ class Session:
         counts = self._meter.frames, dropped, self._feed.reconnects
         return Status(state, problem, fps, delay, *counts, haze_level, *self._passthrough())
 
-    def dehaze(self, picture: Picture, traits: Traits) -> Picture:
+    def dehaze(self, picture: Picture, traits: StreamInfo) -> Picture:
         with turns.taken():
             after = self._dehaze(picture) if self._has_kernels.is_set() else picture
-        self._latest = Shot(self._meter.frames, picture, after, self._dehazer.estimate or NO_HAZE, traits)
+        self._latest = FrameResult(self._meter.frames, picture, after, self._dehazer.estimate or NO_HAZE, traits)
         self._glance(self._latest)
         return after
 
@@ -182,7 +182,7 @@ class Session:
     def _prepare(self, first: Picture) -> None:
         self._has_kernels = warm_up_in_background(self.settings, first)
 
-    def _process(self, item: tuple[Picture | Arrival, Traits]) -> Shot | None:
+    def _process(self, item: tuple[Picture | Arrival, StreamInfo]) -> FrameResult | None:
         given, traits = item
         self.began = self.began or time.monotonic()
         if (obstacle := self._passthrough()[1]) and obstacle != self._told_obstacle:

@@ -8,12 +8,12 @@ import av
 
 from videodehaze.errors import MediaError
 from videodehaze.media.display import Display
-from videodehaze.media.parcel import Parcel
+from videodehaze.media.images.recognising import is_still
 from videodehaze.media.picture import Picture
-from videodehaze.media.reading.demuxer import Demuxer
-from videodehaze.media.reading.inputs import open_input
-from videodehaze.media.reading.piece_reader import PieceReader
-from videodehaze.media.stills.recognising import is_still
+from videodehaze.media.read.demuxer import Demuxer
+from videodehaze.media.read.inputs import open_input
+from videodehaze.media.read.seeking import PieceReader
+from videodehaze.media.reader import DemuxedFrame
 
 _ROUNDING = 1e-4  # Seconds.
 
@@ -26,7 +26,7 @@ class Cursor:
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        self._next: Parcel | None = None
+        self._next: DemuxedFrame | None = None
         self._index: Demuxer | None = None
         self.is_still = is_still(path)
         self._open()
@@ -81,19 +81,19 @@ class Cursor:
         self._take(next(self._parcels))
         self.has_moved = False  # From the first frame.
 
-    def _read(self) -> Iterator[Parcel]:
+    def _read(self) -> Iterator[DemuxedFrame]:
         try:
-            yield from (parcel for parcel in self._reader if parcel.picture)
+            yield from (demuxed for demuxed in self._reader if demuxed.picture)
         except av.FFmpegError as error:
             raise MediaError(error.strerror) from None
 
-    def _take(self, parcel: Parcel) -> None:
-        assert parcel.picture
-        self.picture: Picture = parcel.picture
+    def _take(self, demuxed: DemuxedFrame) -> None:
+        assert demuxed.picture
+        self.picture: Picture = demuxed.picture
         self._next = None
         self.has_moved = True
-        profile = parcel.extras.metadata.get("icc_profile") if parcel.extras else None
-        self.display = Display(parcel.picture.orientation, self._reader.traits.pixel_aspect, profile)
+        profile = demuxed.extras.metadata.get("icc_profile") if demuxed.extras else None
+        self.display = Display(demuxed.picture.orientation, self._reader.traits.pixel_aspect, profile)
 
     def _keyframe_before(self, time: float, reader: PieceReader) -> float:
         """Without an index a seek may land too late, so it is tried from ever farther back."""

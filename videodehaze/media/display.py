@@ -5,12 +5,12 @@ from fractions import Fraction
 
 import numpy as np
 
+from videodehaze.core.orientation import Orientation
+from videodehaze.media.images.profiles import in_srgb
 from videodehaze.media.picture import Picture
-from videodehaze.media.stills.profiles import in_srgb
 from videodehaze.media.tone_mapping import mapped_to_srgb, needs_mapping
-from videodehaze.media.writing.conformer import Conformer
-from videodehaze.media.writing.shape import Shape
-from videodehaze.orientation import Orientation
+from videodehaze.media.write.conformer import Conformer
+from videodehaze.media.write.shape import Shape
 
 Size = tuple[int, int]
 

@@ -7,12 +7,18 @@ from typing import Literal
 import av
 import numpy as np
 
-from videodehaze.color import Color
+from videodehaze.core.color import Color
+from videodehaze.core.orientation import Orientation
 from videodehaze.errors import MediaError
-from videodehaze.media.color_tags import HDR_TRANSFERS, clear_undefined_matrix, repacked
 from videodehaze.media.filter_graph import is_top_field_first
-from videodehaze.media.pixel_formats import PACKED, layout_of, working_format
-from videodehaze.orientation import Orientation
+from videodehaze.media.pixel_formats import (
+    HDR_TRANSFERS,
+    PACKED,
+    clear_undefined_matrix,
+    layout_of,
+    repacked,
+    working_format,
+)
 
 MAX_SIDE = 8192
 

@@ -1,4 +1,4 @@
-"""Which of FFmpeg's pixel formats a frame is dehazed in, and which an encoder is given."""
+"""Which of FFmpeg's pixel formats and colour tags a frame is dehazed in, and which an encoder is given."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -7,9 +7,39 @@ from functools import cache
 import av
 from av.video.format import names as known_formats
 
+UNSPECIFIED = 2
+HDR_TRANSFERS = {16: "pq", 18: "hlg"}
+
+# The scaler refuses a frame with any other value, such as a log transfer, even if it is to change only the size.
+SCALABLE = {
+    "colorspace": {0, 1, 2, 4, 5, 6, 7, 9},
+    "color_trc": {1, 2, *range(4, 9), *range(11, 19)},
+    "color_primaries": {1, 2, *range(4, 13), 22},
+}
+_DEFINED_MATRICES = {0, 1, 2, *range(4, 18)}
+
 # By whether there is colour, and by depth.
 PACKED = {(False, 8): "gray", (False, 16): "gray16le", (True, 8): "bgr24", (True, 16): "bgr48le"}
 _SUBSAMPLINGS = {(1, 1): "444", (2, 1): "422", (2, 2): "420", (1, 2): "440", (4, 1): "411", (4, 4): "410"}
+
+
+def unscalable_tags(frame: av.VideoFrame) -> list[str]:
+    return [tag for tag, values in SCALABLE.items() if getattr(frame, tag) not in values]
+
+
+def clear_undefined_matrix(frame: av.VideoFrame) -> None:
+    """No filter takes a frame whose matrix has a reserved number."""
+    if frame.colorspace not in _DEFINED_MATRICES:
+        frame.colorspace = UNSPECIFIED
+
+
+def repacked(frame: av.VideoFrame, pixel_format: str) -> av.VideoFrame:
+    """Return the frame in another pixel format, whatever its matrix."""
+    if frame.colorspace in SCALABLE["colorspace"]:
+        return frame.reformat(format=pixel_format, threads=1)
+    result = frame.reformat(format=pixel_format, src_colorspace="itu709", dst_colorspace="itu709", threads=1)
+    result.colorspace = frame.colorspace
+    return result
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,9 @@ from functools import cache
 
 import numpy as np
 
-from videodehaze.color import BT2020_TO_BT709
-from videodehaze.haze.hdr import nits_of
-from videodehaze.media.color_tags import HDR_TRANSFERS
+from videodehaze.core.color import BT2020_TO_BT709
+from videodehaze.core.hdr import nits_of
+from videodehaze.media.pixel_formats import HDR_TRANSFERS
 
 SRGB_TRANSFER = 13
 _GAMMA = 2.4  # Of a video display, by ITU-R BT.1886.

@@ -7,8 +7,8 @@ from aiohttp.typedefs import Handler
 
 from videodehaze.server import api, page, streams
 from videodehaze.server.metrics import registry_for
+from videodehaze.server.registry import Registry
 from videodehaze.server.responses import ACCESS, ROSTER
-from videodehaze.server.roster import Roster
 from videodehaze.server.rtsp.listener import RtspListener
 from videodehaze.web.access import Access
 from videodehaze.web.hosting import hosting, safety_headers
@@ -21,11 +21,11 @@ _PREFLIGHT = {"Access-Control-Allow-Methods": ", ".join(_READING), "Access-Contr
 
 
 def listening(
-    roster: Roster, access: Access, rtsp: RtspListener, host: str, port: int
+    registry: Registry, access: Access, rtsp: RtspListener, host: str, port: int
 ) -> AbstractAsyncContextManager[str]:
     """Answer HTTP, and yield the address and the port."""
     app = web.Application(middlewares=[_guard], client_max_size=api.MAX_BODY)
-    app[ROSTER], app[ACCESS], app[page.RTSP], app[api.REGISTRY] = roster, access, rtsp, registry_for(roster)
+    app[ROSTER], app[ACCESS], app[page.RTSP], app[api.REGISTRY] = registry, access, rtsp, registry_for(registry)
     app.add_routes([*api.routes, *streams.routes, *page.routes])
     app.on_response_prepare.append(_add_headers)
     return hosting(app, host, port)

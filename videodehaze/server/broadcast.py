@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from videodehaze.media.packet_buffer import Cursor, PacketBuffer
-from videodehaze.media.publishing.chunks import Chunk, head_start
+from videodehaze.media.stream.chunks import Chunk, head_start
 
 _BACKLOG_SECONDS = 2.0
 

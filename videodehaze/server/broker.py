@@ -7,7 +7,7 @@ from typing import Any
 from urllib.parse import unquote, urlsplit
 
 from videodehaze.errors import SettingsError
-from videodehaze.media.cameras.addresses import Address
+from videodehaze.media.capture.addresses import Address
 
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
 _TOPIC = re.compile(r"[\w.-]+(/[\w.-]+)*", re.ASCII)

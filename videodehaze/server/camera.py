@@ -11,7 +11,7 @@ from typing import Any
 from videodehaze.live.feed import State
 from videodehaze.live.passthrough import Mode
 from videodehaze.live.session import Status
-from videodehaze.media.publishing.chunks import Chunk
+from videodehaze.media.stream.chunks import Chunk
 from videodehaze.server.broadcast import Broadcast
 from videodehaze.server.config import CameraConfig
 from videodehaze.server.link import Report, Still

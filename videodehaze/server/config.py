@@ -11,14 +11,14 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
+from videodehaze.engine.precompile import check_available
 from videodehaze.errors import DehazeError, SettingsError
 from videodehaze.live.budget import bit_rate_of, retention_of
 from videodehaze.live.outputs import Target, check_targets
-from videodehaze.live.warming import check_available
-from videodehaze.media.cameras.addresses import Address, Capture, seconds
-from videodehaze.media.cameras.passwords import is_url, redact
-from videodehaze.media.publishing.live_encoder import settings_for
-from videodehaze.media.publishing.retention import Retention
+from videodehaze.media.capture.addresses import Address, Capture, seconds
+from videodehaze.media.capture.passwords import is_url, redact
+from videodehaze.media.record.retention import Retention
+from videodehaze.media.stream.live_encoder import settings_for
 from videodehaze.server.broker import Broker
 from videodehaze.settings import Settings
 from videodehaze.settings.rules import refuse_unknown

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from videodehaze.live.session import Status
-from videodehaze.media.publishing.chunks import Chunk
+from videodehaze.media.stream.chunks import Chunk
 from videodehaze.settings import Settings
 
 _CONGESTED = 32 << 20

@@ -8,7 +8,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from videodehaze.live.passthrough import Mode
-from videodehaze.server.roster import Roster
+from videodehaze.server.registry import Registry
 
 # The key in a camera's description, the metric's kind and name, and its help.
 _FIGURES = (
@@ -25,17 +25,17 @@ _FIGURES = (
 )
 
 
-def registry_for(roster: Roster) -> CollectorRegistry:
-    registry = CollectorRegistry()
-    registry.register(_Cameras(roster))
-    registry.register(_Workers(roster))
-    ProcessCollector(registry=registry)
-    return registry
+def registry_for(registry: Registry) -> CollectorRegistry:
+    collectors = CollectorRegistry()
+    collectors.register(_Cameras(registry))
+    collectors.register(_Workers(registry))
+    ProcessCollector(registry=collectors)
+    return collectors
 
 
 class _Cameras(Collector):
-    def __init__(self, roster: Roster) -> None:
-        self._roster = roster
+    def __init__(self, registry: Registry) -> None:
+        self._roster = registry
 
     def collect(self) -> Iterator[Metric]:
         described = [camera.describe() for camera in self._roster.cameras.values()]
@@ -61,8 +61,8 @@ class _Cameras(Collector):
 
 
 class _Workers(Collector):
-    def __init__(self, roster: Roster) -> None:
-        self._roster = roster
+    def __init__(self, registry: Registry) -> None:
+        self._roster = registry
 
     def collect(self) -> Iterator[Metric]:
         restarts = CounterMetricFamily("videodehaze_worker_restarts", "Times that it was replaced.", labels=["worker"])

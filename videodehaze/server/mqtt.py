@@ -18,7 +18,7 @@ from videodehaze import __version__
 from videodehaze.errors import DehazeError, SettingsError
 from videodehaze.server.broker import Broker
 from videodehaze.server.camera import Camera
-from videodehaze.server.roster import Roster
+from videodehaze.server.registry import Registry
 from videodehaze.server.threads import in_thread
 
 log = logging.getLogger("videodehaze")
@@ -35,8 +35,8 @@ class Bridge:
     `instance` tells this server from others on the machine, and stays the same when it is started again.
     """
 
-    def __init__(self, broker: Broker, roster: Roster, instance: str) -> None:
-        self.broker, self._roster = broker, roster
+    def __init__(self, broker: Broker, registry: Registry, instance: str) -> None:
+        self.broker, self._roster = broker, registry
         self._births = {_BIRTH, f"{broker.discovery}/status"}
         self._status = f"{broker.topic}/status"
         if self._status in self._births:  # Other devices would take our status for that of Home Assistant.

@@ -3,11 +3,11 @@
 from aiohttp import web
 
 from videodehaze.server.camera import Camera
-from videodehaze.server.roster import Roster
+from videodehaze.server.registry import Registry
 from videodehaze.web.access import Access
 from videodehaze.web.responses import refusal
 
-ROSTER = web.AppKey("roster", Roster)
+ROSTER = web.AppKey("registry", Registry)
 ACCESS = web.AppKey("access", Access)
 
 

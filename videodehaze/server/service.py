@@ -11,16 +11,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from videodehaze.errors import DehazeError
-from videodehaze.media.publishing.stored import fingerprint
-from videodehaze.memory import free_codecs
 from videodehaze.server.app import listening
 from videodehaze.server.broker import Broker
 from videodehaze.server.config import CameraFile, load_camera_file, one_camera
 from videodehaze.server.overload import tell_of_overload
-from videodehaze.server.roster import Roster
+from videodehaze.server.registry import Registry
 from videodehaze.server.rtsp.listener import RtspListener
 from videodehaze.server.state import State
 from videodehaze.server.threads import in_thread
+from videodehaze.system.json_store import fingerprint
+from videodehaze.system.memory import free_codecs
 from videodehaze.web.access import Access
 
 if TYPE_CHECKING:
@@ -64,7 +64,7 @@ class Service:
         self._options, self._access, self._wants_reload = options, access, wants_reload
         self._loaded = self._fingerprint()
         self._content, self._state = options.load(), State(options.state_path)
-        self._roster = Roster(self._state, options.workers, options.max_viewers)
+        self._roster = Registry(self._state, options.workers, options.max_viewers)
         self._rtsp = RtspListener(self._roster, access, options.host, options.rtsp_port)
         self._bridge: Bridge | None = None
 

@@ -8,12 +8,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from videodehaze.engine.precompile import is_available
 from videodehaze.errors import MediaError
-from videodehaze.live.warming import is_available
-from videodehaze.media.publishing.stored import StoredFile
 from videodehaze.server.config import CameraConfig
 from videodehaze.server.threads import in_thread
 from videodehaze.settings import CONTROLS, Settings
+from videodehaze.system.json_store import StoredFile
 
 log = logging.getLogger("videodehaze")
 

@@ -6,11 +6,11 @@ from contextlib import aclosing, closing
 
 from aiohttp import web
 
-from videodehaze.media.publishing.transport_stream import TransportStream
+from videodehaze.media.stream.transport_stream import TransportStream
 from videodehaze.server import listening
 from videodehaze.server.camera import Camera
+from videodehaze.server.registry import FullError
 from videodehaze.server.responses import ROSTER, camera_of
-from videodehaze.server.roster import FullError
 from videodehaze.web.responses import refusal
 
 _BOUNDARY = "frame"

@@ -13,11 +13,11 @@ from typing import Any, Protocol
 
 from videodehaze.errors import DehazeError, MediaError
 from videodehaze.live.backoff import Backoff
-from videodehaze.media.children import start_child
-from videodehaze.media.publishing.chunks import Chunk
-from videodehaze.media.publishing.empty_files import remove_if_empty
+from videodehaze.media.record.empty_files import remove_if_empty
+from videodehaze.media.stream.chunks import Chunk
 from videodehaze.server.link import Answer, Begun, Encoded, Link, Order, Report
 from videodehaze.server.threads import in_thread
+from videodehaze.system.child_process import start_child
 
 log = logging.getLogger("videodehaze")
 

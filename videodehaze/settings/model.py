@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal
 
 from videodehaze.errors import SettingsError
-from videodehaze.methods import AIRLIGHT_SEARCHES, GUIDES, METHOD_NAMES
+from videodehaze.settings.methods import AIRLIGHT_SEARCHES, GUIDES, METHOD_NAMES
 from videodehaze.settings.rules import (
     Choice,
     Duration,

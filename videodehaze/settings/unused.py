@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import fields
 
-from videodehaze.methods import PUBLISHED, Parameters
+from videodehaze.settings.methods import PUBLISHED, Parameters
 from videodehaze.settings.model import Settings
 
 _READ_BY_ALL = {"omega", "t_min", "t_max", "exposure"}

@@ -3,9 +3,9 @@
 from dataclasses import Field, fields
 from typing import Any
 
-from videodehaze.live.warming import is_available
-from videodehaze.methods import METHOD_NAMES, PURPOSES
+from videodehaze.engine.precompile import is_available
 from videodehaze.settings import CONTROLS, Settings
+from videodehaze.settings.methods import METHOD_NAMES, PURPOSES
 from videodehaze.settings.rules import Number
 
 # Where the words for a flag would be unclear beside a control.

@@ -6,7 +6,7 @@ from contextlib import suppress
 from urllib.parse import quote
 
 from videodehaze.server import listening
-from videodehaze.server.roster import Roster
+from videodehaze.server.registry import Registry
 from videodehaze.server.rtsp.login import Login
 from videodehaze.server.rtsp.messages import Parser, Place, RefusalError, Request, reply
 from videodehaze.server.rtsp.playback import Playback
@@ -21,9 +21,9 @@ _Answer = tuple[Mapping[str, str], str]
 
 class Conversation:
     def __init__(
-        self, roster: Roster, login: Login, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
+        self, registry: Registry, login: Login, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
     ) -> None:
-        self._roster, self._login, self._reader, self._writer = roster, login, reader, writer
+        self._roster, self._login, self._reader, self._writer = registry, login, reader, writer
         self._peer = (writer.get_extra_info("peername") or [""])[0]
         self._is_admitted = self._has_described = False
         self._playback: Playback | None = None

@@ -6,9 +6,9 @@ import socket
 from collections.abc import Sequence
 from urllib.parse import urlsplit
 
-from videodehaze.media.cameras.addresses import Address
+from videodehaze.media.capture.addresses import Address
 from videodehaze.server.config import CameraConfig
-from videodehaze.server.roster import Roster
+from videodehaze.server.registry import Registry
 from videodehaze.server.rtsp.conversation import Conversation
 from videodehaze.server.rtsp.login import Login
 from videodehaze.server.threads import in_thread
@@ -24,8 +24,8 @@ _LOOKUP_SECONDS = 3.0
 class RtspListener:
     """`wanted_port` is None if there is to be no RTSP. `port` is None while there is none."""
 
-    def __init__(self, roster: Roster, access: Access, host: str, wanted_port: int | None) -> None:
-        self._roster, self._login, self._host, self._wanted_port = roster, Login(access), host, wanted_port
+    def __init__(self, registry: Registry, access: Access, host: str, wanted_port: int | None) -> None:
+        self._roster, self._login, self._host, self._wanted_port = registry, Login(access), host, wanted_port
         self._server: asyncio.Server | None = None
         self._conversations: dict[asyncio.Task[None], asyncio.StreamWriter] = {}
         self._obstacle: str | None = None

@@ -5,13 +5,13 @@ import logging
 import secrets
 from contextlib import ExitStack
 
-from videodehaze.media.publishing.chunks import Chunk
-from videodehaze.media.publishing.rtp import SOUND, RtpPacket, RtpStreams, RtpTransportStream, media_descriptions
-from videodehaze.media.publishing.sound import format_in
+from videodehaze.media.stream.chunks import Chunk
+from videodehaze.media.stream.rtp import SOUND, RtpPacket, RtpStreams, RtpTransportStream, media_descriptions
+from videodehaze.media.stream.sound import format_in
 from videodehaze.server import listening
 from videodehaze.server.broadcast import Viewer
 from videodehaze.server.camera import Camera
-from videodehaze.server.roster import FullError, Roster
+from videodehaze.server.registry import FullError, Registry
 from videodehaze.server.rtsp.messages import RefusalError
 from videodehaze.server.rtsp.transports import Datagrams, Interleaved
 
@@ -35,15 +35,15 @@ class Playback:
         self.sending: asyncio.Task[None] | None = None
 
     @classmethod
-    async def of(cls, roster: Roster, name: str, user_agent: str) -> "Playback":
+    async def of(cls, registry: Registry, name: str, user_agent: str) -> "Playback":
         """Take a viewer's seat, and wait for a keyframe to describe the camera by."""
-        if (camera := roster.cameras.get(name)) is None:
+        if (camera := registry.cameras.get(name)) is None:
             raise RefusalError(404)
         if await camera.settled_state() != "online":
             raise RefusalError(503, {"Retry-After": "2"})
         with ExitStack() as leaving:
             try:
-                leaving.enter_context(roster.seat(camera))
+                leaving.enter_context(registry.seat(camera))
                 watching = camera.broadcast.watching(needs_head_start=listening.is_ffmpeg(user_agent))
                 viewer = leaving.enter_context(watching)
             except FullError:

@@ -10,11 +10,11 @@ import sys
 from collections.abc import Callable
 
 from videodehaze.errors import DehazeError
-from videodehaze.media.turns import turns
-from videodehaze.media.writing.codecs import usable_cores
-from videodehaze.memory import share_arenas
+from videodehaze.media.write.codecs import usable_cores
 from videodehaze.server.link import Answer, Link, Logged, Order
-from videodehaze.server.worker.crew import Crew
+from videodehaze.server.worker.commands import Crew
+from videodehaze.system.cpu_queue import turns
+from videodehaze.system.memory import share_arenas
 
 log = logging.getLogger("videodehaze")
 

@@ -9,12 +9,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from videodehaze.engine.pipeline import Sink
 from videodehaze.errors import DehazeError
 from videodehaze.live.backoff import Backoff
+from videodehaze.live.frame_result import FrameResult
 from videodehaze.live.outputs import Output
 from videodehaze.live.session import Session, Status
-from videodehaze.live.shot import Shot
-from videodehaze.pipeline import Sink
 from videodehaze.server.config import CameraConfig
 from videodehaze.server.link import Report
 from videodehaze.server.state import CHANGEABLE
@@ -105,7 +105,7 @@ class RunningCamera:
 
     def _new_session(self) -> Session:
         config = self._config
-        sinks: list[Sink[Shot]] = [self.streamer, *self.outputs]
+        sinks: list[Sink[FrameResult]] = [self.streamer, *self.outputs]
         return Session(
             config.capture,
             config.settings,

@@ -9,8 +9,8 @@ from contextlib import suppress
 
 import numpy as np
 
-from videodehaze.live.shot import Shot
-from videodehaze.opencv import cv2
+from videodehaze.core.opencv import cv2
+from videodehaze.live.frame_result import FrameResult
 from videodehaze.server.link import Still
 
 _PREVIEW_INTERVAL = 1 / 16  # However many pages are open, previews are made no more often than this.
@@ -24,7 +24,7 @@ class Stills:
     def __init__(self, view: str, pool: Executor, encoded: Counter[str]) -> None:
         self._view, self._pool, self._encoded = view, pool, encoded
         self._loop = asyncio.get_running_loop()
-        self._latest: tuple[int, Shot] | None = None
+        self._latest: tuple[int, FrameResult] | None = None
         self._arrived = asyncio.Event()
         self._noted = 0.0
         self._waiting = 0
@@ -36,7 +36,7 @@ class Stills:
         """Of the newest frame; 0 before the first."""
         return self._latest[0] if self._latest else 0
 
-    def note(self, shot: Shot) -> None:
+    def note(self, shot: FrameResult) -> None:
         self._latest, self._noted = (self.number + 1, shot), time.monotonic()
         if self._waiting:
             self._loop.call_soon_threadsafe(self._announce)
@@ -67,7 +67,7 @@ class Stills:
         self._arrived.set()
         self._arrived = asyncio.Event()
 
-    async def _shared(self, width: int | None, good_for: float, encode: Callable[[Shot], bytes]) -> Still:
+    async def _shared(self, width: int | None, good_for: float, encode: Callable[[FrameResult], bytes]) -> Still:
         made = self._made.get(width)
         if made and (made.number == self.number or time.monotonic() - made.made < good_for):
             return made
@@ -75,7 +75,7 @@ class Stills:
             self._making[width] = asyncio.create_task(self._make(width, encode))
         return await asyncio.shield(self._making[width])  # One viewer's leaving must not cancel it for the others.
 
-    async def _make(self, width: int | None, encode: Callable[[Shot], bytes]) -> Still:
+    async def _make(self, width: int | None, encode: Callable[[FrameResult], bytes]) -> Still:
         assert self._latest
         (number, shot), began = self._latest, time.monotonic()
         try:
@@ -86,7 +86,7 @@ class Stills:
         return self._made[width]
 
 
-def _preview(shot: Shot, most: int) -> bytes:
+def _preview(shot: FrameResult, most: int) -> bytes:
     width, height = shot.after.size[0] * float(shot.traits.pixel_aspect or 1), shot.after.size[1]
     scale = min(1, most / max(width, height))
     size = max(2, round(width * scale / 2) * 2), max(2, round(height * scale / 2) * 2)

@@ -4,12 +4,12 @@ import asyncio
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
-from videodehaze.live.shot import Shot
+from videodehaze.live.frame_result import FrameResult
 from videodehaze.media.packet_buffer import Cursor
-from videodehaze.media.publishing.chunks import Chunk, ChunkEncoder, head_start
-from videodehaze.memory import free_codecs
+from videodehaze.media.stream.chunks import Chunk, ChunkEncoder, head_start
 from videodehaze.server.config import CameraConfig
 from videodehaze.server.link import Encoded, Link
+from videodehaze.system.memory import free_codecs
 
 
 @dataclass(eq=False)
@@ -39,7 +39,7 @@ class Streamer:
     def want(self, wanted: bool, needs_head_start: bool = False) -> None:
         self._wanted = _Audience(needs_head_start) if wanted else None
 
-    def write(self, shot: Shot) -> None:
+    def write(self, shot: FrameResult) -> None:
         wanted = self._wanted
         if wanted is not self._served or shot.chunks is not (self._cursor.buffer if self._cursor else None):
             self.close()

@@ -1,0 +1,116 @@
+"""What the timeline shows: small pictures, and the haze levels that `scan` finds meanwhile."""
+
+import asyncio
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from weakref import WeakKeyDictionary
+
+from videodehaze.app.library import OpenFile
+from videodehaze.app.preview_request import encoded
+from videodehaze.app.tasks import Task, Tell
+from videodehaze.errors import DehazeError
+from videodehaze.files.scan.levels import measure
+from videodehaze.media.cursor import Cursor
+from videodehaze.system.memory import free_codecs
+
+_MOST_LEVELS = 1000  # About one for each pixel of the timeline.
+_FINEST_STEP = 0.2  # Seconds.
+_LONG = 300.0  # Seconds of video, beyond which keyframes alone are read.
+
+_BOX = 240, 160
+_SLACK = 1 / 24  # Of a video's length. A keyframe that is this near stands in for the frame that is asked for.
+_KEPT_SECONDS = 2.0
+
+
+@dataclass
+class Scan:
+    task: Task
+    levels: list[tuple[float, float, bool]] = field(default_factory=list)  # Seconds, the level, and whether it is hazy.
+    is_done: bool = False
+    warnings: list[str] = field(default_factory=list)
+
+
+class Scans:
+    """One scan runs at a time: that of the file which was last asked for. Finished ones are kept."""
+
+    def __init__(self) -> None:
+        self._scans: WeakKeyDictionary[OpenFile, Scan] = WeakKeyDictionary()
+        self._latest: Scan | None = None
+        self._lock = threading.Lock()
+
+    def of(self, file: OpenFile) -> Scan | None:
+        return self._scans.get(file)
+
+    def start(self, file: OpenFile, length: float | None) -> None:
+        with self._lock:
+            if (known := self.of(file)) and (known.is_done or not known.task.is_cancelled):
+                return
+            self.close()
+            every = max(_FINEST_STEP, length / _MOST_LEVELS) if length else 1.0
+            task = Task(partial(_measure, file.path, every, (length or 0) > _LONG))
+            self._scans[file] = self._latest = Scan(task)
+            threading.Thread(target=_run, args=(self._latest, file.path), name="app-scan", daemon=True).start()
+
+    def close(self) -> None:
+        if self._latest:
+            self._latest.task.cancel()
+
+
+def _run(scan: Scan, path: Path) -> None:
+    try:
+        scan.warnings = scan.task.run(scan.levels.append)
+    except DehazeError as error:
+        if scan.task.is_cancelled:
+            return
+        scan.warnings = [f"its haze could not be measured: {str(error).removeprefix(f'{path}: ')}"]
+    scan.is_done = True
+
+
+def _measure(path: Path, every: float, fast: bool, tell: Tell) -> list[str]:
+    warnings: list[str] = []
+    for level in measure(path, every=every, fast=fast, warn=warnings.append):
+        tell((round(level.seconds, 3), round(level.haze_level, 3), bool(level.hazy)))
+    return [text for text in warnings if not text.startswith("dropped:")]  # Those are for an export to tell.
+
+
+class Thumbnails:
+    """They are made one by one. A timeline asks for a row of them, so the last file stays open for a moment."""
+
+    def __init__(self) -> None:
+        self._worker = ThreadPoolExecutor(1, "app-thumbnails")
+        self._open: tuple[Path, Cursor] | None = None
+        self._closing: asyncio.TimerHandle | None = None
+
+    async def jpeg(self, path: Path, time: float) -> bytes:
+        loop = asyncio.get_running_loop()
+        try:
+            return await loop.run_in_executor(self._worker, self._make, path, time)
+        finally:
+            if self._closing:
+                self._closing.cancel()
+            self._closing = loop.call_later(_KEPT_SECONDS, self._worker.submit, self._close_file)
+
+    def close(self) -> None:
+        if self._closing:
+            self._closing.cancel()
+        self._worker.shutdown(cancel_futures=True)
+        self._close_file()
+
+    def _make(self, path: Path, time: float) -> bytes:
+        if not self._open or self._open[0] != path:
+            self._close_file()
+            self._open = path, Cursor(path)
+        cursor = self._open[1]
+        cursor.approach(time)
+        while cursor.advance(time - _SLACK * (cursor.length or time)):
+            pass
+        return encoded(cursor.display.show(cursor.picture, _BOX))
+
+    def _close_file(self) -> None:
+        if self._open:
+            self._open[1].close()
+            self._open = None
+            free_codecs()

@@ -1,0 +1,117 @@
+"""The controls of the look. They are folded into a grade's maps, so the full frame takes no extra pass."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from videodehaze.core.grade import Clearing, Grade
+from videodehaze.core.guided_upsample import fit_lines
+from videodehaze.core.jit import kernel
+from videodehaze.core.kernels.fixed import ONE, ZERO, f32
+from videodehaze.core.kernels.grid import open_grid, sample_one, seek
+from videodehaze.core.kernels.vectors import prefer_wide_vectors
+from videodehaze.settings import Settings
+
+_GLIDE = 0.4  # Seconds that a control takes to move by 1.
+_GAMMA = 2.2
+_WARM = np.array([-0.17, 0.1], np.float32)[:, None, None]  # What a warmth of 1 adds to (B - Y) / Y and (R - Y) / Y.
+_LAMP_ABOVE_LIGHT, _DIMMEST_LAMP = 0.15, 0.8
+
+
+class Look(NamedTuple):
+    """The controls as they stand in one frame, on their way to the settings."""
+
+    always: float = 0
+    warmth: float = 0
+    saturation: float = 1
+    brightness: float = 0
+    keep_distance: float = 0
+    region: tuple[float, ...] = (0, 0, 1, 1)
+    # Of the region's top, bottom, left and right, as shares of its height and width.
+    soft_edges: tuple[float, ...] = (0, 0, 0, 0)
+
+    @classmethod
+    def of(cls, settings: Settings) -> "Look":
+        controls = settings.always, settings.warmth, settings.saturation, settings.brightness, settings.keep_distance
+        return cls(*map(float, controls), settings.region or _PLAIN.region)  # type: ignore[call-arg, arg-type]
+
+    def towards(self, goal: "Look", seconds: float) -> "Look":
+        def moved(old: float, new: float) -> float:
+            return min(max(new, old - seconds / _GLIDE), old + seconds / _GLIDE)
+
+        if self == goal:
+            return self
+        return Look(*map(moved, self[:5], goal[:5]), tuple(map(moved, self.region, goal.region)))  # type: ignore[call-arg, arg-type]
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether a method's own result stays as it is."""
+        return self[1:5] == _PLAIN[1:5] and not any(self.soft_edges)
+
+
+_PLAIN = Look()
+
+
+def graded(clearing: Clearing, luma: np.ndarray, look: Look, effect: float, strength: float) -> Grade:
+    """Apply the controls to a cleared thumbnail, which is changed, and describe it for the full frame."""
+    lamp = min(max(clearing.light + _LAMP_ABOVE_LIGHT, _DIMMEST_LAMP), 1.0)
+    if not look.is_plain:
+        share = effect * min(4 * strength, 1)  # So that the controls fade out before a strength of 0 stops them.
+        exposure = 2 ** (look.brightness * share / _GAMMA)
+        cleared = _share_cleared(clearing.transmission, look.keep_distance)
+        steer(luma, clearing.lumas, cleared[None], *_fades(luma.shape, look.soft_edges), exposure)
+        _steer_colors(clearing.colors, cleared, exposure, look, share)
+        lamp += min(4 * abs(look.saturation - 1), 1) * share  # Lamps change their saturation like all else.
+    return Grade(fit_lines(luma, clearing.lumas), clearing.colors, clearing.light, lamp)
+
+
+def _share_cleared(transmission: np.ndarray, keep_distance: float) -> np.ndarray:
+    """Far and near are relative to this picture, since in dense fog even the nearest things are veiled."""
+    if not keep_distance:
+        return np.ones(transmission.shape, np.float32)
+    farthest, nearest = transmission.min(), transmission.max()
+    far = ((nearest - transmission) * (1.8 / (nearest - farthest + 0.08)) - 0.35).clip(0, 1)
+    return 1 - keep_distance * far * far * (3 - 2 * far)
+
+
+def _fades(shape: tuple[int, ...], soft_edges: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """Return the share of the change that each row and each column gets."""
+
+    def fade(count: int, start: float, end: float) -> np.ndarray:
+        shares = np.ones(count, np.float32)
+        for width, side in (start, shares), (end, shares[::-1]):
+            if width:
+                ramp = np.arange(length := min(round(width * count) + 1, count), dtype=np.float32) / length
+                side[:length] *= ramp * ramp * (3 - 2 * ramp)
+        return shares
+
+    return fade(shape[0], *soft_edges[:2]), fade(shape[1], *soft_edges[2:])
+
+
+@kernel
+def steer(
+    luma: np.ndarray, lumas: np.ndarray, cleared: np.ndarray, down: np.ndarray, across: np.ndarray, exposure: float
+) -> None:
+    prefer_wide_vectors()
+    height, width = luma.shape
+    grid, roll_off = open_grid(cleared, width, ZERO), f32(max(exposure - 1, 0))
+    for y in range(height):
+        rows = seek(grid, y, height, width)
+        for x in range(width):
+            level, share, fade = luma[y, x], sample_one(grid, rows, 0, x), down[y] * across[x]
+            value, gain = level + share * (lumas[0, y, x] - level), ONE + share * (lumas[1, y, x] - ONE)
+            squeeze = ONE / (ONE + roll_off * value * value)  # White stays white.
+            gain *= f32(exposure) * squeeze * (f32(2) * squeeze - ONE)
+            lumas[0, y, x] = level + fade * (f32(exposure) * value * squeeze - level)
+            lumas[1, y, x] = ONE + fade * (gain - ONE)
+
+
+def _steer_colors(colors: np.ndarray, cleared: np.ndarray, exposure: float, look: Look, share: float) -> None:
+    gain, tints, shifts = colors[0], colors[1:3], colors[3:]
+    saturation = 1 + (look.saturation - 1) * share
+    gain[...] = ((gain - 1) * cleared + 1) * (saturation * exposure / (1 + max(exposure - 1, 0) / 4))
+    shifts[...] = shifts * cleared * saturation + tints * (saturation - 1) + _WARM * (look.warmth * share)
+    if any(look.soft_edges):
+        fade = np.outer(*_fades(gain.shape, look.soft_edges))
+        gain[...] = (gain - 1) * fade + 1
+        shifts *= fade

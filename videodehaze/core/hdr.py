@@ -1,0 +1,82 @@
+"""Let the methods, which expect ordinary gamma, work on HLG and PQ.
+
+The thumbnail is tone-mapped, and what is found there is mapped back. The frame itself stays in its own signal.
+"""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from videodehaze.core.grade import Grade, Haze
+
+_STEPS = 4095
+_WHITE_NITS = 203  # Diffuse white in ITU-R BT.2408.
+_DARKEST, _BRIGHTEST = 0.04, 0.9  # Past these, a small step in gamma is a huge one in the signal.
+
+
+def to_gamma(signal: np.ndarray, transfer: str) -> np.ndarray:
+    """Return an HDR signal from 0 to 1 as an ordinary display would show it."""
+    return _look_up(_tables(transfer)[0], signal)
+
+
+def from_gamma(levels: np.ndarray, transfer: str) -> np.ndarray:
+    return _look_up(_tables(transfer)[1], levels)
+
+
+def to_signal(found: Haze | Grade, luma: np.ndarray, transfer: str) -> Haze | Grade:
+    """Restate what was found on a tone-mapped thumbnail, whose luma is given, for the frame's own signal."""
+    if isinstance(found, Haze):
+        return haze_in_signal(found, luma, transfer)
+    gain, offset = found.lines
+    cleared = np.clip(gain * luma + offset, np.minimum(luma, _DARKEST), np.maximum(luma, _BRIGHTEST))
+    return replace(
+        found,
+        lines=np.stack([gain, from_gamma(cleared, transfer) - gain * from_gamma(luma, transfer)]),
+        colors=found.colors * color_scales(found.light, transfer),
+    )
+
+
+def haze_in_signal(haze: Haze, luma: np.ndarray, transfer: str) -> Haze:
+    signal, elasticity = from_gamma(luma, transfer), _elasticity(0.5, transfer)
+    slope = haze.slope * luma / np.maximum(signal, 1e-3) / elasticity
+    return replace(
+        haze,
+        slope=slope,
+        offset=haze.slope * luma + haze.offset - slope * signal,
+        airlight=from_gamma(haze.airlight, transfer),
+        exposure=haze.exposure**elasticity,
+    )
+
+
+def nits_of(signal: np.ndarray, transfer: str) -> np.ndarray:
+    """Return the light that a signal from 0 to 1 stands for, by the formulas of ITU-R BT.2100."""
+    if transfer == "pq":
+        root = signal ** (1 / 78.84375)
+        return 10_000 * (np.maximum(root - 0.8359375, 0) / (18.8515625 - 18.6875 * root)) ** (1 / 0.1593017578125)
+    scene = np.where(signal <= 0.5, signal**2 / 3, (np.exp((signal - 0.55991073) / 0.17883277) + 0.28466892) / 12)
+    return 1000 * scene**1.2
+
+
+def color_scales(light: float, transfer: str) -> np.ndarray:
+    """The gain of colour is the same in the signal, and tints are not."""
+    return np.array([1, *[_elasticity(min(light, _BRIGHTEST), transfer)] * 4], np.float32)[:, None, None]
+
+
+def _elasticity(level: float, transfer: str) -> float:
+    """Return how many percent the signal moves for one percent in gamma."""
+    low, high = (_tables(transfer)[1][round(level * share * _STEPS)] for share in (0.9, 1))
+    return float(np.log(high / low) / np.log(1 / 0.9))
+
+
+def _look_up(table: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    return table.take((levels * _STEPS + 0.5).astype(np.int32), mode="clip")
+
+
+@cache
+def _tables(transfer: str) -> tuple[np.ndarray, np.ndarray]:
+    """Return the tone curve and its inverse."""
+    signal = np.linspace(0, 1, _STEPS + 1)
+    nits = nits_of(signal, transfer)
+    gamma = (nits / (nits + 0.6 * _WHITE_NITS)) ** (1 / 2.2)
+    return gamma.astype(np.float32), np.interp(signal, gamma, signal).astype(np.float32)

@@ -1,0 +1,50 @@
+"""Hand functions to numba: through its internals in the releases that were tried, and else through `njit` alone."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+
+from videodehaze.core.jit.notes import announce_no_cache
+from videodehaze.core.jit.sources import stamp
+
+_OLDEST_TRIED, _NEWEST_TRIED = (0, 61), (0, 68)
+_OPTIONS = {"nogil": True, "fastmath": True, "error_model": "numpy"}
+
+
+def is_known() -> bool:
+    return _OLDEST_TRIED <= tuple(numba.version_info.short) <= _NEWEST_TRIED
+
+
+def for_python(function: Any, before_compiling: Callable[[], None]) -> Any:
+    if not is_known():
+        return _with_numbas_cache(function)
+    from videodehaze.core.jit.cache import KernelCache
+
+    dispatcher = numba.njit(no_cfunc_wrapper=True, _nrt=True, **_OPTIONS)(function)
+    dispatcher._cache = KernelCache(function, before_compiling)
+    return dispatcher
+
+
+def for_kernels(function: Any, is_inline: bool) -> Any:
+    options = _OPTIONS | {"forceinline": is_inline}
+    if not is_known():
+        return numba.njit(**options)(function)
+    from videodehaze.core.jit.linking import BitcodeCompiler
+
+    options |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": not is_inline}
+    linked = numba.njit(pipeline_class=BitcodeCompiler, **options)(function)
+    resolve = linked.get_call_template
+    # Left alone, numba compiles a function again for each integer constant that a kernel passes to it.
+    linked.get_call_template = lambda arguments, named: resolve(tuple(map(numba.types.unliteral, arguments)), named)
+    return linked
+
+
+def _with_numbas_cache(function: Any) -> Any:
+    # That cache goes by the name, and would not notice a new helper in another file.
+    function.__qualname__ = f"{function.__name__}_{stamp(function)[:16]}"
+    try:
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:
+        announce_no_cache()
+        return numba.njit(**_OPTIONS)(function)

@@ -1,0 +1,95 @@
+"""Arithmetic that is 16-bit fixed point for 8-bit frames and float32 for deeper ones, so that one kernel serves both.
+
+Sixteen bits put twice as many samples in a vector. A level counts sixteenths of an 8-bit code. numba's own operators
+widen integers to 64 bits, and LLVM does not always narrow them again, so even sums are spelled as functions.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from videodehaze.core.jit import inline
+from videodehaze.core.kernels.vectors import Vector, repeated
+
+Number = Any  # np.int16 or np.float32, or a Vector of either.
+Build = Callable[..., Any]
+
+f32 = np.float32
+ZERO, ONE = f32(0), f32(1)
+LEVEL_BITS = 4
+
+
+def _operation(for_integers: Build, for_floats: Build) -> Any:
+    """Make a function of two numbers out of its instructions. The first number's type chooses between them.
+
+    If either is a vector, so is the result.
+    """
+
+    def typed(typing_context: Any, first: Any, second: Any) -> Any:
+        whole = isinstance(getattr(first, "dtype", first), types.Integer)
+        single = types.int16 if whole else types.float32
+        kinds = [Vector(single) if isinstance(given, Vector) else single for given in (first, second)]
+        result = kinds[0] if isinstance(first, Vector) else kinds[1]
+
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            pairs = zip(arguments, kinds, strict=True)
+            a, b = (value if kind == result else repeated(builder, value, result.lanes) for value, kind in pairs)
+            return (for_integers if whole else for_floats)(builder, a, b)
+
+        return result(*kinds), generate
+
+    return intrinsic(typed)
+
+
+def _product(builder: Any, a: Any, b: Any) -> Any:
+    return builder.fmul(a, b, flags=["fast"])
+
+
+def _quotient(builder: Any, a: Any, b: Any) -> Any:
+    return builder.fdiv(a, b, flags=["fast"])
+
+
+def _upper_half(builder: Any, a: Any, b: Any) -> Any:
+    wide = ir.VectorType(ir.IntType(32), a.type.count) if isinstance(a.type, ir.VectorType) else ir.IntType(32)
+    return builder.trunc(builder.ashr(builder.mul(builder.sext(a, wide), builder.sext(b, wide)), wide(16)), a.type)
+
+
+# a * b / 65536, rounded down. Every vector instruction set has it.
+high = _operation(_upper_half, lambda builder, a, b: _product(builder, a, _product(builder, b, b.type(2.0**-16))))
+plus = _operation(lambda builder, a, b: builder.add(a, b), lambda builder, a, b: builder.fadd(a, b, flags=["fast"]))
+minus = _operation(lambda builder, a, b: builder.sub(a, b), lambda builder, a, b: builder.fsub(a, b, flags=["fast"]))
+times = _operation(lambda builder, a, b: builder.mul(a, b), _product)
+least = _operation(
+    lambda builder, a, b: builder.select(builder.icmp_signed("<", a, b), a, b),
+    lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b, flags=["fast"]), a, b),
+)
+most = _operation(
+    lambda builder, a, b: builder.select(builder.icmp_signed(">", a, b), a, b),
+    lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b, flags=["fast"]), a, b),
+)
+
+
+# `unit` is the levels in a code. For 8 bits that is known, and a shift does.
+_scaled = _operation(lambda builder, unit, code: builder.shl(code, code.type(LEVEL_BITS)), _product)
+to_code = _operation(
+    lambda builder, level, unit: builder.ashr(
+        builder.add(level, unit.type(1 << LEVEL_BITS - 1)), unit.type(LEVEL_BITS)
+    ),
+    lambda builder, level, unit: builder.fadd(_quotient(builder, level, unit), unit.type(0.5), flags=["fast"]),
+)
+
+
+@inline
+def to_level(code: Any, unit: Number) -> Number:
+    return _scaled(unit, code)
+
+
+@cache
+def one_for(dtype: np.dtype) -> Number:
+    """Return 1 as the kind of number that suits samples of this type."""
+    return np.int16(1) if dtype == np.uint8 else np.float32(1)

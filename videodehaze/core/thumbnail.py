@@ -1,0 +1,109 @@
+"""Reduce a frame of any kind to the thumbnail that methods analyse."""
+
+from functools import cache
+
+import numpy as np
+
+from videodehaze.core import hdr, sampled_rows
+from videodehaze.core.color import Color, bgr_to_ycc, ycc_to_bgr
+from videodehaze.core.frame import Frame
+from videodehaze.core.grade import Scene
+from videodehaze.core.kernels.shrink import cells_for, shrink
+from videodehaze.core.noise import measure_noise
+from videodehaze.core.workers import Workers
+
+_REMEMBERED_FRAMES = 100
+
+
+class ColorDemand:
+    """Whether someone has lately asked for the colours of a frame that had gone. If so, they are measured in time."""
+
+    def __init__(self) -> None:
+        self.frames_left = 0
+
+
+class Thumbnail:
+    """One frame as a method sees it, with the attributes of a Scene. Nothing is measured until it is asked for."""
+
+    def __init__(
+        self, frame: Frame, rows: np.ndarray, long_side: int | str, elapsed: float | None, time: float, workers: Workers
+    ) -> None:
+        self.shape = thumbnail_shape(frame, long_side)
+        self.scale, self.elapsed, self.time = max(self.shape) / max(frame.size), elapsed, time
+        self.orientation, self.is_panorama = frame.orientation, frame.is_panorama
+        self.color = frame.color
+        self._frame: Frame | None = frame
+        self._sampled = rows, tuple([plane.shape for plane in frame.planes]), frame.color
+        self._workers: Workers | None = workers
+        self._demand: ColorDemand | None = None
+        self._small: np.ndarray | None = None
+
+    @property
+    def bgr(self) -> np.ndarray:
+        if self._demand:
+            self._demand.frames_left = _REMEMBERED_FRAMES
+        small = self._small
+        if small is None or len(small) == 1:
+            whole = self._reduce(self.shape)
+            if small is not None:
+                whole[3] = small[0]
+            self._small = small = whole
+        return small[:3]
+
+    @property
+    def luma(self) -> np.ndarray:
+        if self._small is None:
+            self._small = self._reduce(self.shape, luma_only=True)
+        return self._small[-1]
+
+    def square(self, side: int) -> np.ndarray:
+        """Return blue, green, red and luma stretched to a square, whatever the thumbnail's own size."""
+        return self._reduce((side, side))
+
+    def measure_noise(self) -> float:
+        assert self._frame
+        return measure_noise(self._frame)
+
+    def scene(self) -> Scene:
+        return Scene(self.bgr, self.luma, self.scale, self.elapsed)
+
+    def release(self, demand: ColorDemand) -> None:
+        """The caller may change the frame from now on, so its sampled rows stand in for it."""
+        if demand.frames_left > 0:
+            demand.frames_left -= 1
+            _ = self.bgr
+        self._frame, self._workers, self._demand = None, None, demand
+
+    def _reduce(self, shape: tuple[int, int], luma_only: bool = False) -> np.ndarray:
+        frame = self._frame or sampled_rows.as_frame(*self._sampled)
+        small = reduced(frame, shape, self._workers or Workers(1), luma_only=luma_only)
+        return small if frame.color.transfer == "sdr" else hdr.to_gamma(small, frame.color.transfer)
+
+
+def thumbnail_shape(frame: Frame, long_side: int | str) -> tuple[int, int]:
+    height, width = frame.size
+    scale = 1 if isinstance(long_side, str) else min(1, long_side / max(height, width))
+    return max(1, round(height * scale)), max(1, round(width * scale))
+
+
+def reduced(frame: Frame, shape: tuple[int, int], workers: Workers, *, luma_only: bool = False) -> np.ndarray:
+    """Return blue, green, red and luma in this shape, from 0 to 1. For luma alone, no plane of chroma is read."""
+    channels, count = 3 if frame.is_bgr else 1, len(frame.planes)
+    matrix = decoding(frame.color, channels, count)[3 * luma_only :]
+    cells = cells_for(*frame.size, *shape), cells_for(*frame.planes[-1].shape[:2], *shape)
+    small, planes = np.empty((len(matrix), *shape), np.float32), frame.views * (3 // count)
+    pixels = frame.size[0] * frame.size[1]
+    workers.share(shrink, pixels, planes, 1 if luma_only else count, channels, cells, matrix, small)
+    return small
+
+
+@cache
+def decoding(color: Color, channels: int, planes: int) -> np.ndarray:
+    """Return the 4 x 4 matrix from three codes and a 1 to blue, green, red and luma."""
+    if channels == 3:
+        mixing, zeros = np.vstack([np.eye(3), bgr_to_ycc(color.matrix)[0]]) / color.peak, [0, 0, 0]
+    else:
+        chroma = 1 / color.chroma_span if planes == 3 else 0
+        mixing = np.vstack([ycc_to_bgr(color.matrix), [1, 0, 0]]) * [1 / color.luma_span, chroma, chroma]
+        zeros = [color.black, color.neutral, color.neutral]
+    return np.column_stack([mixing, -mixing @ zeros]).astype(np.float32)

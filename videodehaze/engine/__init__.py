@@ -1,0 +1,1 @@
+"""Take decoded pictures through a dehazer, for every command alike."""

@@ -1,0 +1,175 @@
+"""Load or compile the kernels that a stream will need, before its frames depend on them.
+
+They are compiled in a child process, which is this module run by itself. A thread would fight the frames for the GIL,
+and the compiler's memory would stay with the stream for good.
+"""
+
+import os
+import pickle
+import subprocess
+import threading
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from videodehaze.core.auto.motion import carry
+from videodehaze.core.auto.outputs import CELLS
+from videodehaze.core.color import Color
+from videodehaze.core.controls import Look, graded
+from videodehaze.core.dehazer import Dehazer
+from videodehaze.core.filters import matting
+from videodehaze.core.frame import Frame
+from videodehaze.core.grade import Clearing
+from videodehaze.core.jit import UncachedError, cached_only
+from videodehaze.core.jit.notes import announce_compiling
+from videodehaze.core.kernels.vectors import FLOATS
+from videodehaze.core.restore import restore
+from videodehaze.core.workers import Workers
+from videodehaze.engine.processor import dehaze_picture
+from videodehaze.errors import DependencyError, MediaError
+from videodehaze.media.picture import FieldOrder, Picture
+from videodehaze.settings import Settings
+from videodehaze.settings.methods import PUBLISHED
+from videodehaze.system.child_process import end_child, start_child, take_input
+
+_SIZE = 256, 144
+
+_one_child = threading.Lock()
+
+_WAIT = "VIDEODEHAZE_WAIT_FOR_KERNELS"
+
+
+class Warmup(NamedTuple):
+    settings: Settings
+    pixel_format: str
+    color: Color | None
+    field_order: FieldOrder | None
+    is_steerable: bool  # The controls of the look may be changed while the stream runs.
+
+    @classmethod
+    def of(cls, settings: Settings, like: Picture | None, is_steerable: bool) -> "Warmup":
+        """Return the one for frames of the same kind as `like`, or of the usual kind."""
+        # The real picture may well be clear, and then most kernels would not run until the fog comes.
+        region = settings.region and (0.25, 0.25, 0.5, 0.5)
+        settings = replace(settings, always=True, strength=1.0, smoothing=1.0, threads=1, region=region)
+        if is_steerable:
+            settings = replace(settings, warmth=0.0, saturation=1.0, brightness=0.0, keep_distance=0.0, region=None)
+        if like is None:
+            return cls(settings, "yuv420p", None, None, is_steerable)
+        return cls(settings, like.frame.format.name, like.color, like.field_order, is_steerable)
+
+    def run(self) -> None:
+        dehazer, picture = Dehazer(settings=self.settings), self._picture()
+        for timestamp in 0.0, 0.1:
+            dehaze_picture(dehazer, replace(picture, timestamp=timestamp))
+        if self.is_steerable:
+            dehazer.update(warmth=1)
+            dehaze_picture(dehazer, picture, again=True)
+
+    def run_from_the_end(self) -> None:
+        """Call the kernels that `run` comes to last, so that a second core can compile those meanwhile."""
+        picture, cells = self._picture(), np.zeros((CELLS, CELLS), np.float32)
+        clearing = Clearing(np.array([cells] * 2), np.array([cells] * 5), cells, 1.0)
+        frame = Frame(picture.planes, picture.color)
+        restore(frame, frame.target(None), graded(clearing, cells, Look(), 1, 1), self.settings, Workers(1))
+        flow = np.zeros((2, CELLS // 2, CELLS // 2), np.float32)
+        carry(cells, cells, flow, np.zeros((2, CELLS, CELLS, FLOATS), np.float32), False)
+
+    def _picture(self) -> Picture:
+        picture = Picture.from_array(_scene()).converted(self.pixel_format)
+        return replace(picture, color=self.color or picture.color, field_order=self.field_order)
+
+
+def _scene() -> np.ndarray:
+    width, height = _SIZE
+    return np.random.default_rng(0).integers(120, 200, (height // 4, width // 4, 3), np.uint8).repeat(4, 0).repeat(4, 1)
+
+
+_loaded: set[Warmup] = set()
+
+
+def load_cached(warmup: Warmup) -> bool:
+    """Load the kernels, and return True, unless one of them would have to be compiled."""
+    if warmup not in _loaded:
+        with suppress(UncachedError), cached_only():
+            warmup.run()
+            _loaded.add(warmup)
+    return warmup in _loaded
+
+
+def load_or_compile(warmup: Warmup, cores: int = 1) -> None:
+    """What the child fails to cache, for whatever reason, is compiled on this thread."""
+    if load_cached(warmup):
+        return
+    with _one_child:
+        if load_cached(warmup):  # Another stream has just had them compiled.
+            return
+        announce_compiling()
+        with suppress(MediaError, OSError):
+            _run_in_children([warmup.run, warmup.run_from_the_end] if cores > 1 else [warmup.run])
+        warmup.run()
+        _loaded.add(warmup)
+
+
+def _run_in_children(jobs: list[Callable[[], None]]) -> None:
+    """Wait for the first job. The others only help it."""
+    with ExitStack() as ending:
+        children = []
+        for job in jobs:
+            children.append(child := start_child(__name__, "compile", stdout=subprocess.DEVNULL))
+            ending.callback(end_child, child, 0)
+            assert child.stdin
+            pickle.dump(job, child.stdin)
+            child.stdin.flush()
+        children[0].wait()
+
+
+def _work() -> None:
+    def end_with_parent() -> None:
+        pipe.read(1)
+        os._exit(0)
+
+    pipe = take_input()
+    job = pickle.load(pipe)
+    threading.Thread(target=end_with_parent, daemon=True).start()
+    job()
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    _work()
+
+
+def is_available(method: str) -> bool:
+    return method not in PUBLISHED or not PUBLISHED[method].needs_matting or matting.is_installed()
+
+
+def check_available(method: str) -> None:
+    if not is_available(method):
+        raise DependencyError(matting.INSTALL_ADVICE)
+
+
+def warm_up(settings: Settings, like: Picture | None = None) -> None:
+    """Get ready for frames of the same kind as `like`. In a first run, this waits for the compiler."""
+    check_available(settings.method)
+    load_or_compile(Warmup.of(settings, like, is_steerable=True))
+
+
+def warm_up_in_background(settings: Settings, like: Picture | None = None) -> threading.Event:
+    """Return an event that is set once the kernels are ready. Until then, a stream passes its frames on untouched."""
+    check_available(settings.method)
+    ready = threading.Event()
+
+    def work() -> None:
+        with suppress(Exception):  # The first frame that is dehazed meets the same error, and reports it.
+            warm_up(settings, like)
+        ready.set()
+
+    if os.environ.get(_WAIT) == "1" or load_cached(Warmup.of(settings, like, is_steerable=True)):
+        work()
+    else:
+        threading.Thread(target=work, name="videodehaze-compile", daemon=True).start()
+    return ready

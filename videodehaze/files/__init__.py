@@ -1,0 +1,1 @@
+"""The commands that work through files: convert, scan and compare, for one file or for many."""

@@ -1,0 +1,78 @@
+"""What a piece tells of itself, and whether it follows another without a seam that shows."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from videodehaze.files.convert.pieces.identity import checksum_of
+from videodehaze.files.convert.stats import Stats
+from videodehaze.media.picture import Picture
+from videodehaze.media.write.pieces import read_note
+
+_SAMPLES = 32  # Along each side of a plane.
+_MOST_ERROR = 10 ** (-45 / 20)  # As a share of white, which is 45 dB.
+_MOST_SHIFT = 0.5 / 255  # Of the mean.
+
+
+@dataclass(frozen=True)
+class Mark:
+    """One frame, as two neighbouring pieces both make it: it is the last of one, and ends the warming of the next."""
+
+    time: float
+    decoded: str
+    planes: list[str]  # Samples of the result, as hexadecimal 16-bit numbers.
+    peak: int
+
+    @classmethod
+    def of(cls, decoded: Picture, result: Picture) -> "Mark":
+        planes = [_sample(plane).astype("<u2").tobytes().hex() for plane in result.planes]
+        return cls(decoded.timestamp, f"{checksum_of(decoded)} {decoded.field_order}", planes, int(result.color.peak))
+
+    def matches(self, other: "Mark") -> bool:
+        if (self.time, self.decoded) != (other.time, other.decoded):
+            return False
+        errors = ((_values(a) - _values(b)) / self.peak for a, b in zip(self.planes, other.planes, strict=True))
+        return all(np.mean(error**2) <= _MOST_ERROR**2 and abs(error.mean()) <= _MOST_SHIFT for error in errors)
+
+
+@dataclass(frozen=True)
+class Note:
+    stats: Stats
+    damaged: int  # Packets.
+    warnings: list[str]
+    header: str  # The encoder's.
+    warmed_as: int  # The piece from whose keyframe the dehazer ran without a break.
+    before: Mark | None
+    last: Mark | None
+
+    @classmethod
+    def read(cls, file: BinaryIO) -> "Note":
+        fields = read_note(file)
+        for name in ("before", "last"):
+            fields[name] = fields[name] and Mark(**fields[name])
+        fields["stats"] = Stats(**fields["stats"])
+        return cls(**fields)
+
+    @classmethod
+    def of(cls, path: Path) -> "Note":
+        with path.open("rb") as file:
+            return cls.read(file)
+
+    def begins_after(self, mark: Mark | None) -> bool:
+        return bool(self.before and mark and self.before.matches(mark))
+
+    def follows(self, other: "Note") -> bool:
+        """Pieces that were read in the same way belong together, though a decoder may hide damage differently."""
+        is_next = bool(self.before and other.last and self.before.time == other.last.time)
+        return (is_next and self.warmed_as == other.warmed_as) or self.begins_after(other.last)
+
+
+def _sample(plane: np.ndarray) -> np.ndarray:
+    rows, columns = ((2 * np.arange(_SAMPLES) + 1) * side // (2 * _SAMPLES) for side in plane.shape[:2])
+    return plane[np.ix_(rows, columns)]
+
+
+def _values(samples: str) -> np.ndarray:
+    return np.frombuffer(bytes.fromhex(samples), "<u2").astype(float)

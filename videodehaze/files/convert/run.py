@@ -1,0 +1,235 @@
+"""Carry out one job: in pieces, or else in one go that reads, dehazes and writes, each on its own thread."""
+
+import contextlib
+import logging
+import math
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from videodehaze.engine.pipeline import Pipeline
+from videodehaze.engine.precompile import Warmup, load_or_compile
+from videodehaze.errors import MediaError, Warn
+from videodehaze.files.convert.checks import (
+    check_job,
+    extension_of,
+    input_pattern,
+    makes_one_image,
+    pattern_of,
+    shows_a_moment,
+)
+from videodehaze.files.convert.job import Job, Report
+from videodehaze.files.convert.origin import Part, note_origin
+from videodehaze.files.convert.pieces import Uncuttable
+from videodehaze.files.convert.pieces.folder import holding
+from videodehaze.files.convert.pieces.plan import Plan, plan_for
+from videodehaze.files.convert.pieces.pool import Crew, on_this_machine
+from videodehaze.files.convert.pieces.run import PiecewiseRun
+from videodehaze.files.convert.record import write_record
+from videodehaze.files.convert.skip_clear import spared
+from videodehaze.files.convert.stats import Stats
+from videodehaze.files.convert.steps import Progress, Renderer, view_of, wait_out
+from videodehaze.media.containers import STILLS, container_for
+from videodehaze.media.read.inputs import PIPE, open_input, reading
+from videodehaze.media.read.seeking import MomentReader
+from videodehaze.media.read.video_reader import VideoReader
+from videodehaze.media.reader import DemuxedFrame, Reader
+from videodehaze.media.stream_info import StreamInfo
+from videodehaze.media.write.codecs import encoder_threads, usable_cores
+from videodehaze.media.write.file_tags import Stamp
+from videodehaze.media.write.outputs import Making, Output, VideoOutput, turned_upright
+from videodehaze.system.memory import free_codecs
+
+log = logging.getLogger("videodehaze")
+
+_INSTANT = 1e-3  # Seconds, in which no second frame begins.
+
+
+class Conversion:
+    """`progress` is called for each frame, with the count so far and the share that is done, if that is known.
+
+    `check` is called often, also while no frame is made. Either may raise to end the run.
+    """
+
+    def __init__(
+        self,
+        job: Job,
+        progress: Progress | None = None,
+        warn: Warn | None = None,
+        check: Callable[[], None] = lambda: None,
+    ) -> None:
+        self._job, self._progress, self._forward, self._check = _on_a_whole_image(job), progress, warn, check
+        self._view, self._is_numbered = view_of(job.options), bool(pattern_of(job))
+        self._warnings: list[str] = []
+        self._tally, self._resumed = Stats(), 0
+        self._numbers: list[int] = []  # Of the images that are written.
+
+    def run(self, crew: Crew | None = None) -> Report:
+        """With a `crew` that makes the pieces elsewhere, raises Uncuttable rather than do the work here."""
+        began = time.monotonic()
+        job = self._job
+        check_job(job)
+        report = spared(job, self._progress, self._check, self._warn) if job.options.if_clear != "convert" else None
+        report = report or self._convert(crew)
+        report = replace(report, seconds=time.monotonic() - began, warnings=tuple(self._warnings))
+        if job.options.record and report.status != "skipped":
+            write_record(job, report, self._numbers)
+        return report
+
+    def _convert(self, crew: Crew | None) -> Report:
+        job = self._job
+        try:
+            with self._open_input() as reader:
+                with reading(job.source):
+                    plan = plan_for(job, reader, self._check) if isinstance(reader, VideoReader) else None
+                if isinstance(reader, VideoReader):
+                    free_codecs()  # Those of the videos before it, in a folder.
+                self._compile_elsewhere(reader, crew)
+                if plan:
+                    self._in_pieces(plan, crew or on_this_machine)
+                elif crew:
+                    raise Uncuttable
+                else:
+                    self._in_one_go()
+        except Uncuttable as reason:
+            if crew:
+                raise
+            log.info("%s: starting again in one piece, because %s", job.source, reason)
+            with self._open_input():
+                self._in_one_go()
+        if PIPE not in (job.source, job.target):
+            note_origin(job, Part.of(job.options) if isinstance(self._reader, VideoReader) else Part())
+        return Report(
+            job.source, job.target, "done", self._tally.frames, resumed=self._resumed, **self._tally.findings()
+        )
+
+    def __iter__(self) -> Iterator[DemuxedFrame]:
+        with reading(self._job.source):
+            for demuxed in self._reader:
+                yield demuxed if self._output.keeps_orientation else turned_upright(demuxed)
+
+    def interrupt(self) -> None:
+        self._reader.interrupt()
+
+    def _compile_elsewhere(self, reader: Reader, crew: Crew | None) -> None:
+        """Or the compiler's memory would add to the encoder's."""
+        job = self._job
+        is_alone = not crew and job.sharers == 1
+        if not (is_alone and isinstance(reader, VideoReader)) or makes_one_image(job):
+            return
+        with reading(job.source):
+            like = reader.opening.picture
+        load_or_compile(Warmup.of(job.options.settings, like, is_steerable=False), usable_cores())
+
+    def _in_one_go(self) -> None:
+        self._renderer = Renderer(self._job)
+        self._output = self._open_output(self._reader)
+        try:
+            self._renderer.preroll(self._reader, upright=not self._output.keeps_orientation, check=self._check)
+            self._pump()
+            self._output.publish()
+        finally:
+            self._output.discard()
+
+    def _in_pieces(self, plan: Plan, crew: Crew) -> None:
+        run = PiecewiseRun(plan, crew, self._progress, self._check, self._warn)
+        with holding(self._job.target, self._check):
+            output = self._open_output(self._reader)
+            assert isinstance(output, VideoOutput) and isinstance(self._reader, VideoReader)
+            try:
+                run.fill(output, self._reader)
+            except BaseException:
+                output.abandon()
+                raise
+            else:
+                output.close()
+                output.publish()
+            finally:
+                output.discard()
+        self._tally, self._resumed = run.stats, run.resumed
+
+    def _open_input(self) -> Reader:
+        job, options = self._job, self._job.options
+        is_moment = shows_a_moment(job)
+        with reading(job.source):
+            self._reader = open_input(
+                job.source,
+                start=options.start,
+                duration=_INSTANT if is_moment else options.duration,
+                rate=options.rate,
+                as_still=makes_one_image(job),
+                warn=self._warn,
+                video=MomentReader if is_moment else VideoReader,
+            )
+        return self._reader
+
+    def _open_output(self, reader: Reader) -> Output:
+        job, options, extension = self._job, self._job.options, extension_of(self._job)
+        making = Making(options.overwrite, self._modified() if options.keep_mtime else {}, Stamp.of(options.settings))
+        if extension in STILLS:
+            from videodehaze.media.write.image_writer import ImageOutput  # Videos do not wait for Pillow to load.
+
+            return ImageOutput(job.target, pattern_of(job), extension, reader, self._view, making, self._warn)
+        kind, threads = container_for(extension), encoder_threads(job.sharers, options.settings)
+        return VideoOutput(job.target, kind, reader, options.settings, making, threads=threads, warn=self._warn)
+
+    def _modified(self) -> dict[int | None, int]:
+        job = self._job
+        pattern = input_pattern(job.source)
+        if PIPE in (job.source, job.target) or not (pattern or job.source.is_file()):
+            self._warn("a pipe has no modification time to keep")
+            return {}
+        files = {number: pattern.path(number) for number in pattern.numbers()} if pattern else {0: job.source}
+        times: dict[int | None, int] = {}
+        for number, file in files.items():
+            with contextlib.suppress(OSError):  # The reader names an image that cannot be read.
+                times[None] = times[number] = file.stat().st_mtime_ns
+        return times
+
+    def _pump(self) -> None:
+        pipeline = Pipeline(self, self._process, [self._output], depth=2)
+        try:
+            pipeline.start()
+            pipeline.wait()
+        except KeyboardInterrupt:
+            pipeline.stop()
+            wait_out(pipeline)
+            if partial := self._output.keep_partial():
+                log.info("interrupted; the frames so far are in %s", partial)
+            raise
+        if not self._tally.frames:
+            raise MediaError(f"{'standard input' if self._job.source == PIPE else self._job.source}: holds no frame")
+
+    def _process(self, demuxed: DemuxedFrame) -> DemuxedFrame:
+        if demuxed.picture is None:
+            return demuxed
+        self._check()
+        (picture, stats), extras = self._renderer.render(demuxed.picture), demuxed.extras
+        if extras and self._view == "side-by-side" and extras.alpha is not None:
+            extras = replace(extras, alpha=np.hstack([extras.alpha] * 2))
+        elif extras and self._view not in ("result", "split", "side-by-side"):
+            extras = extras.of_a_map()  # A map is no photograph.
+        self._tally += stats
+        if self._job.options.record and self._is_numbered:
+            self._numbers.append(self._tally.frames if demuxed.number is None else demuxed.number)
+        if self._progress:
+            length = self._reader.length
+            self._progress(self._tally.frames, min(1.0, max(0.0, picture.timestamp / length)) if length else None)
+        return replace(demuxed, picture=picture, extras=extras)
+
+    def _warn(self, text: str) -> None:
+        if text not in self._warnings:
+            self._warnings.append(text)
+            if self._forward:
+                self._forward(text)
+
+
+def _on_a_whole_image(job: Job) -> Job:
+    """Move a moment of numbered images to the start of the one that is on screen then."""
+    if not (shows_a_moment(job) and input_pattern(job.source)):
+        return job
+    rate = job.options.rate or StreamInfo().rate
+    start = float(math.floor(job.options.start * rate + 1e-6) / rate)
+    return replace(job, options=replace(job.options, start=start))

@@ -1,1 +1,0 @@
-"""Estimating haze on a thumbnail and removing it from the full frame."""

@@ -1,0 +1,170 @@
+"""Read one image with its alpha and metadata. Pillow does the work, but for 16-bit colour, which needs OpenCV."""
+
+import io
+import re
+import struct
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from PIL import Image, UnidentifiedImageError
+from PIL.ExifTags import Base as Tag
+
+from videodehaze.core.orientation import Orientation
+from videodehaze.errors import MediaError, Warn
+from videodehaze.media.containers import STILLS
+from videodehaze.media.images import jpeg
+from videodehaze.media.images.exif import ORIENTATION, revised
+from videodehaze.media.images.extras import TOO_LARGE, Extras, Still, check_megapixels
+from videodehaze.media.images.heif import decode_heif
+from videodehaze.media.images.recognising import HEAD, HEIF, extension_by_content
+from videodehaze.media.images.tiff.directory import count_pages, read_tags
+from videodehaze.media.images.tiff.metadata import extras_of
+from videodehaze.media.images.tiff.samples import decode_samples, suits_pillow
+
+# JPEG and PNG come first: on meeting a format that it has not loaded, Pillow imports every plugin that it has.
+_FORMATS = list(dict.fromkeys(["JPEG", "PNG", *STILLS.values()]))
+_PNG_DEPTH = 24  # The byte of a PNG file that holds its bits per sample.
+_USUAL_DELAY = 100  # Milliseconds that browsers give a frame which states none.
+
+# The limit is checked here, and with a clearer message.
+warnings.filterwarnings("ignore", category=Image.DecompressionBombWarning)
+
+
+def decode_still(data: bytes, warn: Warn) -> Still:
+    kind = extension_by_content(data[:HEAD])
+    with _explained():
+        return (decode_heif if kind == HEIF else _tiff if kind == ".tif" else _by_pillow)(data, warn)
+
+
+class Animation:
+    """An animated PNG or WebP. It yields each frame as it is shown, drawn over those before it."""
+
+    def __init__(self, data: bytes, warn: Warn) -> None:
+        with _explained():
+            self._opened = Image.open(io.BytesIO(data), formats=_FORMATS)
+            check_megapixels(*self._opened.size)
+        if _is_deep(self._opened, data):
+            warn("16-bit samples are reduced to 8 bits in an animation")
+        self.loops: int = self._opened.info.get("loop", 0)  # 0 is for ever.
+        # A PNG may begin with a stand-in for viewers that cannot animate.
+        self._numbers = range(bool(self._opened.info.get("default_image")), getattr(self._opened, "n_frames", 1))
+
+    @property
+    def delay(self) -> float:
+        """The seconds for which the latest frame is shown."""
+        return (self._opened.info.get("duration") or _USUAL_DELAY) / 1000
+
+    def __iter__(self) -> Iterator[Still]:
+        opened = self._opened
+        # Asking a PNG for its notes or its EXIF would decode all its frames.
+        metadata, exif = _metadata(opened), Image.Exif()
+        text = {str(key): value for key, value in opened.info.items() if isinstance(value, str)}
+        with _explained():
+            exif.load(metadata.get("exif", b""))
+            for number in self._numbers:
+                opened.seek(number)
+                image, alpha = _pixels(opened)
+                yield Still(image, Orientation.from_exif(exif.get(ORIENTATION)), Extras(alpha, metadata, text))
+
+
+@contextmanager
+def _explained() -> Iterator[None]:
+    try:
+        yield
+    except Image.DecompressionBombError:
+        raise MediaError(TOO_LARGE) from None
+    except UnidentifiedImageError:
+        raise MediaError("not an image that can be read") from None
+    except (OSError, EOFError, RuntimeError, SyntaxError, ValueError) as error:
+        raise MediaError(f"the image is damaged: {str(error).strip()}") from None
+
+
+def _tiff(data: bytes, warn: Warn) -> Still:
+    try:
+        tags = read_tags(data)
+        check_megapixels(tags[Tag.ImageWidth], tags[Tag.ImageLength])
+        orientation = Orientation.from_exif(tags.get(ORIENTATION))
+        if suits_pillow(tags):
+            with Image.open(io.BytesIO(data), formats=["TIFF"]) as opened:
+                image, alpha = _pixels(opened)  # It turns a TIFF as it reads it.
+        else:
+            image, alpha = decode_samples(data, tags, warn)
+            image, alpha = orientation.turn(image), None if alpha is None else orientation.turn(alpha)
+        if (pages := count_pages(data)) > 1:
+            warn(f"dropped: all but the first of {pages} frames")
+        extras = extras_of(tags, image, alpha)
+    except (KeyError, TypeError, OverflowError, ZeroDivisionError, struct.error):
+        raise ValueError("its tags are missing or make no sense") from None
+    if orientation and extras.georeference:
+        warn("dropped: the georeference, since the picture is turned upright")
+        extras = replace(extras, georeference=None)
+    return Still(image, Orientation(), extras.turned(Orientation()))
+
+
+def _by_pillow(data: bytes, warn: Warn, *, may_mend: bool = True) -> Still:
+    with Image.open(io.BytesIO(data), formats=_FORMATS) as opened:
+        check_megapixels(*opened.size)
+        if opened.format in ("JPEG", "MPO"):
+            try:
+                opened.load()
+            except OSError:
+                if may_mend and (mended := jpeg.ended(data, warn)):
+                    return _by_pillow(mended, warn, may_mend=False)
+                raise
+            for what in jpeg.attachments(opened, data):
+                warn(f"dropped: {what}")
+            if xmp := opened.info.get("xmp"):
+                opened.info["xmp"] = jpeg.without_pointers(xmp)
+        elif getattr(opened, "n_frames", 1) > 1:
+            warn(f"dropped: all but the first of {getattr(opened, 'n_frames', 1)} frames")
+        return _decode(opened, data)
+
+
+def _decode(opened: Image.Image, data: bytes) -> Still:
+    image, alpha = _deep_pixels(data) if _is_deep(opened, data) else _pixels(opened)
+    text = dict(getattr(opened, "text", {}))  # This also reads the chunks that follow the pixels.
+    return Still(
+        image, Orientation.from_exif(opened.getexif().get(ORIENTATION)), Extras(alpha, _metadata(opened), text)
+    )
+
+
+def _metadata(opened: Image.Image) -> dict[str, Any]:
+    metadata = {key: opened.info[key] for key in ("icc_profile", "xmp", "dpi", "comment") if opened.info.get(key)}
+    if opened.mode == "CMYK":
+        metadata.pop("icc_profile", None)
+    if exif := opened.info.get("exif"):
+        metadata["exif"] = revised(exif, upright=False)
+    return metadata
+
+
+def _is_deep(opened: Image.Image, data: bytes) -> bool:
+    if opened.format == "PNG":
+        return data[_PNG_DEPTH] == 16
+    return opened.format == "PPM" and bool(re.match(rb"P[56]\s+(#.*\s+)*\d+\s+\d+\s+65535\s", data))
+
+
+def _pixels(opened: Image.Image) -> tuple[np.ndarray, np.ndarray | None]:
+    grey = opened.mode in ("1", "L", "LA")
+    pixels = np.atleast_3d(np.asarray(opened.convert(("L" if grey else "RGB") + "A" * opened.has_transparency_data)))
+    alpha = pixels[..., -1].copy() if opened.has_transparency_data else None
+    return (pixels[..., 0] if grey else pixels[..., 2::-1]), alpha
+
+
+def _deep_pixels(data: bytes) -> tuple[np.ndarray, np.ndarray | None]:
+    from videodehaze.core.opencv import cv2
+
+    pixels = None
+    with suppress(cv2.error):
+        pixels = cv2.imdecode(np.frombuffer(data, np.uint8), cv2.IMREAD_UNCHANGED)
+    if pixels is None:
+        raise ValueError("its pixels cannot be decoded")
+    if pixels.dtype != np.uint16:
+        raise MediaError(f"images of {pixels.dtype} samples are not supported, only 8 and 16 bits")
+    if pixels.ndim == 2:
+        return pixels, None
+    alpha = pixels[..., -1].copy() if pixels.shape[2] in (2, 4) else None
+    return (pixels[..., 0] if pixels.shape[2] == 2 else pixels[..., :3]), alpha

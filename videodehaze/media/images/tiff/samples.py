@@ -1,0 +1,143 @@
+"""Decode the layouts that Pillow and OpenCV garble or refuse: separate planes, deep samples and extra bands.
+
+Each plane is handed to OpenCV as if it were a grey image. That leaves it only the decompression, which it gets right.
+"""
+
+from contextlib import suppress
+from itertools import accumulate
+
+import numpy as np
+from PIL import Image
+from PIL.ExifTags import Base as Tag
+from PIL.TiffImagePlugin import COMPRESSION_INFO
+
+from videodehaze.errors import MediaError, Warn
+from videodehaze.media.images.tiff.directory import tiff_file, values
+
+WHITE_IS_ZERO, BLACK_IS_ZERO, RGB, CMYK = 0, 1, 2, 5
+PREMULTIPLIED_ALPHA, ALPHA = 1, 2
+
+_COLORS = {WHITE_IS_ZERO: 1, BLACK_IS_ZERO: 1, RGB: 3, CMYK: 4}
+_OTHER_MODELS = {3: "a palette", 6: "YCbCr", 8: "Lab", 9: "Lab", 32803: "raw sensor data", 34892: "raw sensor data"}
+_NUMBERS = {2: "signed", 3: "floating-point"}
+_DEPTHS = (8, 10, 12, 14, 16)
+_UNCOMPRESSED, _LZW, _DEFLATE, _OLD_DEFLATE, _PACKBITS = 1, 5, 8, 32946, 32773
+_MISSING_CODECS = {34712: "JPEG 2000", 34887: "LERC", 50001: "WebP", 50002: "JPEG XL", 52546: "JPEG XL"}
+_SEPARATE_PLANES = _DIFFERENCES = 2
+_MOST_BANDS = 16
+
+
+def suits_pillow(tags: Image.Exif) -> bool:
+    if tags.get(Tag.Compression, _UNCOMPRESSED) not in COMPRESSION_INFO.keys() - _MISSING_CODECS.keys():
+        return False
+    if max(values(tags, Tag.BitsPerSample, 1)) > 8 or values(tags, Tag.SampleFormat, 1)[0] in _NUMBERS:
+        return False
+    bands, model = tags.get(Tag.SamplesPerPixel, 1), tags.get(Tag.PhotometricInterpretation)
+    if bands == 1 or model not in _COLORS:
+        return True
+    if tags.get(Tag.PlanarConfiguration) == _SEPARATE_PLANES:  # Pillow has more codecs, and reads plain RGB in them.
+        return (model, bands) == (RGB, 3) and not _can_decompress(tags)
+    extra = values(tags, Tag.ExtraSamples)
+    return bands == _COLORS[model] or (model != CMYK and bands == _COLORS[model] + 1 and extra in ((), (ALPHA,)))
+
+
+def decode_samples(data: bytes, tags: Image.Exif, warn: Warn) -> tuple[np.ndarray, np.ndarray | None]:
+    """Return the grey or BGR image as it is stored, and its alpha."""
+    _check_layout(tags)
+    bands = tags.get(Tag.SamplesPerPixel, 1)
+    if tags.get(Tag.PlanarConfiguration) == _SEPARATE_PLANES:
+        samples = np.dstack([_plane(data, tags, index, bands) for index in range(bands)])
+    else:
+        samples = _plane(data, tags, 0, 1)
+    return _interpreted(samples, tags, warn)
+
+
+def _can_decompress(tags: Image.Exif) -> bool:
+    return tags.get(Tag.Compression, _UNCOMPRESSED) in (_UNCOMPRESSED, _LZW, _DEFLATE, _OLD_DEFLATE, _PACKBITS)
+
+
+def _check_layout(tags: Image.Exif) -> None:
+    depths, model = set(values(tags, Tag.BitsPerSample, 1)), tags.get(Tag.PhotometricInterpretation, BLACK_IS_ZERO)
+    bits = "/".join(map(str, sorted(depths)))
+    if numbers := _NUMBERS.get(values(tags, Tag.SampleFormat, 1)[0]):
+        what = f"{bits}-bit {numbers} samples"
+    elif len(depths) > 1 or not depths.issubset(_DEPTHS):
+        what = f"{bits}-bit samples"
+    elif model not in _COLORS:
+        what = f"{_OTHER_MODELS.get(model, f'the colour model {model}')} in {bits} bits"
+    elif not _can_decompress(tags):
+        codec = (COMPRESSION_INFO | _MISSING_CODECS).get(tags[Tag.Compression], "an unknown")
+        what = f"{tags.get(Tag.SamplesPerPixel, 1)} bands of {bits} bits and {codec} compression"
+    elif not _COLORS[model] <= (bands := tags.get(Tag.SamplesPerPixel, 1)) <= _MOST_BANDS:
+        what = f"{bands} bands"
+    else:
+        return
+    raise MediaError(f"a TIFF with {what} cannot be read; export it as plain RGB with 8 or 16 bits")
+
+
+def _plane(data: bytes, tags: Image.Exif, index: int, planes: int) -> np.ndarray:
+    """Return one of the planes, with the shape (height, width, bands of a plane)."""
+    offsets = values(tags, Tag.TileOffsets) or values(tags, Tag.StripOffsets)
+    counts = values(tags, Tag.TileByteCounts) or values(tags, Tag.StripByteCounts)
+    blocks = [memoryview(data)[offset : offset + count] for offset, count in zip(offsets, counts, strict=True)]
+    if tuple(map(len, blocks)) != counts:
+        raise ValueError("it is cut off")
+    blocks = blocks[index * len(blocks) // planes : (index + 1) * len(blocks) // planes]
+    width, height, bands = tags[Tag.ImageWidth], tags[Tag.ImageLength], tags.get(Tag.SamplesPerPixel, 1) // planes
+    if Tag.TileWidth not in tags:
+        return _strips(blocks, tags, (height, width, bands), min(tags.get(Tag.RowsPerStrip, height), height))
+    # A column of tiles is stored just as the strips of a narrow image are.
+    tile_width, rows = tags[Tag.TileWidth], tags[Tag.TileLength]
+    across, down = -(-width // tile_width), -(-height // rows)
+    columns = [_strips(blocks[at::across], tags, (down * rows, tile_width, bands), rows) for at in range(across)]
+    return np.hstack(columns)[:height, :width]
+
+
+def _strips(strips: list[memoryview], tags: Image.Exif, shape: tuple[int, int, int], rows: int) -> np.ndarray:
+    from videodehaze.core.opencv import cv2
+
+    grey: dict[int, object] = {
+        Tag.ImageLength: shape[0],
+        Tag.ImageWidth: shape[1] * shape[2],
+        Tag.BitsPerSample: values(tags, Tag.BitsPerSample)[0],
+        Tag.PhotometricInterpretation: BLACK_IS_ZERO,
+        Tag.Compression: tags.get(Tag.Compression, _UNCOMPRESSED),
+        Tag.FillOrder: tags.get(Tag.FillOrder, 1),
+        Tag.RowsPerStrip: rows,
+        Tag.StripOffsets: tuple(accumulate(map(len, strips[:-1]), initial=0)),
+        Tag.StripByteCounts: tuple(map(len, strips)),
+    }
+    pixels, file = None, tiff_file(grey, strips, tags.endian or "<")
+    with suppress(cv2.error):
+        pixels = cv2.imdecode(np.frombuffer(file, np.uint8), cv2.IMREAD_UNCHANGED)
+    if pixels is None:
+        raise ValueError("its pixels cannot be decoded")
+    pixels = pixels.reshape(shape)
+    if tags.get(Tag.Predictor) == _DIFFERENCES and tags.get(Tag.Compression) in (_LZW, _DEFLATE, _OLD_DEFLATE):
+        return pixels.cumsum(axis=1, dtype=pixels.dtype)
+    return pixels
+
+
+def _interpreted(samples: np.ndarray, tags: Image.Exif, warn: Warn) -> tuple[np.ndarray, np.ndarray | None]:
+    model, bands = tags.get(Tag.PhotometricInterpretation, BLACK_IS_ZERO), samples.shape[2]
+    extra, white = values(tags, Tag.ExtraSamples), np.iinfo(samples.dtype).max
+    # A last band that is not declared at all is alpha, as OpenCV writes it.
+    meanings = extra or (ALPHA,) * (bands == _COLORS[model] + 1)
+    alphas = [bands - len(meanings) + at for at, kind in enumerate(meanings) if kind in (ALPHA, PREMULTIPLIED_ALPHA)]
+    alpha = samples[..., alphas[0]].copy() if alphas else None
+    count, colors = bands - bool(alphas), _COLORS[model]
+    if colors == 1 and count == 3:  # GDAL declares deep RGB like this.
+        colors = 3
+    elif colors == 1 and count > 3:
+        raise MediaError(f"a TIFF with {count} bands that are not named as colours cannot be read; export it as RGB")
+    if count > colors:
+        warn(f"dropped: {count - colors} of the {bands} bands, such as near infrared")
+    image = samples[..., :colors]
+    if alpha is not None and PREMULTIPLIED_ALPHA in meanings:
+        cover = np.maximum(alpha[..., None], 1) / np.float32(white)
+        image = np.minimum(image / cover + 0.5, white).astype(samples.dtype)
+    if model == WHITE_IS_ZERO:
+        image = white - image
+    elif model == CMYK:
+        image = ((white - image[..., :3]) * (1 - image[..., 3:] / np.float32(white)) + 0.5).astype(samples.dtype)
+    return image[..., 0] if colors == 1 else image[..., ::-1], alpha

@@ -1,1 +1,0 @@
-"""Record and publish live video while it runs."""

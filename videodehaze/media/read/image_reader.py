@@ -1,0 +1,99 @@
+"""Read one still, an animated image, or numbered stills as the frames of a video."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from fractions import Fraction
+from itertools import chain
+from pathlib import Path
+
+from videodehaze.errors import MediaError, Warn
+from videodehaze.media.images.decoding import Animation, decode_still
+from videodehaze.media.images.extras import Still
+from videodehaze.media.images.sequences import Pattern
+from videodehaze.media.picture import Picture
+from videodehaze.media.read.timeline import fine_time_base
+from videodehaze.media.reader import DemuxedFrame, Reader
+from videodehaze.media.stream_info import StreamInfo
+
+_EXACT = 1e-6
+_MICROSECOND = Fraction(1, 1_000_000)
+
+
+class StillReader(Reader):
+    def __init__(self, data: bytes, warn: Warn) -> None:
+        self._parcel = _parcel(decode_still(data, warn), 0.0)
+
+    def __iter__(self) -> Iterator[DemuxedFrame]:
+        yield self._parcel
+
+
+class AnimationReader(Reader):
+    """The frame that is on screen at `start` comes first. A damaged animation yields the frames before the damage."""
+
+    def __init__(self, data: bytes, start: float, duration: float | None, warn: Warn) -> None:
+        animation = Animation(data, warn)
+        self.loops, self._warn = animation.loops, warn
+        parcels = self._between(animation, start, math.inf if duration is None else start + duration)
+        if (first := next(parcels, None)) is None:
+            raise MediaError("has no frame within the chosen start and duration")
+        self._parcels = chain([first], parcels)
+        self.traits = StreamInfo(Fraction(1 / animation.delay).limit_denominator(1001) or Fraction(1), steady=False)
+
+    def __iter__(self) -> Iterator[DemuxedFrame]:
+        count = 0
+        try:
+            for demuxed in self._parcels:
+                yield demuxed
+                count += 1
+                if self._interrupted:
+                    return
+        except MediaError as error:
+            self._warn(f"{error}; {count} frames were recovered")
+
+    def _between(self, animation: Animation, start: float, end: float) -> Iterator[DemuxedFrame]:
+        time = 0.0
+        for still in animation:
+            begins, time = max(time, start), time + animation.delay
+            if begins >= end - _EXACT:
+                return
+            if time > start + _EXACT:
+                demuxed = _parcel(still, begins - start)
+                assert demuxed.picture
+                frame = demuxed.picture.frame
+                frame.time_base, frame.duration = _MICROSECOND, round((min(time, end) - begins) * 1e6)
+                yield demuxed
+
+
+class SequenceReader(Reader):
+    """Gaps in the numbers are closed. An image that cannot be read is left out, and the others keep their times."""
+
+    def __init__(self, pattern: Pattern, rate: Fraction, start: float, duration: float | None, warn: Warn) -> None:
+        numbers = pattern.numbers()
+        if not numbers:
+            raise MediaError("no such file, and no numbered images match it")
+        end = None if duration is None else math.ceil((start + duration) * rate - 1e-6)
+        numbers = numbers[math.ceil(start * rate - 1e-6) : end]
+        if not numbers:
+            raise MediaError("has no frame within the chosen start and duration")
+        self._paths: Sequence[Path] = [pattern.path(number) for number in numbers]
+        self._warn = warn
+        self._numbers = numbers
+        self.traits = StreamInfo(rate, fine_time_base(1 / rate))
+        self.length = float(len(numbers) / rate)
+
+    def __iter__(self) -> Iterator[DemuxedFrame]:
+        for index, path in enumerate(self._paths):
+            if self._interrupted:
+                return
+            try:
+                still = decode_still(path.read_bytes(), self._warn)
+                yield _parcel(still, float(index / self.traits.rate), self._numbers[index])
+            except (MediaError, OSError) as error:
+                self._warn(f"dropped: {path.name} ({getattr(error, 'strerror', error)})")
+
+
+def _parcel(still: Still, time: float, number: int | None = None) -> DemuxedFrame:
+    is_panorama = still.extras.goes_all_round and not still.orientation.transpose
+    picture = replace(Picture.from_array(still.image, time), is_panorama=is_panorama, orientation=still.orientation)
+    return DemuxedFrame(picture, (), still.extras, number)

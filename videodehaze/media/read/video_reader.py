@@ -1,0 +1,288 @@
+"""Decode a video file into pictures, and pass on the packets of its other tracks."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from fractions import Fraction
+from itertools import chain
+from pathlib import Path
+
+import av
+from av.codec.context import Flags
+
+from videodehaze.core.orientation import Orientation
+from videodehaze.errors import MediaError, Warn
+from videodehaze.media.picture import FieldOrder, Picture
+from videodehaze.media.read.cropping import Cropper
+from videodehaze.media.read.demuxer import Demuxer
+from videodehaze.media.read.dropped_metadata import ALPHA, dropped_metadata, is_transparent
+from videodehaze.media.read.pipes import StandardInput
+from videodehaze.media.read.timeline import Span, Timed, fine_time_base, retimed, typical_rate
+from videodehaze.media.reader import DemuxedFrame, Reader
+from videodehaze.media.side_data import display_matrix
+from videodehaze.media.sphere import Sphere
+from videodehaze.media.stream_info import LightLevels, StreamInfo
+
+_PEEK = 24  # Video packets that are looked at for the frame rate.
+_INTERLEAVING = 10  # Seconds by which one track may lag another in a file.
+OUT_OF_ORDER = 16  # Video packets in a row that may lie past a time with an earlier one still to come.
+_NEAR = 600  # Seconds into a file.
+EXACT = 1e-6
+_MICROSECOND = Fraction(1, 1_000_000)
+
+
+class VideoReader(Reader):
+    """Times count from the start of the file plus `start`. The first frame is decoded when the reader is made.
+
+    `rate` times the frames of a bare stream, in place of the rate that it states or that FFmpeg assumes.
+    """
+
+    _searches = True  # For tracks that begin late.
+    # Frame threads would report damage late, and PyAV then loses the frames that the decoder still holds.
+    _threading = "SLICE"
+
+    def __init__(
+        self, source: Path | StandardInput, start: float, duration: float | None, rate: Fraction | None, warn: Warn
+    ) -> None:
+        self._source, self._warn = source, warn
+        self._limit = math.inf if duration is None else duration
+        self._waiting: list[av.Packet] = []
+        self._frames = self._damaged = 0
+        self._done = self._has_alpha = False
+        self._field_order: FieldOrder | None = None
+        # The search for late tracks reads from the beginning, which a short part far into a file is not worth.
+        self._reach = start + self._limit if self._searches and start < max(_NEAR, self._limit) else 0.0
+        self._demuxer = Demuxer(source, self._reach)
+        self._given_rate = rate if self._demuxer.is_bare else None
+        try:
+            if rate and not self._given_rate:
+                warn("the rate is not used: this video has timestamps of its own")
+            self._begin(start)
+        except BaseException:
+            self.close()
+            raise
+
+    @property
+    def container(self) -> av.container.InputContainer:
+        return self._demuxer.container
+
+    @property
+    def video(self) -> av.VideoStream:
+        return self._demuxer.video
+
+    @property
+    def tracks(self) -> list[av.stream.Stream]:
+        """The video, and all that goes with it."""
+        return self._demuxer.tracks
+
+    @property
+    def opening(self) -> DemuxedFrame:
+        """The first picture, without taking it from the iteration."""
+        first = self._first
+        return DemuxedFrame(self._picture(first.item, first.time - self._origin, first.duration))
+
+    def __iter__(self) -> Iterator[DemuxedFrame]:
+        sizes: set[tuple[int, int]] = set()
+        for timed in self._timed:
+            time = timed.time - self._origin
+            if time >= self._limit - EXACT:
+                self._done = True
+                break
+            picture = self._picture(timed.item, time, timed.duration)
+            if picture.size not in sizes and len(sizes) == 1:
+                self._warn(f"the frame size changes at {time:.2f} s; a video is scaled to its first size throughout")
+            sizes.add(picture.size)
+            self._frames += 1
+            yield DemuxedFrame(picture, self._take_waiting())
+            if self._interrupted:
+                return
+        yield DemuxedFrame(None, self._rest_of_the_sound())
+        if not self._interrupted:
+            self._report_damage()
+
+    def skim(self, frames: int, damaged: int) -> Iterator[tuple[float, list[av.Packet]]]:
+        """In place of iterating, yield the time that the video has reached and the packets of the other tracks.
+
+        The video is decoded elsewhere, where it gave `frames` and had `damaged` packets.
+        """
+        beyond = 0
+        for packet in self._packets:
+            if packet.stream_index != self.video.index:
+                self._waiting.append(packet)
+                continue
+            time = _end(packet) - self._origin
+            yield time, self._take_waiting()
+            beyond = beyond + 1 if time > self._limit + EXACT else 0
+            if beyond > OUT_OF_ORDER:
+                break
+        self._done = beyond > 0
+        yield math.inf, self._rest_of_the_sound()
+        self._frames, self._damaged = frames, damaged
+        self._report_damage()
+
+    def interrupt(self) -> None:
+        super().interrupt()
+        if isinstance(self._source, StandardInput):
+            self._source.interrupt()
+
+    def close(self) -> None:
+        self.container.close()
+
+    def _begin(self, start: float) -> None:
+        self._origin = self._demuxer.start + start
+        first = self._find_first(start)
+        if first is None:
+            raise MediaError(self._why_no_frames(start))
+        if not start:
+            self._origin = min(self._origin, first.time)
+        if first.time - self._origin >= self._limit - EXACT:
+            raise MediaError("has no frame within the chosen start and duration")
+        self.span = Span(self._origin, self._limit, trimmed=bool(start) or self._limit < math.inf)
+        self._first = first
+        self._timed: Iterator[Timed[av.VideoFrame]] = chain([first], self._timed)
+        for what in dropped_metadata(self.video, first.item):
+            self._warn(f"dropped: {what}")
+        matrix = display_matrix(first.item)
+        self._orientation = Orientation.from_matrix(matrix)
+        self._cropper, sphere = Cropper(self.video), Sphere.of(first.item)
+        self._is_panorama = bool(sphere and sphere.goes_all_round and not self._orientation.transpose)
+        assert self.video.time_base
+        aspect = self.video.sample_aspect_ratio or self.video.codec_context.sample_aspect_ratio or None
+        self.traits = StreamInfo(
+            rate=self._rate,
+            steady=self._steady,
+            time_base=fine_time_base(1 / self._given_rate if self._given_rate else self.video.time_base),
+            codec=self.video.codec_context.codec.canonical_name,
+            pixel_aspect=aspect,
+            display_matrix=matrix,
+            light_levels=LightLevels.of(first.item),
+            sphere=sphere,
+        )
+        whole = None if self._given_rate else self._demuxer.length
+        length = min(self._limit, math.inf if whole is None else whole - start)
+        self.length = length if 0 < length < math.inf else None
+
+    def _find_first(self, start: float) -> Timed[av.VideoFrame] | None:
+        """Return the first frame at or after `start`."""
+        # Without an index a seek may land after the keyframe that is needed, so it is tried from ever farther back.
+        goal, lead = self._demuxer.start + start, 0.0
+        seekable = isinstance(self._source, Path) and self._source.is_file() and self.video.start_time is not None
+        while seekable and not self._given_rate and start > lead:
+            if self._demuxer.seek(start - lead):
+                first = self._decode_from_here()
+                if first and first.time <= goal + EXACT:
+                    break
+            self.close()
+            self._demuxer = Demuxer(self._source, self._reach)
+            lead = 4 * lead + 2
+        else:
+            first = self._decode_from_here()
+        while start and first and self._is_too_early(first, goal):
+            self._waiting = [packet for packet in self._waiting if _end(packet) > goal - 1]
+            first = next(self._timed, None)
+        if start:
+            self._damaged = 0  # Frames that were skipped, or cut off from their keyframe, are no loss.
+        return first
+
+    def _is_too_early(self, frame: Timed[av.VideoFrame], goal: float) -> bool:
+        return frame.time < goal - EXACT
+
+    def _decode_from_here(self) -> Timed[av.VideoFrame] | None:
+        packets = self._demuxer.packets
+        ahead, video = [], []
+        for packet in packets:
+            ahead.append(packet)
+            video += [packet] * (packet.stream_index == self.video.index)
+            if len(video) == _PEEK:
+                break
+        self._rate, self._steady = self._pace(video)
+        self._waiting = []
+        self._packets = chain(ahead, packets)
+        period, frames = float(1 / self._rate), self._decode()
+        if self._given_rate:
+            frames = ((frame, number * period, period) for number, (frame, _, _) in enumerate(frames))
+        self._timed = retimed(frames, period)
+        return next(self._timed, None)
+
+    def _pace(self, packets: list[av.Packet]) -> tuple[Fraction, bool]:
+        return (self._given_rate, True) if self._given_rate else typical_rate(self.video, packets)
+
+    def _decode(self) -> Iterator[tuple[av.VideoFrame, float | None, float]]:
+        self.video.thread_type = self._threading
+        self.video.codec_context.options["max_pixels"] = self.container.options["max_pixels"]
+        if self.video.codec_context.name == "libdav1d":
+            self.video.codec_context.options["max_frame_delay"] = "1"
+        index, tick = self.video.index, float(self.video.time_base or 0)
+        by_order = self.container.format.name == "avi"  # It stores no times of display, and FFmpeg guesses badly.
+        for packet in chain(self._packets, [None]):
+            if self._interrupted:
+                return
+            if packet is not None and packet.stream_index != index:
+                self._waiting.append(packet)
+                continue
+            for frame in self._frames_of(packet):
+                stamp = frame.dts if by_order else frame.best_effort_timestamp
+                yield frame, None if stamp is None else stamp * tick, frame.duration * tick
+
+    def _frames_of(self, packet: av.Packet | None) -> list[av.VideoFrame]:
+        try:
+            frames = self.video.codec_context.decode(packet)
+        except av.FFmpegError:
+            self._damaged += 1
+            return []
+        if frames:  # From here on, a frame that lost its reference is better than none.
+            self.video.codec_context.flags |= Flags.output_corrupt
+        self._damaged += any(frame.is_corrupt for frame in frames) or bool(packet and packet.is_corrupt)
+        return frames
+
+    def _rest_of_the_sound(self) -> list[av.Packet]:
+        """Return the packets that are stored after the last picture that is wanted."""
+        unfinished = {stream.index for stream in self.tracks if stream.type == "audio"}
+        for packet in self._packets:
+            late = _end(packet) - self._origin - self._limit
+            if self._interrupted or late > _INTERLEAVING or not unfinished:
+                break
+            if late > 0:
+                unfinished.discard(packet.stream_index)
+            if packet.stream_index != self.video.index:
+                self._waiting.append(packet)
+        return self._take_waiting()
+
+    def _take_waiting(self) -> list[av.Packet]:
+        packets, self._waiting = self._waiting, []
+        return packets
+
+    def _picture(self, frame: av.VideoFrame, time: float, duration: float) -> Picture:
+        if not self._has_alpha and is_transparent(frame):
+            self._has_alpha = True
+            self._warn(f"dropped: {ALPHA}")
+        frame = self._cropper.crop(frame)
+        frame.time_base, frame.pts, frame.duration = _MICROSECOND, round(time * 1e6), round(duration * 1e6)
+        picture = Picture.from_frame(frame, time)
+        if self._is_panorama or self._orientation:
+            picture = replace(picture, is_panorama=self._is_panorama, orientation=self._orientation)
+        # Broadcasts mark frames either way from one to the next. Going back and forth would restart the dehazer.
+        self._field_order = picture.field_order or self._field_order
+        return picture if picture.field_order == self._field_order else replace(picture, field_order=self._field_order)
+
+    def _why_no_frames(self, start: float) -> str:
+        if start:
+            return f"has no frame after {start:g} s"
+        if isinstance(self._source, StandardInput) and "mp4" in self.container.format.name:
+            return "an MP4 with its index at the end cannot be read from a pipe; name the file instead"
+        return "holds no frame that can be decoded"
+
+    def _report_damage(self) -> None:
+        if self._demuxer.missed_a_track:
+            self._warn("dropped: a track that begins midway")
+        recovered = f"{self._frames} frames were recovered"
+        losses = self._demuxer.losses
+        if damaged := self._damaged + losses.packets or int(not self._done and losses.ends_inside_a_packet):
+            self._warn(f"{damaged} damaged packet{'s' * (damaged > 1)}; {recovered}")
+        if not self._done and (missing := losses.seconds):
+            self._warn(f"the file is cut off, about {round(missing * self._rate)} frames early; {recovered}")
+
+
+def _end(packet: av.Packet) -> float:
+    stamp = packet.dts if packet.pts is None else packet.pts
+    return ((stamp or 0) + (packet.duration or 0)) * float(packet.time_base)

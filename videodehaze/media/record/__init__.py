@@ -1,0 +1,1 @@
+"""Recordings of live video: writing them, their names, and deleting the old ones."""

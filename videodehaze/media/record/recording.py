@@ -1,0 +1,145 @@
+"""Record to a file, to rolling files or to standard output."""
+
+import itertools
+import math
+import os
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import av
+
+from videodehaze.errors import MediaError
+from videodehaze.media.picture import Picture
+from videodehaze.media.record.empty_files import remove_if_empty
+from videodehaze.media.record.names import candidates, make_dated_folder
+from videodehaze.media.record.retention import Clerk, Ledger
+from videodehaze.media.stream.chunks import Chunk
+from videodehaze.media.stream.encoding import Encoding
+from videodehaze.media.stream_info import StreamInfo
+from videodehaze.settings import Settings
+from videodehaze.system.whole_file import Destination, write_error
+
+
+class ReaderLeftError(MediaError):
+    """The program at the other end of the pipe has ended."""
+
+
+class Recording:
+    """Writes `path`, or standard output for None. The file is made with the first frame.
+
+    With `segment`, a new file begins after that many seconds; for chunks, at the keyframe after that. A file that
+    exists is kept, and another name is taken, unless `overwrite` is set. `announce` is told of each new file.
+    """
+
+    def __init__(
+        self,
+        path: Path | None,
+        muxer: str,
+        settings: Settings,
+        *,
+        segment: float = math.inf,
+        overwrite: bool = False,
+        bit_rate: int | None = None,
+        ledger: Ledger | None = None,
+        announce: Callable[[Path], object] | None = None,
+    ) -> None:
+        self._path, self._muxer, self._settings = path, muxer, settings
+        self._segment = segment if path else math.inf
+        self._overwrite, self._bit_rate = overwrite, bit_rate
+        self._clerk = Clerk(ledger) if ledger else None
+        self._announce = announce
+        self._numbers = itertools.count()
+        self._file = path  # The one being written.
+        self._last = 0.0  # The timestamp of the last frame.
+        self._open: tuple[Destination, Encoding] | None = None
+
+    def write(self, frame: Picture | Chunk, traits: StreamInfo) -> None:
+        may_begin = not isinstance(frame, Chunk) or frame.is_keyframe
+        if may_begin and self._open and frame.timestamp - self._open[1].began >= self._segment - 1e-4:
+            with self._reporting(), _blaming(self._open[0]):
+                self._open[1].write_sound(frame, traits, max(self._segment, self._last - self._open[1].began) + 1)
+            self._finish_file()
+        self._last = frame.timestamp
+        with self._reporting():
+            file, encoding = self._open or self._begin(frame, traits)
+            with _blaming(file):
+                encoding.write(frame, traits)
+
+    def tidy_when_due(self) -> None:
+        """Have old recordings deleted. It returns at once, and any one thread may call it."""
+        if self._clerk:
+            self._clerk.tidy_when_due()
+
+    def close(self) -> None:
+        try:
+            self._finish_file()
+        finally:
+            if self._clerk:
+                self._clerk.wait()
+
+    def _finish_file(self) -> None:
+        if not self._open:
+            return
+        (file, encoding), self._open = self._open, None
+        try:
+            with self._reporting(), file:
+                if file.failure:  # It has been reported.
+                    encoding.abandon()
+                else:
+                    with _blaming(file):
+                        encoding.close()
+        finally:
+            if file.failure and self._file:
+                remove_if_empty(self._file)
+            if self._clerk:
+                self._clerk.finished()
+
+    def _begin(self, first: Picture | Chunk, traits: StreamInfo) -> tuple[Destination, Encoding]:
+        self._file = path = self._path and self._claim(self._path)
+        self._overwrite = False  # Never what this run has recorded.
+        if path and self._announce:
+            self._announce(path)
+        with ExitStack() as undoing:
+            if self._clerk:
+                undoing.callback(self._clerk.finished)
+            file = undoing.enter_context(Destination(path))
+            if path and not file.is_stream:
+                undoing.callback(path.unlink)
+                undoing.callback(file.close)  # Windows removes no file that is open.
+            self._open = file, Encoding(file, self._muxer, first, traits, self._settings, bit_rate=self._bit_rate)
+            undoing.pop_all()
+        return self._open
+
+    def _claim(self, path: Path) -> Path:
+        is_series = self._segment < math.inf
+        if not is_series and (self._overwrite or (path.exists() and not path.is_file())):
+            return path
+        folder = make_dated_folder(path) if is_series else path.parent
+        for name in candidates(path, self._numbers if is_series else None):
+            try:
+                with (folder / name).open("xb") as file:
+                    if self._clerk:  # From the open file, since its disk may be gone a moment later.
+                        self._clerk.began(folder / name, os.fstat(file.fileno()).st_ino)
+            except FileExistsError:
+                continue
+            break
+        return folder / name
+
+    @contextmanager
+    def _reporting(self) -> Iterator[None]:
+        try:
+            yield
+        except BrokenPipeError:
+            raise ReaderLeftError(f"{self._file or 'standard output'} was closed by its reader") from None
+        except (OSError, av.FFmpegError) as error:
+            raise write_error(self._file or "standard output", error) from None
+
+
+@contextmanager
+def _blaming(file: Destination) -> Iterator[None]:
+    """Raise the file's own failure, rather than whatever the muxer has made of it."""
+    try:
+        yield
+    finally:
+        file.check()

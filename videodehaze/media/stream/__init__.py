@@ -1,0 +1,1 @@
+"""Encode live video, and send it to viewers, servers and virtual cameras."""

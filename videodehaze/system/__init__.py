@@ -1,0 +1,1 @@
+"""What the program asks of the operating system: child processes, locks, memory, and files of its own."""
