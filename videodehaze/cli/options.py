@@ -14,7 +14,7 @@ from videodehaze.cli.parsing import command_line
 from videodehaze.errors import SettingsError
 from videodehaze.settings import Settings
 from videodehaze.settings.records import split_record
-from videodehaze.settings.rules import Choice, Duration, Number, Region, Rgb, Switch
+from videodehaze.settings.rules import Choice, Duration, Number, Region, Regions, Rgb, Switch
 from videodehaze.settings.unused import unused_parameters
 from videodehaze.settings.yaml_file import load_mapping, settings_from
 
@@ -24,7 +24,7 @@ Command = Callable[..., None]
 
 _MAIN = ("method", "strength", "view")
 _PART = ("start", "duration", "at")
-_PLACEHOLDERS = {Number: "N", Duration: "TIME", Rgb: "R,G,B", Region: "L,T,W,H"}
+_PLACEHOLDERS = {Number: "N", Duration: "TIME", Rgb: "R,G,B", Region: "L,T,W,H", Regions: "L,T,W,H+..."}
 
 
 def with_settings(*, without: tuple[str, ...] = (), repeats: bool = False) -> Callable[[Command], Command]:

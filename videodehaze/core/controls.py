@@ -15,6 +15,7 @@ from videodehaze.settings import Settings
 _GLIDE = 0.4  # Seconds that a control takes to move by 1.
 _GAMMA = 2.2
 _WARM = np.array([-0.17, 0.1], np.float32)[:, None, None]  # What a warmth of 1 adds to (B - Y) / Y and (R - Y) / Y.
+_MAGENTA = np.array([0.1, 0.1], np.float32)[:, None, None]  # And a tint of 1.
 _LAMP_ABOVE_LIGHT, _DIMMEST_LAMP = 0.15, 0.8
 
 
@@ -23,6 +24,7 @@ class Look(NamedTuple):
 
     always: float = 0
     warmth: float = 0
+    tint: float = 0
     saturation: float = 1
     brightness: float = 0
     keep_distance: float = 0
@@ -32,7 +34,7 @@ class Look(NamedTuple):
 
     @classmethod
     def of(cls, settings: Settings) -> "Look":
-        controls = settings.always, settings.warmth, settings.saturation, settings.brightness, settings.keep_distance
+        controls = (getattr(settings, name) for name in cls._fields[:_NUMBERS])
         return cls(*map(float, controls), settings.region or _PLAIN.region)  # type: ignore[call-arg, arg-type]
 
     def towards(self, goal: "Look", seconds: float) -> "Look":
@@ -41,15 +43,16 @@ class Look(NamedTuple):
 
         if self == goal:
             return self
-        return Look(*map(moved, self[:5], goal[:5]), tuple(map(moved, self.region, goal.region)))  # type: ignore[call-arg, arg-type]
+        return Look(*map(moved, self[:_NUMBERS], goal[:_NUMBERS]), tuple(map(moved, self.region, goal.region)))  # type: ignore[call-arg, arg-type]
 
     @property
     def is_plain(self) -> bool:
         """Whether a method's own result stays as it is."""
-        return self[1:5] == _PLAIN[1:5] and not any(self.soft_edges)
+        return self[1:_NUMBERS] == _PLAIN[1:_NUMBERS] and not any(self.soft_edges)
 
 
 _PLAIN = Look()
+_NUMBERS = Look._fields.index("region")
 
 
 def graded(clearing: Clearing, luma: np.ndarray, look: Look, effect: float, strength: float) -> Grade:
@@ -109,8 +112,9 @@ def steer(
 def _steer_colors(colors: np.ndarray, cleared: np.ndarray, exposure: float, look: Look, share: float) -> None:
     gain, tints, shifts = colors[0], colors[1:3], colors[3:]
     saturation = 1 + (look.saturation - 1) * share
+    cast = _WARM * look.warmth + _MAGENTA * look.tint
     gain[...] = ((gain - 1) * cleared + 1) * (saturation * exposure / (1 + max(exposure - 1, 0) / 4))
-    shifts[...] = shifts * cleared * saturation + tints * (saturation - 1) + _WARM * (look.warmth * share)
+    shifts[...] = shifts * cleared * saturation + tints * (saturation - 1) + cast * share
     if any(look.soft_edges):
         fade = np.outer(*_fades(gain.shape, look.soft_edges))
         gain[...] = (gain - 1) * fade + 1

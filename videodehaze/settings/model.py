@@ -10,6 +10,7 @@ from videodehaze.settings.rules import (
     Duration,
     Number,
     Region,
+    Regions,
     Rgb,
     Rule,
     Switch,
@@ -59,7 +60,10 @@ class Settings:
     threads: int = _setting(1, Number(1, 64, whole=True), DEHAZING, "Threads that share the dehazing of one frame.")
 
     always: bool = _setting(False, Switch(), LOOK, "Dehaze every frame in full, whether or not haze is found.")
+    threshold: float = _setting(0.0, Number(0, 1), LOOK, "The haze level below which nothing is changed.")
+    denoise: float = _setting(0.0, Number(0, 2), LOOK, "Remove noise and blocks from haze. 0 is off, 1 is normal.")
     warmth: float = _setting(0.0, Number(-1, 1), LOOK, "-1 is cooler, 1 is warmer.")
+    tint: float = _setting(0.0, Number(-1, 1), LOOK, "-1 is greener, 1 is more magenta.")
     saturation: float = _setting(1.0, Number(0, 2), LOOK, "0 is grey, 2 is twice as colourful.")
     brightness: float = _setting(0.0, Number(-2, 2), LOOK, "In stops, from -2 to 2. Highlights roll off before white.")
     keep_distance: float = _setting(
@@ -67,6 +71,9 @@ class Settings:
     )
     region: tuple[float, float, float, float] | None = _setting(
         None, Region(), LOOK, "Dehaze only this rectangle, given in fractions of the upright picture."
+    )
+    exclude: tuple[tuple[float, float, float, float], ...] | None = _setting(
+        None, Regions(), LOOK, "Rectangles that are neither changed nor judged, such as a timestamp. Join them with +."
     )
 
     airlight_search: str | None = _parameter(Choice(AIRLIGHT_SEARCHES), "How the airlight is found.")

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass
 from difflib import get_close_matches
 from fractions import Fraction
+from itertools import islice
 from numbers import Real
 from reprlib import repr as short_repr
 from typing import Any, Protocol
@@ -154,6 +155,25 @@ class Region:
         if min(width, height, 1 - left, 1 - top) <= 0 or max(left + width, top + height) > 1 + self._ROUNDING:
             raise ValueError
         return None if region == (0, 0, 1, 1) else region
+
+
+class Regions:
+    """Several rectangles, as a list or as text with + or ; between them. None stands for no rectangle."""
+
+    MOST = 16
+    allowed = f"up to {MOST} rectangles as left,top,width,height in fractions that stay inside the picture, or none"
+
+    def check(self, value: Any) -> Any:
+        if isinstance(value, str):
+            value = [] if value.strip().lower() in ("", "none") else re.split("[+;]", value)
+        if not isinstance(value, Iterable) or isinstance(value, Mapping | Set):
+            raise ValueError
+        parts = list(islice(value, self.MOST + 1))
+        if parts and isinstance(parts[0], Real):  # One rectangle, without a list around it.
+            parts = [parts]
+        if len(parts) > self.MOST:
+            raise ValueError
+        return tuple(Region().check(part) or (0.0, 0.0, 1.0, 1.0) for part in parts) or None
 
 
 def checked(name: str, value: Any, rule: Rule) -> Any:
