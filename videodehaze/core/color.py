@@ -12,6 +12,8 @@ MATRICES = {"bt601": (0.299, 0.114), "bt709": (0.2126, 0.0722), "bt2020": (0.262
 TRANSFERS = ("sdr", "hlg", "pq")
 # From linear blue, green and red with the primaries of BT.2020 to the same colour with those of BT.709.
 BT2020_TO_BT709 = np.array([[1.1187, -0.1006, -0.0182], [-0.0083, 1.1329, -0.1246], [-0.0728, -0.5876, 1.6605]], "f4")
+P3_TO_BT709 = np.array([[1.0983, -0.0786, -0.0196], [0, 1.0421, -0.0421], [0, -0.2249, 1.2249]], "f4")
+WIDE_GAMUTS = {"bt2020": BT2020_TO_BT709, "p3": P3_TO_BT709}
 
 
 @dataclass(frozen=True)
@@ -22,14 +24,22 @@ class Color:
     full_range: bool = False
     bit_depth: int = 8
     transfer: str = "sdr"
+    primaries: str | None = None  # "bt709", "p3" or "bt2020". None stands for those that go with the matrix.
 
     def __post_init__(self) -> None:
+        if self.primaries not in (None, "bt709", *WIDE_GAMUTS):
+            raise FrameError(f"primaries must be one of bt709, {', '.join(WIDE_GAMUTS)}, not {self.primaries!r}")
         if self.matrix not in MATRICES:
             raise FrameError(f"matrix must be one of {', '.join(MATRICES)}, not {self.matrix!r}")
         if self.transfer not in TRANSFERS:
             raise FrameError(f"transfer must be one of {', '.join(TRANSFERS)}, not {self.transfer!r}")
         if self.bit_depth not in range(8, 17):
             raise FrameError(f"bit_depth must be from 8 to 16, not {self.bit_depth!r}")
+
+    @property
+    def to_bt709(self) -> np.ndarray | None:
+        """The matrix from linear blue, green and red in a wide gamut to BT.709's, or None for an ordinary gamut."""
+        return WIDE_GAMUTS.get(self.primaries or self.matrix)
 
     @property
     def peak(self) -> int:

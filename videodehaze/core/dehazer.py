@@ -181,6 +181,7 @@ class Dehazer:
         if box != between_bars:
             look = look._replace(soft_edges=soft_edges(box, between_bars))
         self._estimate, restoration = self._method.measure(thumbnail, look), None
+        self._estimate.is_cut = thumbnail.elapsed is None
         if self._estimate.effect and settings.strength and not measure_only:
             correction = self._method.correct(thumbnail, look)
             if frame.color.transfer != "sdr":

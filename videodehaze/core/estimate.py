@@ -15,6 +15,7 @@ class Estimate:
         haze_level: 0 for a clear scene, 1 for one that is hidden. It is the same measurement with every method.
         airlight: the colour of the haze as red, green and blue from 0 to 255, like the `airlight` setting.
         effect: from 0, where no haze is found and the frame is left as it is, to 1. `strength` comes on top of it.
+        is_cut: whether this frame starts a shot. The first frame of a stream does.
 
     Example:
         dehazer.process(frame)
@@ -35,6 +36,7 @@ class Estimate:
         self.haze_level = haze_level
         self.airlight = airlight
         self.effect = effect
+        self.is_cut = False
         self._transmission = transmission
         self._coarse_transmission = coarse_transmission
         self._dark_channel = dark_channel
