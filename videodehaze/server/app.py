@@ -15,7 +15,6 @@ from videodehaze.web.hosting import hosting, safety_headers
 from videodehaze.web.responses import refusal
 from videodehaze.web.throttle import TooManyTriesError
 
-_CHALLENGE = 'Basic realm="videodehaze"'
 _READING = ("GET", "HEAD")
 _PREFLIGHT = {"Access-Control-Allow-Methods": ", ".join(_READING), "Access-Control-Allow-Headers": "Authorization"}
 
@@ -60,9 +59,7 @@ async def _check_login(request: web.Request, access: Access, in_address: str | N
     except TooManyTriesError as error:
         raise refusal(web.HTTPTooManyRequests, str(error), headers={"Retry-After": "10"}) from None
     if not right:
-        # The page asks for a new login in its own words. A challenge would make the browser try the old token again.
-        challenge = {} if page.OWN_REQUEST in request.headers and header else {"WWW-Authenticate": _CHALLENGE}
-        raise refusal(web.HTTPUnauthorized, "give the token, as a password or as a bearer", headers=challenge)
+        raise page.login_refusal(request, has_token=bool(header))
     if in_address and right != "view":
         raise refusal(web.HTTPForbidden, "only the view token may stand in an address")
     if right == "view" and request.method not in _READING:

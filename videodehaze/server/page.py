@@ -18,12 +18,32 @@ from videodehaze.web.controls import describe_controls
 from videodehaze.web.responses import add_page, refusal
 
 RTSP = web.AppKey("rtsp", RtspListener)
-OWN_REQUEST = "X-Requested-With"  # The header that the page's scripts send.
 PREVIEW_WIDTHS = (480, 800, 1280, 1920)
 _PREVIEW_SECONDS = 1.0
+_OWN_REQUEST = "X-Requested-With"  # The header that the page's scripts send.
+_CHALLENGE = {"WWW-Authenticate": 'Basic realm="videodehaze"'}
+# It has no style, since that would need the token too.
+_LOGIN_PAGE = """<!doctype html>
+<html lang="en">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta name="color-scheme" content="light dark">
+<title>Log in to videodehaze</title>
+<h1>Please log in</h1>
+<p>These cameras need a token. Give it as the password, with any user name.</p>
+<p><a href="">Log in</a></p>
+"""
 
 routes = web.RouteTableDef()
 add_page(routes, __package__)
+
+
+def login_refusal(request: web.Request, *, has_token: bool) -> web.HTTPException:
+    """A browser shows the body if its user cancels the login."""
+    if "text/html" in request.headers.get("Accept", ""):
+        return web.HTTPUnauthorized(text=_LOGIN_PAGE, content_type="text/html", headers=_CHALLENGE)
+    # The page asks for a new login in its own words. A challenge would make the browser try the old token again.
+    challenge = {} if has_token and _OWN_REQUEST in request.headers else _CHALLENGE
+    return refusal(web.HTTPUnauthorized, "give the token, as a password or as a bearer", headers=challenge)
 
 
 @routes.get("/page/options")
