@@ -28,10 +28,10 @@ class Stopwatch:
     def __init__(self, output=None):
         self.output, self.delays = output, []
 
-    def write(self, shot):
+    def write(self, result):
         if self.output:
-            self.output.write(shot)
-        self.delays.append(time.monotonic() - shot.before.arrived)
+            self.output.write(result)
+        self.delays.append(time.monotonic() - result.before.arrived)
 
     def close(self):
         if self.output:

@@ -129,15 +129,15 @@ class RtspCamera:
 
 
 class Collector:
-    """A sink that keeps the time and size of each frame, and the latest shot."""
+    """A sink that keeps the time and size of each frame, and the latest result."""
 
     def __init__(self):
         self.times, self.sizes, self.latest = [], [], None
 
-    def write(self, shot):
-        self.latest = shot
-        self.times.append(shot.after.timestamp)
-        self.sizes.append(shot.after.size)
+    def write(self, result):
+        self.latest = result
+        self.times.append(result.after.timestamp)
+        self.sizes.append(result.after.size)
 
     def close(self):
         pass

@@ -4,7 +4,7 @@ from importlib import import_module
 
 _LIMITS = {
     "live.passthrough": ("_PATIENCE", "_PATIENCE_IN_OVERLOAD", "_TOO_LATE_TO_DECODE"),
-    "media.cameras.timing": ("_LATE", "_TOO_LATE", "_DRIFT", "_STARVED"),
+    "media.capture.timing": ("_LATE", "_TOO_LATE", "_DRIFT", "_STARVED"),
     "server.broadcast": ("_BACKLOG_SECONDS",),
 }
 NEVER_DROP = "from tests.live.patience import never_drop; never_drop()"

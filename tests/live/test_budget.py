@@ -32,11 +32,11 @@ def bit_rates(path, seconds):
 
 
 def record(path, source_rates, **options):
-    writer, traits = Recording(path, "matroska", Settings(), **options), LiveInfo(rate=Fraction(RATE), steady=False)
+    writer, info = Recording(path, "matroska", Settings(), **options), LiveInfo(rate=Fraction(RATE), steady=False)
     pictures = [Picture.from_array(noise(number)).converted("yuv420p").frame for number in range(7)]
     for number, rate in enumerate(np.repeat(source_rates, RATE)):
-        traits.bit_rate.note(rate / 8 / RATE, 1 / RATE)
-        writer.write(Picture.from_frame(pictures[number % 7], number / RATE), traits)
+        info.bit_rate.note(rate / 8 / RATE, 1 / RATE)
+        writer.write(Picture.from_frame(pictures[number % 7], number / RATE), info)
     writer.close()
     return path
 

@@ -17,7 +17,7 @@ from videodehaze.media.picture import Picture
 from videodehaze.media.record.recording import ReaderLeftError, Recording
 from videodehaze.media.stream_info import StreamInfo
 from videodehaze.settings import Settings
-from videodehaze.system import whole_file as destination
+from videodehaze.system import whole_file
 
 # Tells on standard output of each new try, and makes them follow each other quickly.
 EAGER = """
@@ -67,7 +67,7 @@ def test_the_time_in_a_name_has_no_colons(tmp_path):
 
 def test_einval_from_a_pipe_on_windows_means_that_its_reader_has_left(monkeypatch):
     with select.epoll() as pipe:  # Writing to one gives that error here.
-        monkeypatch.setattr(destination, "sys", SimpleNamespace(platform="win32", stdout=pipe))
+        monkeypatch.setattr(whole_file, "sys", SimpleNamespace(platform="win32", stdout=pipe))
         writer = Recording(None, "yuv4mpegpipe", Settings())
         with pytest.raises(ReaderLeftError, match="standard output was closed by its reader"):
             writer.write(FRAME, StreamInfo())

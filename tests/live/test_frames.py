@@ -53,10 +53,10 @@ def test_settings_size_and_rate_apply(clip):
 
 def test_a_slow_consumer_gets_the_newest_frame(clip, monkeypatch):
     written, write = [], live._Newest.write
-    monkeypatch.setattr(live._Newest, "write", lambda self, shot: (write(self, shot), written.append(shot)))
+    monkeypatch.setattr(live._Newest, "write", lambda self, result: (write(self, result), written.append(result)))
     with closing(videodehaze.frames(clip, loop=True)) as frames:
         first = next(frames)
-        until(lambda: sum(shot.after.timestamp > first.timestamp for shot in written) > 20)
+        until(lambda: sum(result.after.timestamp > first.timestamp for result in written) > 20)
         newest = written[-1].after.timestamp
         second = next(frames)
     assert (second.timestamp >= newest, second.dropped >= 20) == (True, True)

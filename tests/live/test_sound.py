@@ -38,14 +38,14 @@ def packets_of(form, seconds=4):
 def play(writer, form, *, offset=0.0, late=0.0, keep=lambda: True, spoil=lambda time, data: data):
     """Give a writer four seconds of one connection, without waiting."""
     soundtrack, waiting = Soundtrack(form, recorded=True), list(packets_of(form))
-    soundtrack.offset, traits = offset, LiveInfo(rate=Fraction(RATE), steady=False, soundtrack=soundtrack)
+    soundtrack.offset, info = offset, LiveInfo(rate=Fraction(RATE), steady=False, soundtrack=soundtrack)
     for time in np.arange(4 * RATE) / RATE:
         while waiting and waiting[0][0] <= time:
             began, data = waiting.pop(0)
             if data := spoil(began, data):
                 soundtrack.add(data, began + late, 0.02, time)
         if time == 0 or keep():
-            writer.write(Picture.from_array(image_at(time), time + offset), traits)
+            writer.write(Picture.from_array(image_at(time), time + offset), info)
 
 
 def recording(path, **options):

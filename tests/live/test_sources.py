@@ -156,7 +156,7 @@ def test_mjpeg_over_http_is_timed_by_the_clock(web, run_session):
     _, seen = run_session(f"{web.url}/mjpeg")
     seen.await_more(11)
     assert seen.times[10] > 0.7  # FFmpeg takes every such stream for 25 frames a second.
-    assert seen.latest.traits.rate < 20
+    assert seen.latest.info.rate < 20
 
 
 @pytest.mark.parametrize("name", ["index.m3u8", "clip.mkv"])
@@ -194,7 +194,7 @@ def test_streams_from_ffmpeg(protocol, clip, spawn, run_session, web, tmp_path):
 def test_a_virtual_device_gets_the_size_and_rate_and_may_stall(x_server, run_session):
     session, seen = run_session(f"x11grab:{x_server.display}", size="320x200", fps=10, timeout=2, wait=True)
     seen.await_more()
-    assert (set(seen.sizes), seen.latest.traits.rate) == ({(320, 200)}, 10)
+    assert (set(seen.sizes), seen.latest.info.rate) == ({(320, 200)}, 10)
     os.kill(x_server.pid, signal.SIGSTOP)  # The driver now blocks in a way that FFmpeg's timeout cannot end.
     try:
         until(lambda: "timed out" in (session.status().problem or ""))

@@ -20,7 +20,7 @@ from videodehaze.media.capture.live_info import LiveInfo
 from videodehaze.media.capture.packets import PacketReader
 from videodehaze.media.capture.video import Video
 from videodehaze.media.h264 import PPS, SPS, START_CODE, Framing, header_units, kind_of, units_in
-from videodehaze.media.packet_buffer import Cursor, PacketBuffer
+from videodehaze.media.packet_buffer import PacketBuffer, PacketCursor
 from videodehaze.media.picture import Picture
 from videodehaze.media.stream.live_encoder import LiveEncoder
 from videodehaze.media.stream.splicing import SplicedStream
@@ -48,18 +48,18 @@ class Run:
     def __init__(self, path, hazy, batch=1, wants_pictures=False, delay=0.0):
         self._hazy, self.looks, self.chunks, self.sent = hazy, 0, [], []
         stream = SplicedStream(Settings(), None)
-        self.switcher, self._cursor = Switcher(self, stream), Cursor(stream.chunks, 1e9)
+        self.switcher, self._cursor = Switcher(self, stream), PacketCursor(stream.chunks, 1e9)
         with av.open(path) as file:
             video = Video.of(file, is_finite=True)
-            reader, traits = PacketReader(video, 1 / RATE, []), LiveInfo(rate=Fraction(RATE), steady=False)
+            reader, info = PacketReader(video, 1 / RATE, []), LiveInfo(rate=Fraction(RATE), steady=False)
             for count, packet in enumerate(filter(None, video.packets)):
                 self.sent.append(read := reader.read(packet)[0])
                 reader.packets.append(replace(read, arrived=read.arrived - delay))
                 if wants_pictures:
                     self.switcher.want_pictures()
                 if count % batch == 0:
-                    self.switcher.take(reader.arrival(), traits)
-            self.switcher.take(reader.arrival(is_last=True), traits)
+                    self.switcher.take(reader.arrival(), info)
+            self.switcher.take(reader.arrival(is_last=True), info)
 
     def dehaze(self, picture, _):
         self.looks += 1
@@ -161,7 +161,7 @@ def test_an_encoder_that_sends_its_parameter_sets_once_has_them_repeated(monkeyp
 
 def test_a_reader_that_falls_behind_goes_on_at_a_keyframe_and_the_buffer_stays_short():
     packets, buffer = Run(clip(10, 0), ()).sent, PacketBuffer()
-    cursor = Cursor(buffer)
+    cursor = PacketCursor(buffer)
     buffer.append(packets[0])
     assert cursor.take() == packets[:1]
     for packet in packets[1:]:
@@ -174,4 +174,4 @@ def test_a_file_with_b_frames_goes_on_passing_when_it_begins_again(run_session, 
     session, seen = run_session(source, settings=Settings(strength=0), passthrough=True, loop=True)
     until(lambda: session.status().frames > 40)
     assert (session.encoded, session.status().dropped) == (0, 0)
-    assert rises([chunk.decode_time for chunk in Cursor(seen.latest.chunks, 1e9).take()])
+    assert rises([chunk.decode_time for chunk in PacketCursor(seen.latest.chunks, 1e9).take()])

@@ -40,7 +40,7 @@ def test_a_snapshot_is_fetched_again_and_again(web, run_session, answer):
     web.answer = answer
     session, seen = run_session(f"{web.url}/snapshot.jpg?at=%20d", fps=20)
     seen.await_more(8)
-    assert (session.status().reconnects, seen.latest.traits.rate, set(seen.sizes)) == (0, 20, {(160, 96)})
+    assert (session.status().reconnects, seen.latest.info.rate, set(seen.sizes)) == (0, 20, {(160, 96)})
     assert seen.times[7] > 0.25  # They are not fetched faster than was asked.
     assert len(web.requests) >= 8
 
@@ -49,7 +49,7 @@ def test_snapshots_may_be_further_apart_than_the_timeout(web, run_session):
     web.answer = lambda request: request.send("image/jpeg", JPEG)
     session, seen = run_session(web.url, fps=0.5, timeout=1.5)
     until(lambda: len(seen.times) == 2)
-    assert (session.status().reconnects, seen.latest.traits.rate) == (0, Fraction(1, 2))
+    assert (session.status().reconnects, seen.latest.info.rate) == (0, Fraction(1, 2))
 
 
 def test_a_snapshot_camera_with_a_digest_login_fails_and_comes_back(web, run_session):
@@ -65,7 +65,7 @@ def test_a_snapshot_camera_with_a_digest_login_fails_and_comes_back(web, run_ses
     web.answer, body = answer, JPEG
     session, seen = run_session(web.url.replace("//", "//ann:hush@") + "/a")
     seen.await_more(2)
-    assert seen.latest.traits.rate == 5
+    assert seen.latest.info.rate == 5
     body = b"<html>Restarting</html>"
     until(lambda: session.status().state == "offline")
     body = JPEG

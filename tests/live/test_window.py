@@ -22,10 +22,10 @@ CLIENT_MESSAGE, STRUCTURE_NOTIFY = 33, 1 << 17
 # The command, which also tells on standard output of each key or click that it has handled, and of each drawing.
 TELLING = """
 from videodehaze.cli import main
-from videodehaze.live.window.controls import Display, Window
+from videodehaze.live.window.controls import Compositor, Window
 def telling(method):
     return lambda *given: (method(*given), print(method.__name__, flush=True))[0]
-Window._on_key, Window._on_drag, Display.draw = map(telling, [Window._on_key, Window._on_drag, Display.draw])
+Window._on_key, Window._on_drag, Compositor.draw = map(telling, [Window._on_key, Window._on_drag, Compositor.draw])
 main()
 """
 

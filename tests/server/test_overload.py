@@ -8,8 +8,7 @@ import pytest
 from tests.live.helpers import until
 from tests.server.helpers import RtspClient, patched
 from videodehaze.server.overload import LossMeter
-from videodehaze.system import cpu_queue as turns_module
-from videodehaze.system.cpu_queue import Turns
+from videodehaze.system.cpu_queue import CpuQueue
 
 SLOW = """
 import os, time, videodehaze.live.session as session
@@ -23,12 +22,12 @@ session.dehaze_picture = dehaze_picture
 def test_turns_go_round_in_order(monkeypatch):
     def work(number):
         for _ in range(3):
-            with turns.taken(), turns.taken():
+            with cpu_queue.slot(), cpu_queue.slot():
                 order.append(number)
-                until(lambda: len(turns._waiting) == min(3, 12 - len(order)))
+                until(lambda: len(cpu_queue._waiting) == min(3, 12 - len(order)))
 
-    monkeypatch.setattr(turns_module, "_LEASE", 600)
-    turns, order = Turns(1), []
+    monkeypatch.setattr("videodehaze.system.cpu_queue._LEASE", 600)
+    cpu_queue, order = CpuQueue(1), []
     threads = [threading.Thread(target=work, args=[number]) for number in range(4)]
     for thread in threads:
         thread.start()
@@ -39,11 +38,11 @@ def test_turns_go_round_in_order(monkeypatch):
 
 def test_a_turn_that_never_ends_holds_nobody_up():
     def work():
-        with turns.taken():
+        with cpu_queue.slot():
             done.set()
 
-    turns, done = Turns(1), threading.Event()
-    with turns.taken():
+    cpu_queue, done = CpuQueue(1), threading.Event()
+    with cpu_queue.slot():
         threading.Thread(target=work, daemon=True).start()
         assert done.wait(60)
 

@@ -167,7 +167,7 @@ def test_a_port_that_is_taken_is_explained(server, spawn, tmp_path):
 
 def test_stalled_viewers_disturb_nobody_and_are_cut_off(serve, tmp_path):
     noise = {"source": "lavfi:nullsrc=s=320x240:r=25,geq=random(1)*255:128:128,loop=-1:5", "bitrate": "20M"}
-    env = patched(tmp_path, "from videodehaze.server import listening; listening.STALL_SECONDS = 3")
+    env = patched(tmp_path, "from videodehaze.server import broadcast; broadcast.STALL_SECONDS = 3")
     server = serve({"gate": noise | {"strength": 0}}, env=env)
     server.await_state("gate")
     with server.stalled_viewer("/cameras/gate/stream.mjpg"), RtspClient(server.rtsp_port, buffer=2048) as stalled:

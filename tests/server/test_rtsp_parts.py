@@ -20,7 +20,7 @@ from videodehaze.server.rtsp import conversation
 from videodehaze.server.rtsp.listener import RtspListener
 from videodehaze.server.rtsp.login import Login
 from videodehaze.server.rtsp.messages import MAX_HEAD, Parser, Place, RefusalError, Request
-from videodehaze.server.rtsp.transports import Wish
+from videodehaze.server.rtsp.transports import TransportRequest
 from videodehaze.server.state import State
 from videodehaze.web.access import Access
 
@@ -70,7 +70,7 @@ def test_bodies_and_packets_between_requests_are_passed_over(parts):
 )
 def test_any_transport_is_refused_or_can_be_used(start, rest):
     try:
-        wish = Wish.of(start + rest, 0, "127.0.0.1")
+        wish = TransportRequest.of(start + rest, 0, "127.0.0.1")
     except RefusalError as refusal:
         assert refusal.status == 461
     else:
@@ -104,7 +104,7 @@ def test_a_taken_port_gives_only_a_warning(listener, caplog):
         asyncio.run((rtsp := listener(other.getsockname()[1])).adjust([]))
     assert rtsp.port is None
     assert re.fullmatch(
-        r"RTSP is off: cannot listen on port \d+: Address already in use\. .*", rtsp._roster.notices["rtsp"]
+        r"RTSP is off: cannot listen on port \d+: Address already in use\. .*", rtsp._registry.notices["rtsp"]
     )
     assert [(each.levelname, "Address already in use" in each.message) for each in caplog.records] == [
         ("WARNING", True)
@@ -120,7 +120,7 @@ def test_the_port_is_left_to_a_local_server_that_the_file_names(listener, tmp_pa
         cameras, rtsp = load_camera_file(tmp_path / "c.yaml").cameras, listener(port)
         for configs, expected in (cameras, None), ([], port), (cameras, None):
             await rtsp.adjust(configs)
-            assert (rtsp.port, "rtsp" in rtsp._roster.notices) == (expected, expected is None)
+            assert (rtsp.port, "rtsp" in rtsp._registry.notices) == (expected, expected is None)
         socket.create_server(("127.0.0.1", port)).close()
 
     asyncio.run(run(free_port()))

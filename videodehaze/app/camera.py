@@ -193,7 +193,7 @@ class Camera:
 
 
 def _display_of(shot: FrameResult) -> Display:
-    return Display(pixel_aspect=shot.traits.pixel_aspect)
+    return Display(pixel_aspect=shot.info.pixel_aspect)
 
 
 def _frame_of(shot: FrameResult) -> Frame:

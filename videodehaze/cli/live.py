@@ -92,8 +92,7 @@ def live(
         view = settings.view if context.params.get("view") or settings.view != "result" else "split"
 
     with until_signalled() as signals:
-        from videodehaze.live.budget import bit_rate_of, retention_of
-        from videodehaze.live.outputs import Output, Target, check_targets
+        from videodehaze.live.outputs import Output, Target, bit_rate_of, check_targets, retention_of
         from videodehaze.live.run import run_live
         from videodehaze.live.window.controls import Window
         from videodehaze.media.capture.addresses import Capture, seconds

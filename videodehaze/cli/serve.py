@@ -83,11 +83,11 @@ def serve(
         import asyncio
 
         from videodehaze.media.write.codecs import usable_cores
-        from videodehaze.server.service import Options, Service
+        from videodehaze.server.service import ServeOptions, Service
         from videodehaze.web.access import Access
 
         access = Access.checked(host, token_file, allow_host or (), view_token_file, allow_origin or ())
-        options = Options(
+        options = ServeOptions(
             cameras=cameras if is_source else Path(cameras),
             data_folder=data_dir,
             host=host,

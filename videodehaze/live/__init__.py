@@ -115,8 +115,8 @@ class _Newest(Channel[FrameResult]):
     def __init__(self) -> None:
         super().__init__(1, lossy=True)
 
-    def write(self, shot: FrameResult) -> None:
-        self.put(shot)
+    def write(self, result: FrameResult) -> None:
+        self.put(result)
 
 
 def _run(session: Session, newest: _Newest) -> Generator[Frame, None, None]:
@@ -130,7 +130,7 @@ def _run(session: Session, newest: _Newest) -> Generator[Frame, None, None]:
     try:
         while True:
             try:
-                shot = newest.get(0.25)  # An endless wait would hold back Ctrl-C on Windows.
+                result = newest.get(0.25)  # An endless wait would hold back Ctrl-C on Windows.
             except TimeoutError:
                 continue
             except EOFError:
@@ -138,6 +138,6 @@ def _run(session: Session, newest: _Newest) -> Generator[Frame, None, None]:
                     raise error from None
                 return
             dropped = session.status().dropped + sum(session.dropped_by_sinks) + newest.dropped
-            yield _frame(shot.view(session.settings.view), shot.estimate, dropped)
+            yield _frame(result.view(session.settings.view), result.estimate, dropped)
     finally:
         release()

@@ -73,9 +73,9 @@ class Feed:
                     if timestamp > self._duration - 1e-4:
                         self._stopped.set()
                         break
-                    if soundtrack := attempt.connection.traits.soundtrack:
+                    if soundtrack := attempt.connection.info.soundtrack:
                         soundtrack.offset = timestamp - picture.timestamp
-                    yield replace(picture, timestamp=timestamp), attempt.connection.traits
+                    yield replace(picture, timestamp=timestamp), attempt.connection.info
             finally:
                 self._release(attempt)
             if self._stopped.is_set() or not (attempt.failure or self._capture.loop):

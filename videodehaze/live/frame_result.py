@@ -21,7 +21,7 @@ class FrameResult:
     before: Picture
     after: Picture
     estimate: Estimate
-    traits: StreamInfo
+    info: StreamInfo
     chunks: PacketBuffer[Chunk] | None = None
 
     @property

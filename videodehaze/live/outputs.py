@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from videodehaze.errors import MediaError, SettingsError
 from videodehaze.live.backoff import Backoff
@@ -16,7 +16,7 @@ from videodehaze.live.frame_result import FrameResult
 from videodehaze.media.capture.addresses import Address, Capture
 from videodehaze.media.capture.passwords import is_url, redact
 from videodehaze.media.containers import VIDEOS
-from videodehaze.media.packet_buffer import Cursor
+from videodehaze.media.packet_buffer import PacketCursor
 from videodehaze.media.record.names import fixed_folder
 from videodehaze.media.record.recording import Recording
 from videodehaze.media.record.retention import Ledger, Retention
@@ -26,11 +26,31 @@ from videodehaze.media.stream.encoding import COPYING_MUXERS
 from videodehaze.media.stream.live_encoder import settings_for
 from videodehaze.media.stream.publisher import MUXERS, Publication
 from videodehaze.settings import Settings
+from videodehaze.settings.rules import Amount, checked
 from videodehaze.system.whole_file import check_target
 
 log = logging.getLogger("videodehaze")
 
 _EXTENSIONS = [name for name, kind in VIDEOS.items() if name != ".gif" and not kind.packets_of_192]
+_PREFIXES = {"k": 1, "m": 2, "g": 3, "t": 4}
+_BITS = {"": 1.0} | {
+    prefix + unit: 1e3**power for prefix, power in _PREFIXES.items() for unit in ("", "bps", "bit", "bit/s")
+}
+_BYTES = {
+    prefix + unit: base**power
+    for prefix, power in _PREFIXES.items()
+    for unit, base in {"": 1e3, "b": 1e3, "ib": 1024.0}.items()
+}
+# No bare number, and no "m", which could be months: a misreading would delete recordings.
+_SECONDS = {
+    name: seconds
+    for names, seconds in {"s": 1, "min": 60, "h hour hours": 3600, "d day days": 86400, "w week weeks": 604800}.items()
+    for name in names.split()
+}
+
+_BIT_RATE = Amount(_BITS, 16e3, 1e9, "bits a second from 16k to 1000M, such as 2M or 800k")
+_AGE = Amount(_SECONDS, 1, 1e10, "a time with its unit (s, min, h, d or w), such as 7d")
+_SIZE = Amount(_BYTES, 1e3, 1e18, "a size with its unit (kB, MB, GB or TB), such as 50GB")
 
 
 @dataclass(frozen=True)
@@ -104,7 +124,7 @@ def check_targets(
 
 
 class Output:
-    """A sink for shots. A server is connected to again after a failure; so is a file, if `persistent` or rolling."""
+    """A sink for results. A server is connected to again after a failure; so is a file, if `persistent` or rolling."""
 
     def __init__(
         self,
@@ -140,15 +160,15 @@ class Output:
             self._retries = persistent or (target.place is not None and segment < math.inf)
         self._backoff = Backoff(steady=timeout + 2)  # Until then, writes may only have filled a buffer.
         self._resume = 0.0
-        self._cursor: Cursor[Chunk] | None = None
+        self._cursor: PacketCursor[Chunk] | None = None
         self.can_copy = target.muxer in COPYING_MUXERS
         self.problem: str | None = None
 
-    def write(self, shot: FrameResult) -> None:
+    def write(self, result: FrameResult) -> None:
         if time.monotonic() < self._resume:
             return
         try:
-            self._write(shot)
+            self._write(result)
         except MediaError as error:
             if not self._retries:
                 raise
@@ -158,15 +178,15 @@ class Output:
                 log.info("%s: working again", self.target)
                 self.problem = None
 
-    def _write(self, shot: FrameResult) -> None:
-        if shot.chunks is not (self._cursor.buffer if self._cursor else None):  # No file holds both kinds.
+    def _write(self, result: FrameResult) -> None:
+        if result.chunks is not (self._cursor.buffer if self._cursor else None):  # No file holds both kinds.
             self._writer.close()
-            self._cursor = Cursor(shot.chunks) if shot.chunks else None
+            self._cursor = PacketCursor(result.chunks) if result.chunks else None
         if self._cursor is None:
-            return self._writer.write(shot.view(self._view), shot.traits)
+            return self._writer.write(result.view(self._view), result.info)
         assert not isinstance(self._writer, virtual_camera.VirtualCamera)
         for chunk in self._cursor.take():
-            self._writer.write(chunk, shot.traits)
+            self._writer.write(chunk, result.info)
 
     def close(self) -> None:
         try:
@@ -199,3 +219,22 @@ class Output:
         except MediaError as error:
             log.debug("%s", error)
         self._resume = max(self._resume, time.monotonic() + self._backoff.failed())
+
+
+def bit_rate_of(value: Any, settings: Settings) -> int | None:
+    if value is None:
+        return None
+    if settings.crf is not None:
+        raise SettingsError("bitrate and crf both decide the size of the video; give one of them")
+    return round(checked("bitrate", value, _BIT_RATE))
+
+
+def retention_of(age: Any, size: Any, segment: float) -> Retention | None:
+    if age is None and size is None:
+        return None
+    if segment == math.inf:
+        raise SettingsError("keep_for and keep_size delete whole files, so they need segment")
+    return Retention(
+        math.inf if age is None else checked("keep_for", age, _AGE),
+        math.inf if size is None else checked("keep_size", size, _SIZE),
+    )

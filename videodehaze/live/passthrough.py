@@ -14,7 +14,7 @@ from videodehaze.media.stream.chunks import is_h264
 from videodehaze.media.stream.splicing import SplicedStream
 from videodehaze.media.stream_info import StreamInfo
 from videodehaze.settings import Settings
-from videodehaze.system.cpu_queue import turns
+from videodehaze.system.cpu_queue import cpu_queue
 
 Mode = Literal["off", "passing", "encoding", "unavailable"]
 
@@ -45,7 +45,7 @@ class Host(Protocol):
     @property
     def has_audience(self) -> bool: ...
 
-    def dehaze(self, picture: Picture, traits: StreamInfo) -> Picture:
+    def dehaze(self, picture: Picture, info: StreamInfo) -> Picture:
         """Return the picture itself if it is left alone."""
 
     def announce(self, arrivals: Iterable[float]) -> None:
@@ -68,7 +68,7 @@ class Switcher:
         self._is_in_step = False  # The decoder has had all packets from a keyframe up to `_decoded`.
         self._decoded = self._passed = 0  # The numbers of the next packets.
         self._offset = 0.0  # From the packets' times to timestamps.
-        self._size, self._traits = (0, 0), StreamInfo()
+        self._size, self._info = (0, 0), StreamInfo()
         self._is_hazy = False
         # Timestamps.
         self._looked = self._hazy = -math.inf
@@ -84,18 +84,18 @@ class Switcher:
         """Have every frame decoded for a few seconds. Any thread may call this."""
         self._pictures_until = time.monotonic() + _PICTURES_FOR
 
-    def take(self, arrival: Arrival, traits: StreamInfo) -> None:
+    def take(self, arrival: Arrival, info: StreamInfo) -> None:
         if arrival.packets is not self._packets:
             self._begin(arrival)
-        self._offset, self._traits = arrival.timestamp - arrival.decode_time, traits
-        self._stream.follow(traits, arrival)
+        self._offset, self._info = arrival.timestamp - arrival.decode_time, info
+        self._stream.follow(info, arrival)
         was_passing = None
         while was_passing != self.is_passing:
             was_passing = self.is_passing
             if self.is_passing:
                 self._pass_on()
             else:
-                with turns.taken():  # What arrives during the wait is then dealt with too.
+                with cpu_queue.slot():  # What arrives during the wait is then dealt with too.
                     self._encode()
         if self.is_passing:
             self._watch()
@@ -150,7 +150,7 @@ class Switcher:
         if self._is_hazy or time.monotonic() < self._pictures_until or unseen > _MOST_LOOK_INTERVAL:
             if keyframe is not None and (keyframe > self._decoded or not self._is_in_step):
                 self._restart_decoder(keyframe)
-            with turns.taken():
+            with cpu_queue.slot():
                 self._catch_up()
         elif keyframe is not None and keyframe > self._decoded and self._keyframe > self._looked + _LEAST_LOOK_INTERVAL:
             self._look_at_keyframe(keyframe)
@@ -175,7 +175,7 @@ class Switcher:
 
     def _look(self, picture: Picture) -> Picture:
         picture = replace(picture, timestamp=picture.timestamp + self._offset)
-        after = self._host.dehaze(picture, self._traits)
+        after = self._host.dehaze(picture, self._info)
         self._looked, self._size, self._is_hazy = picture.timestamp, picture.size, after is not picture
         self._hazy = picture.timestamp if self._is_hazy else self._hazy
         return after
@@ -225,10 +225,10 @@ class Switcher:
     def _is_too_late(self, picture: Picture) -> bool:
         """A moment's delay, as at a switch, costs no frame. Under lasting overload, only the newest are encoded."""
         now = time.monotonic()
-        patience = _PATIENCE_IN_OVERLOAD if now < turns.overloaded_until else _PATIENCE
+        patience = _PATIENCE_IN_OVERLOAD if now < cpu_queue.overloaded_until else _PATIENCE
         if now - picture.arrived - self._stream.reordering < patience:
             return False
-        turns.overloaded_until = now + _OVERLOAD_LASTS
+        cpu_queue.overloaded_until = now + _OVERLOAD_LASTS
         return True
 
     def _drain(self) -> list[tuple[int, Picture]]:

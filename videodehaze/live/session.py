@@ -4,7 +4,7 @@ import logging
 import math
 import threading
 import time
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -17,7 +17,6 @@ from videodehaze.engine.processor import dehaze_picture
 from videodehaze.errors import DehazeError, MediaError
 from videodehaze.live.feed import Feed, State
 from videodehaze.live.frame_result import FrameResult
-from videodehaze.live.meter import Meter
 from videodehaze.live.passthrough import Mode, Switcher, obstacle_in
 from videodehaze.media.capture.addresses import Capture
 from videodehaze.media.capture.packets import Arrival
@@ -25,11 +24,39 @@ from videodehaze.media.picture import Picture
 from videodehaze.media.stream.splicing import SplicedStream
 from videodehaze.media.stream_info import StreamInfo
 from videodehaze.settings import Settings
-from videodehaze.system.cpu_queue import turns
+from videodehaze.system.cpu_queue import cpu_queue
 
 log = logging.getLogger("videodehaze")
 
 _STALE = 2.0  # Seconds without a frame after which a source no longer counts as online, well before its timeout.
+_WINDOW = 3.0
+
+
+class Meter:
+    """One thread notes frames; any may read."""
+
+    def __init__(self) -> None:
+        self.frames = 0
+        self._recent: deque[tuple[float, float]] = deque(maxlen=256)
+
+    def note(self, arrived: float) -> None:
+        """Count a frame that was decoded at `arrived` on the monotonic clock, and is finished now."""
+        now = time.monotonic()
+        self._recent.append((now, now - arrived))
+        self.frames += 1
+
+    def read(self) -> tuple[float, float | None]:
+        """Return frames a second, and the mean delay in seconds if there were any."""
+        now, noted = time.monotonic(), self._recent.copy()
+        recent = [entry for entry in noted if now - entry[0] < _WINDOW]
+        if not recent:
+            return 0.0, None
+        if len(recent) == 1:  # Slow cameras have a rate too.
+            recent = list(noted)[-2:]
+        span, steps = recent[-1][0] - recent[0][0], len(recent) - 1
+        # The time since the last frame counts once it is longer than the usual step.
+        span = max(span, now - recent[0][0] - span / max(1, steps))
+        return steps / span if span else 0.0, sum(delay for _, delay in recent) / len(recent)
 
 
 @dataclass(frozen=True)
@@ -57,7 +84,7 @@ class Status:
 class Session:
     """Runs on threads of its own between `start` and `stop`. With `wait`, a source that is down at first is awaited.
 
-    `glance` sees each shot on the thread that dehazes, so it must take no time. Under pass-through, the session
+    `glance` sees each result on the thread that dehazes, so it must take no time. Under pass-through, the session
     encodes for all its sinks, at `bit_rate`, and decodes few frames unless `want_pictures` is called.
     """
 
@@ -149,7 +176,7 @@ class Session:
         state, problem, latest = self._feed.state, self._feed.problem, self._latest
         if state == "online" and latest is None:
             state = "connecting"
-        elif state == "online" and latest and self._feed.silent_for() > _STALE + 2 / latest.traits.rate:
+        elif state == "online" and latest and self._feed.silent_for() > _STALE + 2 / latest.info.rate:
             state, problem = "offline", "the video has stalled"
         fps, delay = self._meter.read() if state == "online" else (0.0, None)
         haze_level = float(latest.estimate.haze_level) if latest and state == "online" else None
@@ -159,10 +186,10 @@ class Session:
         counts = self._meter.frames, dropped, self._feed.reconnects
         return Status(state, problem, fps, delay, *counts, haze_level, *self._passthrough())
 
-    def dehaze(self, picture: Picture, traits: StreamInfo) -> Picture:
-        with turns.taken():
+    def dehaze(self, picture: Picture, info: StreamInfo) -> Picture:
+        with cpu_queue.slot():
             after = self._dehaze(picture) if self._has_kernels.is_set() else picture
-        self._latest = FrameResult(self._meter.frames, picture, after, self._dehazer.estimate or NO_HAZE, traits)
+        self._latest = FrameResult(self._meter.frames, picture, after, self._dehazer.estimate or NO_HAZE, info)
         self._glance(self._latest)
         return after
 
@@ -183,16 +210,16 @@ class Session:
         self._has_kernels = warm_up_in_background(self.settings, first)
 
     def _process(self, item: tuple[Picture | Arrival, StreamInfo]) -> FrameResult | None:
-        given, traits = item
+        given, info = item
         self.began = self.began or time.monotonic()
         if (obstacle := self._passthrough()[1]) and obstacle != self._told_obstacle:
             log.warning("%s: cannot be passed through, so it is encoded: %s", self.name, obstacle)
             self._told_obstacle = obstacle
         if isinstance(given, Arrival):
             assert self._switcher
-            self._switcher.take(given, traits)
+            self._switcher.take(given, info)
             return None
-        self.dehaze(given, traits)
+        self.dehaze(given, info)
         self._meter.note(given.arrived)
         return self._latest
 

@@ -10,7 +10,7 @@ _KEPT_SECONDS = 6.0
 _MOST_PACKETS = 1 << 14  # For a stream without keyframes.
 
 
-class Timed(Protocol):
+class TimedPacket(Protocol):
     @property
     def timestamp(self) -> float: ...
 
@@ -18,7 +18,7 @@ class Timed(Protocol):
     def is_keyframe(self) -> bool: ...
 
 
-Packet = TypeVar("Packet", bound=Timed)
+Packet = TypeVar("Packet", bound=TimedPacket)
 
 
 class PacketBuffer(Generic[Packet]):
@@ -73,7 +73,7 @@ class PacketBuffer(Generic[Packet]):
             return list(islice(reversed(self._packets), count))[::-1]
 
 
-class Cursor(Generic[Packet]):
+class PacketCursor(Generic[Packet]):
     """One reader's place. It begins at a keyframe, and again at one if it has fallen too far behind."""
 
     def __init__(self, buffer: PacketBuffer[Packet], head_start: float = 0.0) -> None:

@@ -1,18 +1,21 @@
 """Share a camera's one encode among its viewers, whichever worker it comes from."""
 
 import asyncio
+import socket
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from videodehaze.media.packet_buffer import Cursor, PacketBuffer
+from videodehaze.media.packet_buffer import PacketBuffer, PacketCursor
 from videodehaze.media.stream.chunks import Chunk, head_start
 
 _BACKLOG_SECONDS = 2.0
+STALL_SECONDS = 30.0  # A viewer that takes nothing for this long is cut off.
+_SEND_BUFFER = 256 * 1024
 
 
-class Viewer:
+class ViewerQueue:
     """Holds references to a few chunks. One that falls further behind resumes at a keyframe."""
 
     def __init__(
@@ -58,7 +61,7 @@ class Broadcast:
 
     def __init__(self, want: Callable[[bool, bool], None]) -> None:
         self._want = want
-        self._viewers: set[Viewer] = set()
+        self._viewers: set[ViewerQueue] = set()
         self._recent: PacketBuffer[Chunk] = PacketBuffer()
         self._head_start = 0.0
         self._delay = 0.0
@@ -69,11 +72,11 @@ class Broadcast:
         return bool(self._viewers)
 
     @contextmanager
-    def watching(self, *, needs_head_start: bool = False) -> Iterator[Viewer]:
+    def watching(self, *, needs_head_start: bool = False) -> Iterator[ViewerQueue]:
         if not self._viewers:
             self._want(True, needs_head_start)
-        self._viewers.add(viewer := Viewer())
-        for chunk in Cursor(self._recent, self._head_start * needs_head_start).take():
+        self._viewers.add(viewer := ViewerQueue())
+        for chunk in PacketCursor(self._recent, self._head_start * needs_head_start).take():
             viewer.offer(chunk)
         try:
             yield viewer
@@ -100,3 +103,13 @@ class Broadcast:
     def end(self) -> None:
         for viewer in self._viewers:
             viewer.end()
+
+
+def limit_send_buffer(link: asyncio.BaseTransport) -> None:
+    """Left to grow, the kernel's buffer would keep a slow viewer many seconds behind."""
+    link.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER)
+
+
+def is_ffmpeg(user_agent: str) -> bool:
+    """OpenCV and motion read through it too."""
+    return user_agent.startswith("Lavf")

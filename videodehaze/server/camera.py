@@ -14,7 +14,7 @@ from videodehaze.live.session import Status
 from videodehaze.media.stream.chunks import Chunk
 from videodehaze.server.broadcast import Broadcast
 from videodehaze.server.config import CameraConfig
-from videodehaze.server.link import Report, Still
+from videodehaze.server.link import CameraReport, Still
 from videodehaze.server.overload import LossMeter
 from videodehaze.server.state import CHANGEABLE
 from videodehaze.server.supervision import Worker, WorkerLostError
@@ -129,7 +129,7 @@ class Camera:
             self.worker.tell("start", self.number, self.config)
             self.worker.tell("stream", self.number, self.broadcast.is_watched, False)
 
-    def note(self, report: Report) -> None:
+    def note(self, report: CameraReport) -> None:
         if not self._is_running:
             return
         now, before, status = time.monotonic(), self._report.status, report.status
@@ -159,6 +159,6 @@ class Camera:
         self._earlier, self._earlier_encoded = self.status().totals(), Counter(self.encoded())
         self._report, self._stuck_for, self._losses = self._blank_report(state, problem), 0.0, LossMeter()
 
-    def _blank_report(self, state: State, problem: str | None) -> Report:
+    def _blank_report(self, state: State, problem: str | None) -> CameraReport:
         mode: Mode = "encoding" if self.config.capture.passthrough else "off"
-        return Report(Status(state, problem, 0.0, None, 0, 0, 0, None, mode), self.config.settings)
+        return CameraReport(Status(state, problem, 0.0, None, 0, 0, 0, None, mode), self.config.settings)

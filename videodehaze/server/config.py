@@ -6,20 +6,19 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote
+from urllib.parse import quote, unquote, urlsplit
 
 from videodehaze.engine.precompile import check_available
 from videodehaze.errors import DehazeError, SettingsError
-from videodehaze.live.budget import bit_rate_of, retention_of
-from videodehaze.live.outputs import Target, check_targets
+from videodehaze.live.outputs import Target, bit_rate_of, check_targets, retention_of
 from videodehaze.media.capture.addresses import Address, Capture, seconds
 from videodehaze.media.capture.passwords import is_url, redact
 from videodehaze.media.record.retention import Retention
 from videodehaze.media.stream.live_encoder import settings_for
-from videodehaze.server.broker import Broker
 from videodehaze.settings import Settings
 from videodehaze.settings.rules import refuse_unknown
 from videodehaze.settings.unused import unused_parameters
@@ -35,6 +34,42 @@ _RECORDING_KEYS = ("segment", "keep_for", "keep_size")
 _NAME_VARIABLE = "camera"
 _SETTING_KEYS = tuple(setting.name for setting in fields(Settings))
 _VARIABLE = re.compile(r"\$(\$?)\{([^}]*)(\}?)")
+_PORTS = {"mqtt": 1883, "mqtts": 8883}
+_TOPIC = re.compile(r"[\w.-]+(/[\w.-]+)*", re.ASCII)
+
+
+@dataclass(frozen=True)
+class Broker:
+    host: str
+    port: int
+    is_secure: bool
+    user: str | None
+    password: str | None = field(repr=False)
+    topic: str
+    discovery: str
+
+    def __str__(self) -> str:
+        return f"the MQTT broker {self.host} port {self.port}"
+
+    @classmethod
+    def checked(cls, url: str, topic: Any = "videodehaze", discovery: Any = "homeassistant") -> "Broker":
+        if "://" not in url:
+            raise SettingsError("broker must be a URL such as mqtt://broker.example")
+        address = Address.of_url(url, tuple(_PORTS))
+        try:
+            parts = urlsplit(address.location)
+            host, port = (parts.hostname or "").encode("idna").decode(), parts.port
+        except ValueError:
+            raise SettingsError(f"{address}: not a valid URL; percent-encode the password") from None
+        for key, value in {"topic": topic, "discovery": discovery}.items():
+            if not isinstance(value, str) or len(value) > 128 or not _TOPIC.fullmatch(value):
+                raise SettingsError(
+                    f"{key} must be up to 128 letters, digits, dots, hyphens and underscores, or slashes"
+                )
+        if not find_spec("paho"):
+            raise SettingsError('needs paho-mqtt: pip install "videodehaze[mqtt]"')
+        user, password = (None if part is None else unquote(part) for part in (parts.username, parts.password))
+        return cls(host, port or _PORTS[address.scheme], address.scheme == "mqtts", user, password, topic, discovery)
 
 
 @dataclass(frozen=True)

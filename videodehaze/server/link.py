@@ -15,8 +15,8 @@ _CONGESTED = 32 << 20
 
 
 @dataclass(frozen=True)
-class Order:
-    """A call of a method of the worker's `Crew`. Only one with a ticket is answered."""
+class Command:
+    """A call of a method of the worker's `Commands`. Only one with a ticket is answered."""
 
     name: str
     arguments: tuple[Any, ...]
@@ -51,7 +51,7 @@ class Logged:
 
 
 @dataclass(frozen=True)
-class Report:
+class CameraReport:
     status: Status
     settings: Settings
     failing_outputs: int = 0

@@ -35,10 +35,10 @@ def registry_for(registry: Registry) -> CollectorRegistry:
 
 class _Cameras(Collector):
     def __init__(self, registry: Registry) -> None:
-        self._roster = registry
+        self._registry = registry
 
     def collect(self) -> Iterator[Metric]:
-        described = [camera.describe() for camera in self._roster.cameras.values()]
+        described = [camera.describe() for camera in self._registry.cameras.values()]
         described = [each | {"up": int(each["state"] == "online")} for each in described]
         for key, kind, name, text in _FIGURES:
             family = kind(f"videodehaze_{name}", text, labels=["camera"])
@@ -49,7 +49,7 @@ class _Cameras(Collector):
         encoded = CounterMetricFamily(
             "videodehaze_encoded_frames", "Frames encoded for viewers.", labels=["camera", "format"]
         )
-        for camera in self._roster.cameras.values():
+        for camera in self._registry.cameras.values():
             for form, count in camera.encoded().items():
                 encoded.add_metric([camera.name, form], count)
         yield encoded
@@ -62,12 +62,12 @@ class _Cameras(Collector):
 
 class _Workers(Collector):
     def __init__(self, registry: Registry) -> None:
-        self._roster = registry
+        self._registry = registry
 
     def collect(self) -> Iterator[Metric]:
         restarts = CounterMetricFamily("videodehaze_worker_restarts", "Times that it was replaced.", labels=["worker"])
         families: dict[str, Metric] = {}
-        for number, worker in self._roster.workers.items():
+        for number, worker in self._registry.workers.items():
             restarts.add_metric([str(number)], worker.restarts)
             for figure in _process_figures(worker.process.pid) if worker.process else ():
                 family = families.setdefault(figure.name, Metric(figure.name, figure.documentation, figure.type))

@@ -16,8 +16,8 @@ from paho.mqtt.enums import CallbackAPIVersion
 
 from videodehaze import __version__
 from videodehaze.errors import DehazeError, SettingsError
-from videodehaze.server.broker import Broker
 from videodehaze.server.camera import Camera
+from videodehaze.server.config import Broker
 from videodehaze.server.registry import Registry
 from videodehaze.server.threads import in_thread
 
@@ -36,7 +36,7 @@ class Bridge:
     """
 
     def __init__(self, broker: Broker, registry: Registry, instance: str) -> None:
-        self.broker, self._roster = broker, registry
+        self.broker, self._registry = broker, registry
         self._births = {_BIRTH, f"{broker.discovery}/status"}
         self._status = f"{broker.topic}/status"
         if self._status in self._births:  # Other devices would take our status for that of Home Assistant.
@@ -131,7 +131,7 @@ class Bridge:
                 try:
                     if len(payload) > _LONGEST_COMMAND:
                         raise SettingsError(f"a strength is a number, not {len(payload)} bytes of text")
-                    await self._roster.change(camera, {"strength": payload.decode(errors="replace")})
+                    await self._registry.change(camera, {"strength": payload.decode(errors="replace")})
                 except DehazeError as error:
                     log.warning("%s: from MQTT: %s", camera.name, error)
                 self._stirred.set()
@@ -140,7 +140,7 @@ class Bridge:
 
     def _publish(self) -> None:
         messages = {self._status: "online"}
-        for camera in self._roster.cameras.values():
+        for camera in self._registry.cameras.values():
             messages |= self._announcements(camera) | self._readings(camera)
         # An empty message takes back what the broker has kept of a camera that was removed.
         for topic, payload in (dict.fromkeys(self._sent, "") | messages).items():
@@ -152,7 +152,7 @@ class Bridge:
         return f"{self.broker.topic}/{identifier(camera.name)}"
 
     def _by_command_topic(self) -> dict[str, Camera]:
-        return {f"{self._topic_of(camera)}/strength/set": camera for camera in self._roster.cameras.values()}
+        return {f"{self._topic_of(camera)}/strength/set": camera for camera in self._registry.cameras.values()}
 
     def _readings(self, camera: Camera) -> dict[str, str]:
         topic, facts = self._topic_of(camera), camera.describe()

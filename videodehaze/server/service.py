@@ -12,8 +12,7 @@ from typing import TYPE_CHECKING
 
 from videodehaze.errors import DehazeError
 from videodehaze.server.app import listening
-from videodehaze.server.broker import Broker
-from videodehaze.server.config import CameraFile, load_camera_file, one_camera
+from videodehaze.server.config import Broker, CameraFile, load_camera_file, one_camera
 from videodehaze.server.overload import tell_of_overload
 from videodehaze.server.registry import Registry
 from videodehaze.server.rtsp.listener import RtspListener
@@ -35,7 +34,7 @@ _WRONG_FILE = "The camera file has an error, so the cameras run on as they were.
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options:
+class ServeOptions:
     cameras: Path | str  # The camera file, or one source.
     data_folder: Path | None
     host: str
@@ -60,21 +59,21 @@ class Options:
 class Service:
     """`wants_reload` answers true once for each request."""
 
-    def __init__(self, options: Options, access: Access, wants_reload: Callable[[], bool]) -> None:
+    def __init__(self, options: ServeOptions, access: Access, wants_reload: Callable[[], bool]) -> None:
         self._options, self._access, self._wants_reload = options, access, wants_reload
         self._loaded = self._fingerprint()
         self._content, self._state = options.load(), State(options.state_path)
-        self._roster = Registry(self._state, options.workers, options.max_viewers)
-        self._rtsp = RtspListener(self._roster, access, options.host, options.rtsp_port)
+        self._registry = Registry(self._state, options.workers, options.max_viewers)
+        self._rtsp = RtspListener(self._registry, access, options.host, options.rtsp_port)
         self._bridge: Bridge | None = None
 
     async def run_until(self, should_stop: Callable[[], bool]) -> None:
         options, count = self._options, len(self._content.cameras)
         async with AsyncExitStack() as ending:
             ending.push_async_callback(self._use_broker, None)
-            ending.push_async_callback(self._roster.close)
+            ending.push_async_callback(self._registry.close)
             ending.callback(self._rtsp.close)
-            web = listening(self._roster, self._access, self._rtsp, options.host, options.port)
+            web = listening(self._registry, self._access, self._rtsp, options.host, options.port)
             place = await ending.enter_async_context(web)
             await self._apply(self._content)
             log.info("serving %d camera%s at http://%s/", count, "s" * (count > 1), place)
@@ -89,7 +88,7 @@ class Service:
 
     async def _apply(self, content: CameraFile) -> str:
         self._content = content
-        done = await self._roster.apply(content.cameras)
+        done = await self._registry.apply(content.cameras)
         await self._rtsp.adjust(content.cameras)
         await self._use_broker(content.broker)
         return done
@@ -101,7 +100,7 @@ class Service:
         if broker and not self._bridge:
             from videodehaze.server.mqtt import Bridge  # Its library is optional.
 
-            self._bridge = Bridge(broker, self._roster, os.path.abspath(self._options.cameras))
+            self._bridge = Bridge(broker, self._registry, os.path.abspath(self._options.cameras))
 
     async def _follow_file(self) -> None:
         seen, looked = self._loaded, time.monotonic()
@@ -119,7 +118,7 @@ class Service:
     async def _watch_load(self) -> None:
         while True:
             await asyncio.sleep(_WATCH_INTERVAL)
-            tell_of_overload([each.is_overloaded for each in self._roster.cameras.values()], self._roster.notices)
+            tell_of_overload([each.is_overloaded for each in self._registry.cameras.values()], self._registry.notices)
 
     async def _reload(self) -> None:
         if not isinstance(path := self._options.cameras, Path):
@@ -132,9 +131,9 @@ class Service:
         except Exception:
             log.exception("%s cannot be loaded; the cameras run on as they were", path)
         else:
-            self._roster.notices.pop("file", None)
+            self._registry.notices.pop("file", None)
             return log.info("reloaded %s: %s", path, await self._apply(content))
-        self._roster.notices["file"] = _WRONG_FILE
+        self._registry.notices["file"] = _WRONG_FILE
 
     def _fingerprint(self) -> tuple[int, ...] | None:
         return fingerprint(self._options.cameras) if isinstance(self._options.cameras, Path) else None

@@ -7,7 +7,7 @@ from contextlib import aclosing, closing
 from aiohttp import web
 
 from videodehaze.media.stream.transport_stream import TransportStream
-from videodehaze.server import listening
+from videodehaze.server import broadcast
 from videodehaze.server.camera import Camera
 from videodehaze.server.registry import FullError
 from videodehaze.server.responses import ROSTER, camera_of
@@ -46,7 +46,7 @@ async def motion_jpeg(request: web.Request) -> web.StreamResponse:
 @routes.get("/cameras/{name:[^/]+}/stream.ts")
 async def transport_stream(request: web.Request) -> web.StreamResponse:
     camera = await _online_camera(request)
-    is_ffmpeg = listening.is_ffmpeg(request.headers.get("User-Agent", ""))
+    is_ffmpeg = broadcast.is_ffmpeg(request.headers.get("User-Agent", ""))
     padded = request.query.get("padding", "1" if is_ffmpeg else "0") == "1"
 
     async def pieces() -> AsyncGenerator[bytes, None]:
@@ -87,11 +87,11 @@ async def _send(
     pieces: AsyncGenerator[bytes, None], request: web.Request, response: web.StreamResponse, link: asyncio.Transport
 ) -> None:
     try:
-        listening.limit_send_buffer(link)
+        broadcast.limit_send_buffer(link)
         await response.prepare(request)
         async with aclosing(pieces):
             async for data in pieces:
-                async with asyncio.timeout(listening.STALL_SECONDS):
+                async with asyncio.timeout(broadcast.STALL_SECONDS):
                     await response.write(data)
     except (OSError, EOFError):  # The viewer has left or stalled, or the camera was removed.
         pass

@@ -13,9 +13,9 @@ from typing import Any, Protocol
 
 from videodehaze.errors import DehazeError, MediaError
 from videodehaze.live.backoff import Backoff
-from videodehaze.media.record.empty_files import remove_if_empty
+from videodehaze.media.record.retention import remove_if_empty
 from videodehaze.media.stream.chunks import Chunk
-from videodehaze.server.link import Answer, Begun, Encoded, Link, Order, Report
+from videodehaze.server.link import Answer, Begun, CameraReport, Command, Encoded, Link
 from videodehaze.server.threads import in_thread
 from videodehaze.system.child_process import start_child
 
@@ -36,7 +36,7 @@ class WorkerLostError(DehazeError):
         super().__init__("the camera's worker is being replaced")
 
 
-class Tenant(Protocol):
+class HostedCamera(Protocol):
     """A camera, as its worker's supervisor sees it."""
 
     @property
@@ -44,7 +44,7 @@ class Tenant(Protocol):
 
     def resume(self) -> None: ...
 
-    def note(self, report: Report) -> None: ...
+    def note(self, report: CameraReport) -> None: ...
 
     def share(self, chunk: Chunk) -> None: ...
 
@@ -54,7 +54,7 @@ class Tenant(Protocol):
 class Worker:
     def __init__(self, number: int) -> None:
         self.number = number
-        self.cameras: dict[int, Tenant] = {}
+        self.cameras: dict[int, HostedCamera] = {}
         self.restarts = 0
         self.process: subprocess.Popen[bytes] | None = None
         self._link: Link | None = None
@@ -68,16 +68,16 @@ class Worker:
         self._running = asyncio.create_task(self._keep_running())
 
     def tell(self, name: str, *arguments: Any) -> None:
-        """An order that is lost with the process does no harm: each camera tells the next one all that it needs."""
+        """A command that is lost with the process does no harm: each camera tells the next one all that it needs."""
         if self._link:
-            self._link.send(Order(name, arguments))
+            self._link.send(Command(name, arguments))
 
     async def ask(self, name: str, *arguments: Any) -> Any:
         if self._link is None or self._is_closing:
             raise WorkerLostError
         ticket = next(self._tickets)
         self._awaited[ticket] = asyncio.get_running_loop().create_future()
-        self._link.send(Order(name, arguments, ticket))
+        self._link.send(Command(name, arguments, ticket))
         try:
             return await self._awaited[ticket]
         finally:

@@ -14,7 +14,7 @@ from contextlib import contextmanager
 _LEASE = 0.25  # Seconds after which a turn no longer counts, so that a slow method cannot hold up the others.
 
 
-class Turns:
+class CpuQueue:
     def __init__(self, at_once: float = math.inf) -> None:
         self.at_once = at_once
         # Shared, because a camera that went on encoding every frame would leave the others even fewer.
@@ -24,7 +24,7 @@ class Turns:
         self._lock = threading.Lock()
 
     @contextmanager
-    def taken(self) -> Iterator[None]:
+    def slot(self) -> Iterator[None]:
         """A thread that has its turn may ask again."""
         if (thread := threading.get_ident()) in self._began:
             yield
@@ -49,4 +49,4 @@ class Turns:
                 admitted.set()
 
 
-turns = Turns()  # Those of this process. Only a worker of `serve` limits them.
+cpu_queue = CpuQueue()  # That of this process. Only a worker of `serve` limits it.

@@ -10,7 +10,7 @@ from videodehaze.engine.precompile import is_available
 from videodehaze.errors import DehazeError
 from videodehaze.live.frame_result import FrameResult
 from videodehaze.live.session import Session
-from videodehaze.live.window.display import Display
+from videodehaze.live.window.display import Compositor
 from videodehaze.live.window.screen import Screen
 from videodehaze.settings.methods import METHOD_NAMES
 
@@ -25,7 +25,7 @@ class Window:
     """A sink that never blocks. One thread listens to the window, and one draws when the window is ready for more."""
 
     def __init__(self, view: str) -> None:
-        self._display = Display(view)
+        self._display = Compositor(view)
         self._screen: Screen | None = None
         self._opened, self._closed, self._ready, self._stale = (threading.Event() for _ in range(4))
         self._error: BaseException | None = None
@@ -47,8 +47,8 @@ class Window:
             raise self._error
         return self._closed.is_set()
 
-    def write(self, shot: FrameResult) -> None:
-        self._display.latest = shot
+    def write(self, result: FrameResult) -> None:
+        self._display.latest = result
         if not self._display.is_paused:
             self._stale.set()
 

@@ -14,8 +14,7 @@ from videodehaze.core.opencv import cv2
 from videodehaze.engine.processor import dehaze_picture
 from videodehaze.errors import DehazeError
 from videodehaze.live.frame_result import FrameResult
-from videodehaze.live.meter import Meter
-from videodehaze.live.session import Session, Status
+from videodehaze.live.session import Meter, Session, Status
 from videodehaze.settings import VIEWS, Settings
 from videodehaze.system.whole_file import write_error
 
@@ -109,7 +108,7 @@ def _dim(image: np.ndarray, left: int, top: int, right: int, bottom: int) -> Non
     image[max(0, top) : max(0, bottom), max(0, left) : max(0, right)] >>= 2
 
 
-class Display:
+class Compositor:
     def __init__(self, view: str) -> None:
         self.latest: FrameResult | None = None
         self.view = view
@@ -140,11 +139,11 @@ class Display:
     def draw(self, session: Session) -> np.ndarray:
         status, settings = session.status(), session.settings
         fresh = self._choose_shot(settings)
-        shot = self._shown
-        image = self._picture(shot) if shot else np.full((*_EMPTY[::-1], 3), 40, np.uint8)
+        result = self._shown
+        image = self._picture(result) if result else np.full((*_EMPTY[::-1], 3), 40, np.uint8)
         overlay = self.overlay
-        if shot and fresh:
-            self._meter.note(shot.before.arrived)
+        if result and fresh:
+            self._meter.note(result.before.arrived)
         if status.state != "online" and not self.is_paused:
             image >>= 2
             overlay.draw_panel(image, [[status.state], *([[status.problem]] if status.problem else [])])
@@ -188,15 +187,15 @@ class Display:
                 self._shown = replace(shown, after=after, estimate=dehazer.estimate or shown.estimate)
         return False
 
-    def _picture(self, shot: FrameResult) -> np.ndarray:
+    def _picture(self, result: FrameResult) -> np.ndarray:
         split = self.view == "split"
-        picture = shot.after if split else shot.view(self.view)
-        size = self._size_for(picture.size[0] * float(shot.traits.pixel_aspect or 1), picture.size[1])
+        picture = result.after if split else result.view(self.view)
+        size = self._size_for(picture.size[0] * float(result.info.pixel_aspect or 1), picture.size[1])
         if size != self.overlay.size:
             self.overlay = Overlay(size)
         image = np.array(picture.to_bgr(size), order="C")
         if split and (edge := round(self.divider * size[0])):
-            image[:, :edge] = shot.before.to_bgr(size)[:, :edge]
+            image[:, :edge] = result.before.to_bgr(size)[:, :edge]
         return image
 
     def _size_for(self, width: float, height: float) -> tuple[int, int]:

@@ -36,7 +36,7 @@ _LONGEST_GAP = 0.5
 class Connection:
     """`run` hands each picture to `deliver`, with the source's time since the one before, if that is known.
 
-    A picture's timestamp is on the source's clock, as is the sound in `traits`. Under pass-through, `deliver` gets an
+    A picture's timestamp is on the source's clock, as is the sound in `info`. Under pass-through, `deliver` gets an
     `Arrival` for each packet in place of pictures, unless there is an `obstacle`.
     `prepare` gets the first picture beforehand, and may take long. A recording is delivered at its own pace. FFmpeg
     cannot be interrupted, so whoever must not wait runs this on a thread, and gives up once `deadline` has passed.
@@ -52,7 +52,7 @@ class Connection:
         self._stopped = threading.Event()
         self._patience = capture.timeout
         self.deadline = time.monotonic() + self._patience
-        self.traits = LiveInfo()
+        self.info = LiveInfo()
         self._packet_steps = Steps()
         self.skipped = self.left_out = 0  # Packets that were not decoded, and pictures that were too late.
         self.failure: str | None = None
@@ -90,7 +90,7 @@ class Connection:
         self._backlog = Backlog(recorded=self._recorded)
         sound_format = SoundFormat.of(video.sound) if video.sound and self._capture.sound else None
         soundtrack = Soundtrack(sound_format, recorded=self._recorded) if sound_format else None
-        self.traits = LiveInfo(soundtrack=soundtrack, bit_rate=BitRate(video.bit_rate))
+        self.info = LiveInfo(soundtrack=soundtrack, bit_rate=BitRate(video.bit_rate))
         frames = self._frames()
         first, held, self._held = self._settle(frames), self._held, None
         if first and held:
@@ -119,7 +119,7 @@ class Connection:
         aspect = None if self._capture.size else self._video.pixel_aspect
         rate = min(self._rate, self._capture.fps or self._rate)
         aspect = StreamInfo(pixel_aspect=aspect, display_matrix=matrix).upright().pixel_aspect
-        self.traits = replace(self.traits, rate=rate, steady=False, pixel_aspect=aspect)
+        self.info = replace(self.info, rate=rate, steady=False, pixel_aspect=aspect)
         return frame
 
     def _skip_backlog(self, frame: av.VideoFrame, frames: Iterator[av.VideoFrame], most: float) -> av.VideoFrame:
@@ -141,7 +141,7 @@ class Connection:
 
     def _play(self, frame: av.VideoFrame | None, frames: Iterator[av.VideoFrame]) -> None:
         interval, tick = float(1 / self._rate), self._video.tick
-        least = float(1 / self.traits.rate) if self.traits.rate < self._rate else 0.0
+        least = float(1 / self.info.rate) if self.info.rate < self._rate else 0.0
         steps, given, owed, skipped = Steps(), Steps(), 0.0, 0
         clock, delivered = -interval, -math.inf
         self._backlog.start(time.monotonic() - interval)
@@ -255,7 +255,7 @@ class Connection:
                 raise
 
     def _note_sound(self, packet: av.Packet, now: float) -> None:
-        if soundtrack := self.traits.soundtrack:
+        if soundtrack := self.info.soundtrack:
             tick = float(packet.time_base or 0)
             began = None if packet.pts is None else packet.pts * tick
             soundtrack.add(bytes(packet), began, (packet.duration or 0) * tick, now)
@@ -263,9 +263,9 @@ class Connection:
     def _note_video(self, packet: av.Packet, now: float) -> None:
         tick, stamp = self._video.tick, packet.pts if packet.dts is None else packet.dts
         sent = None if stamp is None or tick is None else stamp * tick
-        self.traits.bit_rate.note(packet.size, self._packet_steps.to(sent) or float(1 / self._rate))
-        if self.traits.soundtrack and sent is not None:
-            self.traits.soundtrack.note_picture(sent, now)
+        self.info.bit_rate.note(packet.size, self._packet_steps.to(sent) or float(1 / self._rate))
+        if self.info.soundtrack and sent is not None:
+            self.info.soundtrack.note_picture(sent, now)
 
     def _expect_more(self) -> None:
         self._allow(self._patience)

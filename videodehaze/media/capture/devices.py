@@ -24,7 +24,7 @@ _DIRECTSHOW_TICKS = 10_000_000
 
 
 @dataclass(frozen=True)
-class Camera:
+class CameraDevice:
     number: int
     device: str
     description: str
@@ -44,7 +44,7 @@ def system_driver() -> str:
     return {"darwin": "avfoundation", "win32": "dshow"}.get(sys.platform, "v4l2")
 
 
-def list_cameras() -> list[Camera]:
+def list_cameras() -> list[CameraDevice]:
     """Return the cameras, each with the number that opens it."""
     try:
         devices = av.device.enumerate_input_devices(system_driver())
@@ -54,7 +54,7 @@ def list_cameras() -> list[Camera]:
     for index, device in enumerate(device for device in devices if "video" in (device.media_types or ["video"])):
         node = re.fullmatch(r"/dev/video(\d+)", device.name)
         if not device.name.startswith("/dev/") or (node and _captures_video(device.name)):
-            cameras.append(Camera(int(node[1]) if node else index, device.name, device.description))
+            cameras.append(CameraDevice(int(node[1]) if node else index, device.name, device.description))
     return sorted(cameras, key=lambda camera: camera.number)
 
 

@@ -31,5 +31,5 @@ class LiveInfo(StreamInfo):
     bit_rate: BitRate = field(default_factory=BitRate)
 
 
-def soundtrack_of(traits: StreamInfo) -> Soundtrack | None:
-    return traits.soundtrack if isinstance(traits, LiveInfo) else None
+def soundtrack_of(info: StreamInfo) -> Soundtrack | None:
+    return info.soundtrack if isinstance(info, LiveInfo) else None

@@ -11,9 +11,8 @@ import av
 
 from videodehaze.errors import MediaError
 from videodehaze.media.picture import Picture
-from videodehaze.media.record.empty_files import remove_if_empty
 from videodehaze.media.record.names import candidates, make_dated_folder
-from videodehaze.media.record.retention import Clerk, Ledger
+from videodehaze.media.record.retention import BackgroundLedger, Ledger, remove_if_empty
 from videodehaze.media.stream.chunks import Chunk
 from videodehaze.media.stream.encoding import Encoding
 from videodehaze.media.stream_info import StreamInfo
@@ -47,36 +46,36 @@ class Recording:
         self._path, self._muxer, self._settings = path, muxer, settings
         self._segment = segment if path else math.inf
         self._overwrite, self._bit_rate = overwrite, bit_rate
-        self._clerk = Clerk(ledger) if ledger else None
+        self._ledger = BackgroundLedger(ledger) if ledger else None
         self._announce = announce
         self._numbers = itertools.count()
         self._file = path  # The one being written.
         self._last = 0.0  # The timestamp of the last frame.
         self._open: tuple[Destination, Encoding] | None = None
 
-    def write(self, frame: Picture | Chunk, traits: StreamInfo) -> None:
+    def write(self, frame: Picture | Chunk, info: StreamInfo) -> None:
         may_begin = not isinstance(frame, Chunk) or frame.is_keyframe
         if may_begin and self._open and frame.timestamp - self._open[1].began >= self._segment - 1e-4:
             with self._reporting(), _blaming(self._open[0]):
-                self._open[1].write_sound(frame, traits, max(self._segment, self._last - self._open[1].began) + 1)
+                self._open[1].write_sound(frame, info, max(self._segment, self._last - self._open[1].began) + 1)
             self._finish_file()
         self._last = frame.timestamp
         with self._reporting():
-            file, encoding = self._open or self._begin(frame, traits)
+            file, encoding = self._open or self._begin(frame, info)
             with _blaming(file):
-                encoding.write(frame, traits)
+                encoding.write(frame, info)
 
     def tidy_when_due(self) -> None:
         """Have old recordings deleted. It returns at once, and any one thread may call it."""
-        if self._clerk:
-            self._clerk.tidy_when_due()
+        if self._ledger:
+            self._ledger.tidy_when_due()
 
     def close(self) -> None:
         try:
             self._finish_file()
         finally:
-            if self._clerk:
-                self._clerk.wait()
+            if self._ledger:
+                self._ledger.wait()
 
     def _finish_file(self) -> None:
         if not self._open:
@@ -92,22 +91,22 @@ class Recording:
         finally:
             if file.failure and self._file:
                 remove_if_empty(self._file)
-            if self._clerk:
-                self._clerk.finished()
+            if self._ledger:
+                self._ledger.finished()
 
-    def _begin(self, first: Picture | Chunk, traits: StreamInfo) -> tuple[Destination, Encoding]:
+    def _begin(self, first: Picture | Chunk, info: StreamInfo) -> tuple[Destination, Encoding]:
         self._file = path = self._path and self._claim(self._path)
         self._overwrite = False  # Never what this run has recorded.
         if path and self._announce:
             self._announce(path)
         with ExitStack() as undoing:
-            if self._clerk:
-                undoing.callback(self._clerk.finished)
+            if self._ledger:
+                undoing.callback(self._ledger.finished)
             file = undoing.enter_context(Destination(path))
             if path and not file.is_stream:
                 undoing.callback(path.unlink)
                 undoing.callback(file.close)  # Windows removes no file that is open.
-            self._open = file, Encoding(file, self._muxer, first, traits, self._settings, bit_rate=self._bit_rate)
+            self._open = file, Encoding(file, self._muxer, first, info, self._settings, bit_rate=self._bit_rate)
             undoing.pop_all()
         return self._open
 
@@ -119,8 +118,8 @@ class Recording:
         for name in candidates(path, self._numbers if is_series else None):
             try:
                 with (folder / name).open("xb") as file:
-                    if self._clerk:  # From the open file, since its disk may be gone a moment later.
-                        self._clerk.began(folder / name, os.fstat(file.fileno()).st_ino)
+                    if self._ledger:  # From the open file, since its disk may be gone a moment later.
+                        self._ledger.began(folder / name, os.fstat(file.fileno()).st_ino)
             except FileExistsError:
                 continue
             break

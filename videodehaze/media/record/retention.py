@@ -13,8 +13,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import av
+
 from videodehaze.errors import MediaError
-from videodehaze.media.record.empty_files import remove_if_empty
 from videodehaze.media.record.names import fixed_folder
 from videodehaze.system.json_store import StoredFile
 from videodehaze.system.locks import LockFile
@@ -26,6 +27,7 @@ _TIDY_INTERVAL = 5.0
 _LOCK_SECONDS = 2.0
 _LONGEST_WAIT = 86_400.0  # For a file whose disk went away before it was listed.
 _COARSEST_CLOCK = 2.0  # FAT keeps times in steps of two seconds.
+_LARGEST_FRAME = 1 << 20  # Anything larger is kept unread, so that a fault of the disk cannot cost a long recording.
 
 
 @dataclass(frozen=True)
@@ -185,7 +187,7 @@ class Ledger:
             log.warning("%s", text)
 
 
-class Clerk:
+class BackgroundLedger:
     """Keeps a ledger on a thread of its own, since deleting and syncing can take longer than frames can wait."""
 
     def __init__(self, ledger: Ledger) -> None:
@@ -221,3 +223,23 @@ def _parse(content: dict[str, Any]) -> _Entries:
             raise ValueError
         entries[name] = _Entry(float(modified), None if size is None else int(size), int(inode), links.get(name))
     return entries
+
+
+def remove_if_empty(path: Path) -> bool:
+    """Return whether the file was removed."""
+    with suppress(OSError):
+        if path.is_file() and path.stat().st_size <= _LARGEST_FRAME and not _holds_video(path):
+            path.unlink()
+            return True
+    return False
+
+
+def _holds_video(path: Path) -> bool:
+    """Raises OSError if the file cannot be read at all."""
+    with path.open("rb") as file:
+        file.read(1)
+    try:
+        with av.open(f"file:{path}") as container:
+            return next(container.decode(video=0), None) is not None
+    except (av.FFmpegError, IndexError):
+        return False

@@ -40,9 +40,9 @@ class StreamFormat:
     sound: SoundFormat | None
 
     @classmethod
-    def of(cls, size: tuple[int, int], traits: StreamInfo) -> "StreamFormat":
-        soundtrack = soundtrack_of(traits)
-        return cls(size, traits.rate, soundtrack.format if soundtrack else None)
+    def of(cls, size: tuple[int, int], info: StreamInfo) -> "StreamFormat":
+        soundtrack = soundtrack_of(info)
+        return cls(size, info.rate, soundtrack.format if soundtrack else None)
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,7 @@ class ChunkEncoder:
     def __init__(
         self,
         first: Picture,
-        traits: StreamInfo,
+        info: StreamInfo,
         settings: Settings,
         bit_rate: int | None,
         listener: Listener | None = None,
@@ -99,31 +99,31 @@ class ChunkEncoder:
         # Nothing is muxed. For this format, each keyframe carries its parameter sets.
         self._container = av.open(io.BytesIO(), "w", "mpegts")
         sets_id = _SPLICED_SETS_ID if listener else 0
-        self._encoder = LiveEncoder(self._container, first, traits, settings, bit_rate, sets_id=sets_id)
+        self._encoder = LiveEncoder(self._container, first, info, settings, bit_rate, sets_id=sets_id)
         self._listener = listener or Listener(first.timestamp)
         self._clock_offset = 0.0
 
-    def encode(self, picture: Picture, traits: StreamInfo) -> list[Chunk]:
+    def encode(self, picture: Picture, info: StreamInfo) -> list[Chunk]:
         self._clock_offset = picture.arrived - picture.timestamp
-        self._encoder.follow(traits)
-        return self._chunks(self._encoder.encode(picture), traits)
+        self._encoder.follow(info)
+        return self._chunks(self._encoder.encode(picture), info)
 
-    def lead_in(self, first: Picture, traits: StreamInfo) -> Iterator[Chunk]:
+    def lead_in(self, first: Picture, info: StreamInfo) -> Iterator[Chunk]:
         """Yield a head start where there is no past: the first picture, held still and silent."""
-        for back in range(round(head_start(traits.rate) * traits.rate), 0, -1):
-            age = float(back / traits.rate)
-            yield from self.encode(replace(first, timestamp=first.timestamp - age, arrived=first.arrived - age), traits)
+        for back in range(round(head_start(info.rate) * info.rate), 0, -1):
+            age = float(back / info.rate)
+            yield from self.encode(replace(first, timestamp=first.timestamp - age, arrived=first.arrived - age), info)
 
-    def flush(self, traits: StreamInfo) -> list[Chunk]:
-        return self._chunks(self._encoder.flush(), traits)
+    def flush(self, info: StreamInfo) -> list[Chunk]:
+        return self._chunks(self._encoder.flush(), info)
 
     def close(self) -> None:
         self._container.close()
 
-    def _chunks(self, packets: list[av.Packet], traits: StreamInfo) -> list[Chunk]:
-        form, chunks = StreamFormat.of((self._encoder.stream.width, self._encoder.stream.height), traits), []
+    def _chunks(self, packets: list[av.Packet], info: StreamInfo) -> list[Chunk]:
+        form, chunks = StreamFormat.of((self._encoder.stream.width, self._encoder.stream.height), info), []
         for packet in packets:
-            timestamp = float((packet.pts or 0) * traits.time_base)
-            sounds, arrived = self._listener.until(timestamp, soundtrack_of(traits)), timestamp + self._clock_offset
+            timestamp = float((packet.pts or 0) * info.time_base)
+            sounds, arrived = self._listener.until(timestamp, soundtrack_of(info)), timestamp + self._clock_offset
             chunks.append(Chunk(form, timestamp, bytes(packet), packet.is_keyframe, tuple(sounds), arrived=arrived))
         return chunks

@@ -39,7 +39,7 @@ class Encoding:
         file: Any,
         muxer: str,
         first: Picture | Chunk,
-        traits: StreamInfo,
+        info: StreamInfo,
         settings: Settings,
         *,
         bit_rate: int | None = None,
@@ -54,23 +54,23 @@ class Encoding:
                 stream = self._container.add_stream_from_template(keyframe.streams.video[0], opaque=True)
             self._video, zero = ChunkPacker(stream, first), first.decode_time
         else:
-            self._video, zero = LiveEncoder(self._container, first, traits, settings, bit_rate), first.timestamp
-        soundtrack = soundtrack_of(traits)
+            self._video, zero = LiveEncoder(self._container, first, info, settings, bit_rate), first.timestamp
+        soundtrack = soundtrack_of(info)
         sound_format = format_in(bound_for or muxer, soundtrack.format if soundtrack else None)
         self._sound = SoundWriter(self._container, sound_format, zero) if sound_format else None
         self._listener = Listener(self.began)
 
-    def write(self, frame: Picture | Chunk, traits: StreamInfo) -> None:
-        self.write_sound(frame, traits)
+    def write(self, frame: Picture | Chunk, info: StreamInfo) -> None:
+        self.write_sound(frame, info)
         if isinstance(self._video, ChunkPacker):
             assert isinstance(frame, Chunk)
             self._container.mux(self._video.packet(frame))
         else:
             assert isinstance(frame, Picture)
-            self._video.follow(traits)
+            self._video.follow(info)
             self._container.mux(self._video.encode(replace(frame, timestamp=frame.timestamp - self.began)))
 
-    def write_sound(self, frame: Picture | Chunk, traits: StreamInfo, most_seconds: float = math.inf) -> None:
+    def write_sound(self, frame: Picture | Chunk, info: StreamInfo, most_seconds: float = math.inf) -> None:
         """Write the sound that comes before that frame."""
         if self._sound is None:
             return
@@ -79,7 +79,7 @@ class Encoding:
             sounds = [each for each in frame.sounds if each.timestamp <= self.began + most_seconds]
             sounds = [] if frame.timestamp == self.began else sounds  # The file before has those.
         else:
-            sounds = self._listener.until(until, soundtrack_of(traits))
+            sounds = self._listener.until(until, soundtrack_of(info))
         self._container.mux(self._sound.packets(sounds, until))
 
     def close(self) -> None:

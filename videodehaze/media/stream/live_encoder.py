@@ -15,7 +15,7 @@ from videodehaze.media.stream_info import StreamInfo
 from videodehaze.media.write.codecs import encoder_options, find_encoder
 from videodehaze.media.write.encoder import VideoEncoder
 from videodehaze.settings import Settings
-from videodehaze.system.cpu_queue import turns
+from videodehaze.system.cpu_queue import cpu_queue
 
 log = logging.getLogger("videodehaze")
 
@@ -48,7 +48,7 @@ class LiveEncoder(VideoEncoder):
         self,
         container: OutputContainer,
         first: Picture,
-        traits: StreamInfo,
+        info: StreamInfo,
         settings: Settings,
         bit_rate: int | None,
         *,
@@ -56,27 +56,27 @@ class LiveEncoder(VideoEncoder):
     ) -> None:
         self._pixels = first.size[0] * first.size[1]
         self._asked, self._sets_id = bit_rate, sets_id
-        self._ceiling = round(max(_LEAST_BIT_RATE, _MOST_BITS_PER_PIXEL * self._pixels * traits.rate))
-        self._natural = self._natural_rate(traits) if settings.crf is None and not bit_rate else None
+        self._ceiling = round(max(_LEAST_BIT_RATE, _MOST_BITS_PER_PIXEL * self._pixels * info.rate))
+        self._natural = self._natural_rate(info) if settings.crf is None and not bit_rate else None
         settings, threads = settings_for(container.format.name, settings), 1 + self._pixels // 2_000_000
-        super().__init__(container, first, settings, traits, low_latency=True, threads=threads, warn=_warn_once)
+        super().__init__(container, first, settings, info, low_latency=True, threads=threads, warn=_warn_once)
         is_in_band = self.stream.codec_context.codec.canonical_name == "h264" and not self.header
         self._framing = Framing(b"") if is_in_band else None
 
     def encode(self, picture: Picture) -> list[av.Packet]:
-        with turns.taken():
+        with cpu_queue.slot():
             packets = super().encode(picture)
         if self._framing is None:
             return packets
         return [whole for packet in packets if (whole := _with_parameter_sets(packet, self._framing))]
 
-    def follow(self, traits: StreamInfo) -> None:
+    def follow(self, info: StreamInfo) -> None:
         """x264 takes a new rate while it runs, up to the constant one that it was started at."""
-        if self._natural and (rate := self._natural_rate(traits)) and abs(rate / self._natural - 1) > 0.05:
+        if self._natural and (rate := self._natural_rate(info)) and abs(rate / self._natural - 1) > 0.05:
             self.stream.codec_context.bit_rate = self._natural = rate
 
-    def _natural_rate(self, traits: StreamInfo) -> int | None:
-        if not isinstance(traits, LiveInfo) or not (source := traits.bit_rate.read()):
+    def _natural_rate(self, info: StreamInfo) -> int | None:
+        if not isinstance(info, LiveInfo) or not (source := info.bit_rate.read()):
             return None
         return round(max(_LEAST_BIT_RATE, min(_TIMES_THE_SOURCE * source, self._ceiling)))
 

@@ -30,16 +30,16 @@ class Publication:
         self._relay: _Relay | None = None
         self._encoding: Encoding | None = None
 
-    def write(self, frame: Picture | Chunk, traits: StreamInfo) -> None:
+    def write(self, frame: Picture | Chunk, info: StreamInfo) -> None:
         if self._relay is None or self._encoding is None:
             muxer, options = MUXERS[self._address.scheme]
             order = {"url": self._address.location, "muxer": muxer, "options": options, "timeout": self._timeout}
-            depth = round(frame.reordering * traits.rate) if isinstance(frame, Chunk) else 0
+            depth = round(frame.reordering * info.rate) if isinstance(frame, Chunk) else 0
             self._relay = _Relay(json.dumps(order | {"reorder_depth": depth}))
             self._encoding = Encoding(
-                self._relay, "nut", frame, traits, self._settings, bit_rate=self._bit_rate, bound_for=muxer
+                self._relay, "nut", frame, info, self._settings, bit_rate=self._bit_rate, bound_for=muxer
             )
-        self._encoding.write(frame, traits)
+        self._encoding.write(frame, info)
         if self._relay.has_ended():
             cause = self._relay.last_words() or f"timed out: it took nothing for {self._timeout:g} s"
             raise MediaError(f"cannot send to {self._address}: {cause}")

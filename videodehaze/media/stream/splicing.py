@@ -27,21 +27,21 @@ class SplicedStream:
         self.end = -math.inf  # The highest timestamp so far.
         self.reordering = 0.0
         self.encoded = 0
-        self._traits = StreamInfo()
+        self._info = StreamInfo()
         self._clock_offset = 0.0  # From timestamps to the monotonic clock.
         self._listener = Listener(-math.inf)
         self._encoder: ChunkEncoder | None = None
         self._has_no_past = False
 
-    def follow(self, traits: StreamInfo, arrival: Arrival) -> None:
-        self._traits, self.reordering = traits, arrival.reordering
+    def follow(self, info: StreamInfo, arrival: Arrival) -> None:
+        self._info, self.reordering = info, arrival.reordering
         self._clock_offset = arrival.arrived - arrival.timestamp - arrival.reordering
 
     def copy(self, packet: CameraPacket, offset: float, size: tuple[int, int]) -> None:
         timestamp = packet.timestamp + offset
         self.end, self._has_no_past = max(self.end, timestamp), False
-        sounds = tuple(self._listener.until(self.end, soundtrack_of(self._traits)))
-        form, reordering = StreamFormat.of(size, self._traits), packet.timestamp - packet.decode_time
+        sounds = tuple(self._listener.until(self.end, soundtrack_of(self._info)))
+        form, reordering = StreamFormat.of(size, self._info), packet.timestamp - packet.decode_time
         arrived = timestamp + self._clock_offset
         self.chunks.append(Chunk(form, timestamp, packet.data, packet.is_keyframe, sounds, False, reordering, arrived))
 
@@ -49,28 +49,28 @@ class SplicedStream:
         picture = replace(picture, arrived=picture.timestamp + self._clock_offset)
         if self._has_no_past:  # From an encoder of its own, so that a viewer can also begin after it.
             self._encoder = self._new_encoder(picture)
-            self._add(self._encoder.lead_in(picture, self._traits))
+            self._add(self._encoder.lead_in(picture, self._info))
             self.stop_encoding()
         self._encoder = self._encoder or self._new_encoder(picture)
-        self._add(self._encoder.encode(picture, self._traits))
+        self._add(self._encoder.encode(picture, self._info))
         self.end, self._has_no_past, self.encoded = picture.timestamp, False, self.encoded + 1
 
     def leave_out(self, picture: Picture) -> None:
         """Nobody would read it, nor could anybody later go on from what came before it."""
         self.stop_encoding()
         self.chunks.clear()
-        self._listener.until(picture.timestamp, soundtrack_of(self._traits))
+        self._listener.until(picture.timestamp, soundtrack_of(self._info))
         self.end, self._has_no_past = picture.timestamp, True
 
     def stop_encoding(self) -> None:
         if self._encoder:
-            self._add(self._encoder.flush(self._traits))
+            self._add(self._encoder.flush(self._info))
             self._encoder.close()
             self._encoder = None
             free_codecs()
 
     def _new_encoder(self, first: Picture) -> ChunkEncoder:
-        return ChunkEncoder(first, self._traits, self._settings, self._bit_rate, self._listener)
+        return ChunkEncoder(first, self._info, self._settings, self._bit_rate, self._listener)
 
     def _add(self, chunks: Iterable[Chunk]) -> None:
         for chunk in chunks:  # Decode times run behind as the camera's do, or they would step back when it returns.

@@ -34,8 +34,8 @@ class VirtualCamera:
     def __init__(self) -> None:
         self._open: tuple[Any, Conformer] | None = None
 
-    def write(self, picture: Picture, traits: StreamInfo) -> None:
-        camera, conformer = self._open = self._open or _opened(picture, traits)
+    def write(self, picture: Picture, info: StreamInfo) -> None:
+        camera, conformer = self._open = self._open or _opened(picture, info)
         for frame in conformer.conform(picture):
             try:
                 camera.send(frame.to_ndarray())
@@ -48,16 +48,16 @@ class VirtualCamera:
             camera.close()
 
 
-def _opened(first: Picture, traits: StreamInfo) -> tuple[Any, Conformer]:
+def _opened(first: Picture, info: StreamInfo) -> tuple[Any, Conformer]:
     check_installed()
     import pyvirtualcam
 
     # A camera carries no tags, so programs take it for BT.601 in limited range, with square pixels.
-    width, height = round(first.size[0] * (traits.pixel_aspect or 1)), first.size[1]
+    width, height = round(first.size[0] * (info.pixel_aspect or 1)), first.size[1]
     size = max(4, width - width % 4), max(2, height - height % 2)
     shape = Shape(size, "yuv420p", "bt601", False, None, None, stretch=width != first.size[0], sdr=True)
     try:
-        camera = pyvirtualcam.Camera(*size, float(traits.rate), fmt=pyvirtualcam.PixelFormat.I420)
+        camera = pyvirtualcam.Camera(*size, float(info.rate), fmt=pyvirtualcam.PixelFormat.I420)
     except RuntimeError as error:
         log.debug("%s", error)
         raise MediaError(f"no virtual camera is there, or it is in use; {_driver_advice()}") from None

@@ -5,12 +5,12 @@ from collections.abc import Mapping
 from contextlib import suppress
 from urllib.parse import quote
 
-from videodehaze.server import listening
+from videodehaze.server import broadcast
 from videodehaze.server.registry import Registry
 from videodehaze.server.rtsp.login import Login
 from videodehaze.server.rtsp.messages import Parser, Place, RefusalError, Request, reply
-from videodehaze.server.rtsp.playback import Playback
-from videodehaze.server.rtsp.transports import Datagrams, Interleaved, Wish
+from videodehaze.server.rtsp.session import RtspSession
+from videodehaze.server.rtsp.transports import Datagrams, Interleaved, TransportRequest
 
 OPENING_SECONDS = 30.0  # From connecting to playing.
 SESSION_SECONDS = 60  # What a client is told. It is given twice as long.
@@ -23,10 +23,10 @@ class Conversation:
     def __init__(
         self, registry: Registry, login: Login, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
     ) -> None:
-        self._roster, self._login, self._reader, self._writer = registry, login, reader, writer
+        self._registry, self._login, self._reader, self._writer = registry, login, reader, writer
         self._peer = (writer.get_extra_info("peername") or [""])[0]
         self._is_admitted = self._has_described = False
-        self._playback: Playback | None = None
+        self._session: RtspSession | None = None
         self._deadline = asyncio.timeout(OPENING_SECONDS)
 
     async def run(self) -> None:
@@ -34,7 +34,7 @@ class Conversation:
         try:
             with suppress(OSError):
                 async with self._deadline:
-                    listening.limit_send_buffer(self._writer.transport)
+                    broadcast.limit_send_buffer(self._writer.transport)
                     while data := await self._reader.read(4096):
                         for request in parser.feed(data):
                             self._writer.write(await self._reply_to(request))
@@ -49,8 +49,8 @@ class Conversation:
 
     def _note_life(self) -> None:
         """Over TCP, a client that has gone is noticed by its not reading. Over UDP it must keep in touch."""
-        if self._playback and self._playback.sending:
-            self._allow(None if self._playback.is_interleaved else 2 * SESSION_SECONDS)
+        if self._session and self._session.sending:
+            self._allow(None if self._session.is_interleaved else 2 * SESSION_SECONDS)
 
     def _allow(self, seconds: float | None) -> None:
         if not self._deadline.expired():
@@ -81,49 +81,53 @@ class Conversation:
             return await self._set_up(request, Place.of(request.url))
         if request.method.endswith("_PARAMETER") and "session" not in request.headers:
             return {}, ""
-        playback = self._playback
-        if not (playback and playback.transports) or _session_in(request) != playback.id:
+        session = self._session
+        if not (session and session.transports) or _session_in(request) != session.id:
             raise RefusalError(454)
         if request.method == "PLAY":
-            return {"Session": playback.id, "Range": "npt=0.000-", "RTP-Info": await playback.play(self._writer)}, ""
+            return {"Session": session.id, "Range": "npt=0.000-", "RTP-Info": await session.play(self._writer)}, ""
         if request.method == "TEARDOWN":
             self._end_session()
             self._allow(OPENING_SECONDS)
-        return {"Session": playback.id}, ""
+        return {"Session": session.id}, ""
 
     async def _describe(self, request: Request, place: Place) -> _Answer:
-        playback = await self._playback_of(place.camera, request)
+        session = await self._session_of(place.camera, request)
         self._has_described = True
-        return {"Content-Base": place.base, "Content-Type": "application/sdp"}, playback.description()
+        return {"Content-Base": place.base, "Content-Type": "application/sdp"}, session.description()
 
     async def _set_up(self, request: Request, place: Place) -> _Answer:
         track = place.track or 0
-        wish = Wish.of(request.headers.get("transport", ""), track, self._peer)
-        playback = await self._playback_of(place.camera, request)
-        if _session_in(request) not in ("", playback.id):
+        asked = TransportRequest.of(request.headers.get("transport", ""), track, self._peer)
+        session = await self._session_of(place.camera, request)
+        if _session_in(request) not in ("", session.id):
             raise RefusalError(454)
-        if track >= playback.track_count or playback.sending:
-            raise RefusalError(455 if playback.sending else 404)
+        if track >= session.track_count or session.sending:
+            raise RefusalError(455 if session.sending else 404)
         transport = (
-            Interleaved(wish.pair) if wish.is_tcp else await Datagrams.opened(self._writer, wish.pair, self._note_life)
+            Interleaved(asked.pair)
+            if asked.is_tcp
+            else await Datagrams.opened(self._writer, asked.pair, self._note_life)
         )
-        playback.set_up(track, f"{place.base}trackID={track}", transport)
+        session.set_up(track, f"{place.base}trackID={track}", transport)
         # The VLC of Debian has no RTSP but that of SAT>IP, which asks for no description and expects MPEG-TS.
-        playback.is_transport_stream = place.track is None and not self._has_described
-        return {"Session": f"{playback.id};timeout={SESSION_SECONDS}", "Transport": transport.header}, ""
+        session.is_transport_stream = place.track is None and not self._has_described
+        return {"Session": f"{session.id};timeout={SESSION_SECONDS}", "Transport": transport.header}, ""
 
-    async def _playback_of(self, name: str, request: Request) -> Playback:
-        if self._playback and self._playback.camera.name != name:
-            if self._playback.transports:
+    async def _session_of(self, name: str, request: Request) -> RtspSession:
+        if self._session and self._session.camera.name != name:
+            if self._session.transports:
                 raise RefusalError(455)
             self._end_session()
-        self._playback = self._playback or await Playback.of(self._roster, name, request.headers.get("user-agent", ""))
-        return self._playback
+        self._session = self._session or await RtspSession.of(
+            self._registry, name, request.headers.get("user-agent", "")
+        )
+        return self._session
 
     def _end_session(self) -> None:
-        if self._playback:
-            self._playback.close()
-            self._playback = None
+        if self._session:
+            self._session.close()
+            self._session = None
 
 
 def _session_in(request: Request) -> str:

@@ -25,7 +25,7 @@ class RtspListener:
     """`wanted_port` is None if there is to be no RTSP. `port` is None while there is none."""
 
     def __init__(self, registry: Registry, access: Access, host: str, wanted_port: int | None) -> None:
-        self._roster, self._login, self._host, self._wanted_port = registry, Login(access), host, wanted_port
+        self._registry, self._login, self._host, self._wanted_port = registry, Login(access), host, wanted_port
         self._server: asyncio.Server | None = None
         self._conversations: dict[asyncio.Task[None], asyncio.StreamWriter] = {}
         self._obstacle: str | None = None
@@ -46,7 +46,7 @@ class RtspListener:
                 return self._warn(f"cannot listen on {self._host} {where}", f"cannot listen on {where}")
             address = self._server.sockets[0].getsockname()
             self.port, self._obstacle = address[1], None
-            self._roster.notices.pop("rtsp", None)
+            self._registry.notices.pop("rtsp", None)
             log.info("each camera is at rtsp://%s/NAME", place_of(address))
 
     def close(self) -> None:
@@ -58,14 +58,14 @@ class RtspListener:
             task.cancel()
 
     def _accept(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        if len(self._conversations) >= self._roster.most_viewers + _SPARE_CONNECTIONS:
+        if len(self._conversations) >= self._registry.most_viewers + _SPARE_CONNECTIONS:
             return writer.transport.abort()
-        task = asyncio.create_task(Conversation(self._roster, self._login, reader, writer).run())
+        task = asyncio.create_task(Conversation(self._registry, self._login, reader, writer).run())
         self._conversations[task] = writer
         task.add_done_callback(self._conversations.pop)
 
     def _warn(self, obstacle: str, without_address: str) -> None:
-        self._roster.notices["rtsp"] = f"RTSP is off: {without_address}. Choose another port with --rtsp-port."
+        self._registry.notices["rtsp"] = f"RTSP is off: {without_address}. Choose another port with --rtsp-port."
         if obstacle != self._obstacle:
             log.warning("RTSP is off: %s; choose another with --rtsp-port, or give --no-rtsp", obstacle)
         self._obstacle = obstacle

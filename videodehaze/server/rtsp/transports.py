@@ -17,12 +17,12 @@ _TRIES = 64
 
 
 @dataclass(frozen=True)
-class Wish:
+class TransportRequest:
     is_tcp: bool
     pair: tuple[int, int]  # The channels or the ports, for RTP and for RTCP.
 
     @classmethod
-    def of(cls, header: str, track: int, peer: str) -> "Wish":
+    def of(cls, header: str, track: int, peer: str) -> "TransportRequest":
         """Return the first transport of the header that can be served."""
         for choice in header.lower().split(","):
             protocol, *parts = (part.strip() for part in choice.split(";"))

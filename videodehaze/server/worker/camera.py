@@ -16,7 +16,7 @@ from videodehaze.live.frame_result import FrameResult
 from videodehaze.live.outputs import Output
 from videodehaze.live.session import Session, Status
 from videodehaze.server.config import CameraConfig
-from videodehaze.server.link import Report
+from videodehaze.server.link import CameraReport
 from videodehaze.server.state import CHANGEABLE
 from videodehaze.server.threads import in_thread
 from videodehaze.server.worker.stills import Stills
@@ -55,10 +55,10 @@ class RunningCamera:
         self.session.start()
         self.watching = asyncio.create_task(self._watch())
 
-    def report(self) -> Report:
+    def report(self) -> CameraReport:
         settings, failing = self.session.settings, sum(output.problem is not None for output in self.outputs)
         encoded = {**self._encoded, "h264": self.streamer.frames + self._encoded["h264"] + self.session.encoded}
-        return Report(self._status(), settings, failing, encoded, self.session.dropped_by_sinks[0])
+        return CameraReport(self._status(), settings, failing, encoded, self.session.dropped_by_sinks[0])
 
     async def change(self, changes: dict[str, Any]) -> None:
         session = self.session

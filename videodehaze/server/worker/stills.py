@@ -36,8 +36,8 @@ class Stills:
         """Of the newest frame; 0 before the first."""
         return self._latest[0] if self._latest else 0
 
-    def note(self, shot: FrameResult) -> None:
-        self._latest, self._noted = (self.number + 1, shot), time.monotonic()
+    def note(self, result: FrameResult) -> None:
+        self._latest, self._noted = (self.number + 1, result), time.monotonic()
         if self._waiting:
             self._loop.call_soon_threadsafe(self._announce)
 
@@ -57,11 +57,11 @@ class Stills:
                 await asyncio.wait_for(self.other_than(self.number), _DECODING_SECONDS)
 
     async def full(self) -> Still:
-        return await self._shared(None, 0, lambda shot: _jpeg(shot.view(self._view).to_bgr(), _QUALITY))
+        return await self._shared(None, 0, lambda result: _jpeg(result.view(self._view).to_bgr(), _QUALITY))
 
     async def preview(self, width: int) -> Still:
         """Return one small picture with the frame as it came above the dehazed one."""
-        return await self._shared(width, _PREVIEW_INTERVAL, lambda shot: _preview(shot, width))
+        return await self._shared(width, _PREVIEW_INTERVAL, lambda result: _preview(result, width))
 
     def _announce(self) -> None:
         self._arrived.set()
@@ -77,20 +77,20 @@ class Stills:
 
     async def _make(self, width: int | None, encode: Callable[[FrameResult], bytes]) -> Still:
         assert self._latest
-        (number, shot), began = self._latest, time.monotonic()
+        (number, result), began = self._latest, time.monotonic()
         try:
-            self._made[width] = Still(number, await self._loop.run_in_executor(self._pool, encode, shot), began)
+            self._made[width] = Still(number, await self._loop.run_in_executor(self._pool, encode, result), began)
         finally:
             del self._making[width]
         self._encoded["preview" if width else "jpeg"] += 1
         return self._made[width]
 
 
-def _preview(shot: FrameResult, most: int) -> bytes:
-    width, height = shot.after.size[0] * float(shot.traits.pixel_aspect or 1), shot.after.size[1]
+def _preview(result: FrameResult, most: int) -> bytes:
+    width, height = result.after.size[0] * float(result.info.pixel_aspect or 1), result.after.size[1]
     scale = min(1, most / max(width, height))
     size = max(2, round(width * scale / 2) * 2), max(2, round(height * scale / 2) * 2)
-    return _jpeg(np.vstack([shot.before.to_bgr(size), shot.after.to_bgr(size)]), _PREVIEW_QUALITY)
+    return _jpeg(np.vstack([result.before.to_bgr(size), result.after.to_bgr(size)]), _PREVIEW_QUALITY)
 
 
 def _jpeg(image: np.ndarray, quality: int) -> bytes:

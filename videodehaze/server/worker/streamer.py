@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from videodehaze.live.frame_result import FrameResult
-from videodehaze.media.packet_buffer import Cursor
+from videodehaze.media.packet_buffer import PacketCursor
 from videodehaze.media.stream.chunks import Chunk, ChunkEncoder, head_start
 from videodehaze.server.config import CameraConfig
 from videodehaze.server.link import Encoded, Link
@@ -27,7 +27,7 @@ class Streamer:
         self._number, self._config, self._link = number, config, link
         self._loop = asyncio.get_running_loop()
         self._encoder: ChunkEncoder | None = None
-        self._cursor: Cursor[Chunk] | None = None
+        self._cursor: PacketCursor[Chunk] | None = None
         self._is_first = True
         self._wanted: _Audience | None = None
         self._served: _Audience | None = None
@@ -39,24 +39,24 @@ class Streamer:
     def want(self, wanted: bool, needs_head_start: bool = False) -> None:
         self._wanted = _Audience(needs_head_start) if wanted else None
 
-    def write(self, shot: FrameResult) -> None:
+    def write(self, result: FrameResult) -> None:
         wanted = self._wanted
-        if wanted is not self._served or shot.chunks is not (self._cursor.buffer if self._cursor else None):
+        if wanted is not self._served or result.chunks is not (self._cursor.buffer if self._cursor else None):
             self.close()
             self._served = wanted
         if wanted is None:
             return
         # Only once, should the camera be started anew under its viewers.
         needs_head_start, wanted.needs_head_start = wanted.needs_head_start, False
-        if shot.chunks:
-            self._cursor = self._cursor or Cursor(shot.chunks, head_start(shot.traits.rate) * needs_head_start)
+        if result.chunks:
+            self._cursor = self._cursor or PacketCursor(result.chunks, head_start(result.info.rate) * needs_head_start)
             return self._share(self._cursor.take())
-        picture = shot.view(self._config.settings.view)
+        picture = result.view(self._config.settings.view)
         if self._encoder is None:
-            self._encoder = ChunkEncoder(picture, shot.traits, self._config.settings, self._config.bit_rate)
+            self._encoder = ChunkEncoder(picture, result.info, self._config.settings, self._config.bit_rate)
             if needs_head_start:
-                self._share(self._encoder.lead_in(picture, shot.traits))
-        self._share(self._encoder.encode(picture, shot.traits))
+                self._share(self._encoder.lead_in(picture, result.info))
+        self._share(self._encoder.encode(picture, result.info))
         self.frames += 1
 
     def close(self) -> None:

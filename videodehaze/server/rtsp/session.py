@@ -8,8 +8,8 @@ from contextlib import ExitStack
 from videodehaze.media.stream.chunks import Chunk
 from videodehaze.media.stream.rtp import SOUND, RtpPacket, RtpStreams, RtpTransportStream, media_descriptions
 from videodehaze.media.stream.sound import format_in
-from videodehaze.server import listening
-from videodehaze.server.broadcast import Viewer
+from videodehaze.server import broadcast
+from videodehaze.server.broadcast import ViewerQueue
 from videodehaze.server.camera import Camera
 from videodehaze.server.registry import FullError, Registry
 from videodehaze.server.rtsp.messages import RefusalError
@@ -22,8 +22,8 @@ _BURST = 16  # Datagrams between two pauses. A whole keyframe at once would over
 _CATCHING_UP = 0.01  # Seconds between two frames by UDP, for the same reason.
 
 
-class Playback:
-    def __init__(self, camera: Camera, viewer: Viewer, keyframe: Chunk, leaving: ExitStack) -> None:
+class RtspSession:
+    def __init__(self, camera: Camera, viewer: ViewerQueue, keyframe: Chunk, leaving: ExitStack) -> None:
         self.camera, self._viewer, self._leaving = camera, viewer, leaving
         self.id = secrets.token_hex(8)
         self._sound_format = format_in("rtsp", keyframe.format.sound)
@@ -35,7 +35,7 @@ class Playback:
         self.sending: asyncio.Task[None] | None = None
 
     @classmethod
-    async def of(cls, registry: Registry, name: str, user_agent: str) -> "Playback":
+    async def of(cls, registry: Registry, name: str, user_agent: str) -> "RtspSession":
         """Take a viewer's seat, and wait for a keyframe to describe the camera by."""
         if (camera := registry.cameras.get(name)) is None:
             raise RefusalError(404)
@@ -44,7 +44,7 @@ class Playback:
         with ExitStack() as leaving:
             try:
                 leaving.enter_context(registry.seat(camera))
-                watching = camera.broadcast.watching(needs_head_start=listening.is_ffmpeg(user_agent))
+                watching = camera.broadcast.watching(needs_head_start=broadcast.is_ffmpeg(user_agent))
                 viewer = leaving.enter_context(watching)
             except FullError:
                 raise RefusalError(453) from None
@@ -116,11 +116,11 @@ class Playback:
                     await asyncio.sleep(0.001)
         if framed:
             writer.write(b"".join(framed))
-            async with asyncio.timeout(listening.STALL_SECONDS):
+            async with asyncio.timeout(broadcast.STALL_SECONDS):
                 await writer.drain()
 
 
-async def _next_chunk_of(viewer: Viewer) -> Chunk:
+async def _next_chunk_of(viewer: ViewerQueue) -> Chunk:
     try:
         async with asyncio.timeout(_FIRST_FRAME_SECONDS):
             return await viewer.peek()
