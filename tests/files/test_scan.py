@@ -12,6 +12,7 @@ from itertools import pairwise
 from pathlib import Path
 
 import av
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -19,10 +20,10 @@ from PIL import Image
 
 import videodehaze
 from tests.files.media import cli, ffmpeg, needs_ffmpeg
-from videodehaze.files.scan.levels import measure
+from videodehaze.files.scan.levels import Scanner, measure
 from videodehaze.files.scan.report import Level, clock_time, stretches_in
 from videodehaze.files.scan.task import ScanOptions, scan_file
-from videodehaze.media.read.video_reader import VideoReader
+from videodehaze.settings import Settings
 from videodehaze.settings.rules import Duration
 
 pytestmark = needs_ffmpeg
@@ -42,6 +43,10 @@ def spans(report):
         ("old.avi", "-c:v mpeg4 -q 2 -g 5"),
         ("intra.mkv", "-c:v mjpeg -q 2"),
         ("fields.mts", "-c:v libx264 -preset veryfast -crf 14 -flags +ildct+ilme -g 10 -sc_threshold 0"),
+        ("refresh.mp4", "-preset ultrafast -crf 14 -x264-params intra-refresh=1:keyint=5:scenecut=0"),
+        ("refresh.ts", "-c:v libx265 -preset ultrafast -x265-params log-level=0:intra-refresh=1:keyint=5:scenecut=0"),
+        ("open.ts", "-preset superfast -crf 14 -x264-params open-gop=1:keyint=10:scenecut=0:b-adapt=0"),
+        ("dvd.mpg", "-c:v mpeg2video -q 2 -r 25 -g 25 -bf 2"),
     ],
 )
 def test_the_fog_is_found_where_it_is(tmp_path, passing_fog, name, options, fast):
@@ -58,14 +63,49 @@ def test_no_haze_is_lost_between_rows(passing_fog, every, rows, expected):
     assert (len(report.levels), spans(report)) == (rows, [expected])
 
 
-@pytest.mark.parametrize(("fast", "expected"), [(True, [0]), (False, range(16))])
-def test_only_what_the_samples_need_is_decoded(tmp_path, passing_fog, monkeypatch, fast, expected):
+@pytest.mark.parametrize(("fast", "expected"), [(True, [0, 2, 4]), (False, np.arange(60) / 10)])
+def test_a_fast_scan_looks_at_the_keyframes_alone(tmp_path, passing_fog, fast, expected):
     ffmpeg("-i", passing_fog, "-c:v libx264 -preset ultrafast -crf 14 -g 20 -sc_threshold 0", tmp_path / "a.mkv")
-    decoded, decode = [], VideoReader._frames_of
-    monkeypatch.setattr(VideoReader, "_frames_of", lambda self, packet: decoded.append(packet) or decode(self, packet))
-    (report,) = videodehaze.scan(tmp_path / "a.mkv", fast=fast)
-    assert [packet.pts // 100 for packet in decoded if packet] == [key + n for key in (0, 20, 40) for n in expected]
-    assert (len(report.levels), spans(report), report.warnings) == (6, [(2, 4)], ())
+    seen = []
+    with Scanner(tmp_path / "a.mkv", Settings(), fast=fast, on_frame=lambda at: seen.append(at.duration)) as scanner:
+        assert [level.hazy for level, _ in scanner] == [False, False, True, True, False, False]
+    assert seen == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("name", "options"), [("a.mp4", "-bf 3"), ("a.ts", "-bf 0"), ("bars.mkv", "-aspect 16:9 -bf 3")]
+)
+def test_a_cut_is_the_time_of_a_shots_first_frame(tmp_path, passing_fog, name, options):
+    """The cuts are no keyframes, and one shot lasts for a third of a second."""
+    picked = "select='between(n,3,9)+between(n,25,34)+gt(n,44)',setpts=N*1001/30000/TB,settb=1/30000"
+    bars = ",pad=960:540:320:180" * (name == "bars.mkv")
+    encoding = "-r 30000/1001 -c:v libx264 -preset ultrafast -crf 14 -sc_threshold 0"
+    ffmpeg("-i", passing_fog, f"-vf {picked}{bars} {encoding} {options}", tmp_path / name)
+    assert videodehaze.scan(tmp_path / name)[0].cuts == pytest.approx([7 * 1.001 / 30, 17 * 1.001 / 30], abs=5e-4)
+    assert videodehaze.scan(tmp_path / name, fast=True)[0].cuts is None
+
+
+@pytest.mark.parametrize("fast", [False, True])
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("slow.avi", "-c:v mjpeg -r 1/900"),
+        ("slow.mkv", "-c:v mjpeg -r 1/50"),
+        ("slow.mp4", "-preset ultrafast -r 1/900"),
+    ],
+)
+def test_a_wrong_frame_rate_makes_no_flood_of_rows(tmp_path, passing_fog, name, options, fast):
+    ffmpeg(f"-r {options.split()[-1]} -i", passing_fog, options, tmp_path / name)
+    (report,) = videodehaze.scan(tmp_path / name, fast=fast)
+    step = report.duration / 60
+    assert (60 <= len(report.levels) < 240, spans(report)) == (True, [(20 * step, 40 * step)])
+    assert "only 60 frames" in report.warnings[0]
+
+
+def test_a_frame_that_is_held_has_its_rows(tmp_path, passing_fog):
+    ffmpeg("-i", passing_fog, "-vf setpts=PTS+gt(N\\,30)*60/TB -vsync vfr -preset ultrafast", tmp_path / "a.mkv")
+    (report,) = videodehaze.scan(tmp_path / "a.mkv")
+    assert (len(report.levels), spans(report), report.warnings) == (66, [(2, 64)], ())
 
 
 def test_levels_come_as_the_file_is_read(passing_fog):
@@ -116,6 +156,7 @@ def test_a_folder_gives_three_reports_in_which_names_stay_text(typed, tmp_path, 
 
     assert done.status == 1
     assert ".mp4: hazy for 0:00:02 of 0:00:06\n  0:00:02 to 0:00:04, peak level 0." in done.out
+    assert "\n  cuts at 0:00:02, 0:00:04\n" in done.out
     assert ("clear.mp4: no haze found" in done.out, "photo.png: hazy" in done.out) == (True, True)
     assert "passed over: 1 .txt\nfailed: bad.mp4: not a video" in done.err
     assert (done.err.endswith("2 hazy, 1 clear, 1 failed\n"), "\x1b" in done.out) == (True, False)
@@ -128,6 +169,10 @@ def test_a_folder_gives_three_reports_in_which_names_stay_text(typed, tmp_path, 
 
     first, bad, *_ = json.loads((tmp_path / "a.json").read_text())["files"]
     assert (first["file"], first["stretches"][0]["start"], "not a video" in bad["error"]) == (name, 2, True)
+    assert (first.keys(), first["cuts"]) == (
+        {"file", "duration", "stretches", "levels", "warnings", "error", "cuts"},
+        [2, 4],
+    )
     assert [level["haze_level"] for level in first["levels"]] == [float(row["haze_level"]) for row in rows[:6]]
 
     page = (tmp_path / "a.html").read_text()
@@ -163,7 +208,7 @@ def test_mistakes_are_found_before_the_work(typed, clear_clip, words, status, me
 
 @given(st.lists(st.booleans()))
 def test_stretches_cover_the_hazy_levels_and_never_touch(flags):
-    stretches = stretches_in([Level(2 * row, 0.5, hazy) for row, hazy in enumerate(flags)], 2)
+    stretches = stretches_in([Level(2 * row, 0.5, hazy) for row, hazy in enumerate(flags)], 2 * len(flags))
     assert [any(each.start <= 2 * row < each.end for each in stretches) for row in range(len(flags))] == flags
     assert all(one.end < other.start for one, other in pairwise(stretches))
 

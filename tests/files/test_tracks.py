@@ -163,7 +163,10 @@ def test_a_recording_that_is_cut_off_yields_what_it_has(tmp_path, name):
     source.write_bytes(source.read_bytes()[: source.stat().st_size * 6 // 10])
     report = convert(source, tmp_path / "out.mp4")
     assert 25 < len(frames(source)) <= report.frames == len(frames(tmp_path / "out.mp4")) < 75
-    assert f"{report.frames} frames were recovered" in report.warnings[0]
+    (warning,) = report.warnings
+    assert re.fullmatch(
+        rf"the file is cut off( after 1.\d of its 3.\d seconds)?; {report.frames} frames were recovered", warning
+    )
 
 
 def test_damaged_packets_are_counted(tmp_path):
@@ -173,7 +176,9 @@ def test_damaged_packets_are_counted(tmp_path):
         start = data.index(b"\xff\xd8", int(packet["pos"]))
         data[start : start + int(packet["size"])] = bytes(int(packet["size"]))
     source.write_bytes(data)
-    assert convert(source, tmp_path / "out.mp4").warnings == ("3 damaged packets; 22 frames were recovered",)
+    assert convert(source, tmp_path / "out.mp4").warnings == (
+        "the file is damaged in 3 places; 22 frames were recovered",
+    )
     assert float(frames(tmp_path / "out.mp4")[-1]["best_effort_timestamp_time"]) == pytest.approx(0.96)
 
 
@@ -185,7 +190,8 @@ def test_a_hole_that_matroska_skips_in_silence_is_counted(tmp_path):
     report = convert(source, tmp_path / "out.mp4")
     assert 35 < report.frames < 50
     assert re.fullmatch(
-        f"{50 - report.frames} damaged packets?; {report.frames} frames were recovered", report.warnings[0]
+        f"the file is damaged in {50 - report.frames} places?; {report.frames} frames were recovered",
+        report.warnings[0],
     )
 
 

@@ -10,7 +10,7 @@ from typing import Annotated, TextIO
 
 import typer
 
-from videodehaze.cli.files import ClusterAddress, InputRate, Inputs, Jobs, counted, loading, path_of, stop_gently_once
+from videodehaze.cli.files import ClusterAddress, InputRate, Inputs, Jobs, counted, path_of, stop_gently_once
 from videodehaze.cli.messages import printable, say
 from videodehaze.cli.options import with_settings
 from videodehaze.cli.progress import FilesProgress, ProgressBar
@@ -18,8 +18,7 @@ from videodehaze.errors import MediaError, SettingsError
 from videodehaze.files.batch.plan import Search
 from videodehaze.files.batch.scan import find_sources, in_order, scan_files
 from videodehaze.files.scan.page import write_page
-from videodehaze.files.scan.report import ScanReport
-from videodehaze.files.scan.tables import describe, verdict_on, write_csv, write_json
+from videodehaze.files.scan.report import ScanReport, describe, describe_cuts, verdict_on, write_csv, write_json
 from videodehaze.files.scan.task import ScanOptions
 from videodehaze.media.write.outputs import writing
 from videodehaze.settings import Settings
@@ -86,6 +85,8 @@ def _print(report: ScanReport) -> None:
         print(printable(f"{report.file}: {verdict_on(report)}"), flush=True)
     for stretch in report.stretches if report.duration else ():
         print(f"  {describe(stretch)}", flush=True)
+    if report.cuts:
+        print(f"  {describe_cuts(report.cuts)}", flush=True)
 
 
 def _summarise(reports: Sequence[ScanReport], search: Search, seconds: float) -> None:
@@ -108,21 +109,18 @@ def scan(
         typer.Option("--output", "-o", metavar="FILE", help="Write a report: .csv, .json or .html. May be repeated."),
     ] = None,
     every: Annotated[str, typer.Option(metavar="TIME", help="The time between the levels of a report.")] = "1",
-    fast: Annotated[bool, typer.Option("--fast", help="Read keyframes alone.")] = False,
+    fast: Annotated[bool, typer.Option("--fast", help="Read keyframes alone, and find no cuts.")] = False,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace reports that exist.")] = False,
     rate: InputRate = None,
     jobs: Jobs = 1,
     cluster: ClusterAddress = None,
 ) -> None:
-    """Find the hazy stretches of videos, images or whole folders. Nothing is encoded.
+    """Find the hazy stretches and the cuts of videos, images or whole folders. Nothing is encoded.
 
     videodehaze scan archive/
     videodehaze scan archive/ --fast -o report.html
     videodehaze scan gate.mp4 --every 60 -o levels.csv
     """
-    with loading():
-        from videodehaze.files.scan.task import ScanOptions
-
     options = ScanOptions.checked(settings, every=every, fast=fast, rate=rate)
     sources, targets = list(map(path_of, inputs)), list(map(path_of, output or ()))
     stop_gently_once()

@@ -26,6 +26,7 @@ MAX_SIDE = 8192
 MATRIX_TAGS = {"bt709": 1, "bt601": 6, "bt2020": 9}
 LIMITED_RANGE, FULL_RANGE = 1, 2
 _MATRICES = {1: "bt709", 4: "bt601", 5: "bt601", 6: "bt601", 7: "bt709", 9: "bt2020", 10: "bt2020"}
+_PRIMARIES = {1: "bt709", 9: "bt2020", 11: "p3", 12: "p3"}  # For any others, the matrix decides.
 _SWSCALE_MATRICES = {"bt709": "itu709", "bt601": "itu601", "bt2020": "bt2020"}
 _TAGS = ("pts", "duration", "time_base", "colorspace", "color_range", "color_trc", "color_primaries")
 
@@ -74,6 +75,11 @@ class Picture:
     def size(self) -> tuple[int, int]:
         """Width and height."""
         return self.frame.width, self.frame.height
+
+    @property
+    def duration(self) -> float:
+        """The seconds for which it is shown, or 0 if that is not known."""
+        return float(self.frame.duration * (self.frame.time_base or 0))
 
     def blank(self, size: tuple[int, int] | None = None, pixel_format: str | None = None) -> "Picture":
         """Return a writable picture with this one's format, tags and times."""
@@ -158,4 +164,5 @@ def _color(frame: av.VideoFrame) -> Color:
         full_range=frame.color_range == FULL_RANGE or name.startswith("yuvj") or layout.family != "yuv",
         bit_depth=layout.bits,
         transfer=HDR_TRANSFERS.get(frame.color_trc, "sdr"),
+        primaries=_PRIMARIES.get(frame.color_primaries),
     )

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from videodehaze.errors import MediaError
-from videodehaze.system.whole_file import WholeFile, sweep
+from videodehaze.system.whole_file import WholeFile, fitted, sweep
 
 log = logging.getLogger("videodehaze")
 
@@ -69,7 +69,7 @@ class StoredFile:
         self._known = fingerprint(self.path)
 
     def _set_aside(self) -> Path | None:
-        names = (self.path.with_name(f"{self.path.name}.damaged-{number}") for number in itertools.count(1))
+        names = (self.path.with_name(fitted(self.path.name, f".damaged-{number}")) for number in itertools.count(1))
         try:
             return self.path.rename(next(name for name in names if not name.exists()))
         except OSError:

@@ -9,6 +9,7 @@ import os
 import re
 import secrets
 import sys
+import zlib
 from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import Path
@@ -16,6 +17,7 @@ from pathlib import Path
 from videodehaze.errors import MediaError
 
 _TEMPORARY = re.compile(r"\.videodehaze-([0-9a-f]{16})-[0-9a-f]{8}\.tmp")
+_LONGEST_NAME = 255  # Bytes.
 
 
 class Destination(io.FileIO):
@@ -91,7 +93,7 @@ class WholeFile:
         if self.is_stream:
             return None
         marks = itertools.chain(["partial"], (f"partial-{number}" for number in itertools.count(2)))
-        names = (self._real.with_name(f"{self.target.stem}.{mark}{self.target.suffix}") for mark in marks)
+        names = (self._real.with_name(fitted(self.target.stem, f".{mark}{self.target.suffix}")) for mark in marks)
         return self.path.replace(next(name for name in names if not name.exists()))
 
     def discard(self) -> None:
@@ -123,6 +125,20 @@ def check_target(target: Path, *, overwrite: bool) -> None:
             raise MediaError(f"{target} exists; use --overwrite to replace it")
     except OSError as error:
         raise write_error(target, error) from None
+
+
+def fitted(stem: str, ending: str) -> str:
+    """Join the two as a file's name. A stem that is too long is cut, and ends in `cut_mark` to keep it unique."""
+    if len(os.fsencode(stem + ending)) <= _LONGEST_NAME:
+        return stem + ending
+    ending = cut_mark(stem) + ending
+    while stem and len(os.fsencode(stem + ending)) > _LONGEST_NAME:
+        stem = stem[:-1]
+    return stem + ending
+
+
+def cut_mark(stem: str) -> str:
+    return f"~{zlib.crc32(os.fsencode(stem)):08x}"
 
 
 def write_error(target: Path | str, error: Exception) -> MediaError:

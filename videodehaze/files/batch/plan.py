@@ -1,6 +1,7 @@
 """Find the videos and images in a folder, and give each an output name of its own."""
 
 import os
+import re
 import stat
 import sys
 import unicodedata
@@ -15,8 +16,9 @@ from videodehaze.errors import MediaError, SettingsError
 from videodehaze.files.convert.checks import input_pattern
 from videodehaze.files.convert.job import Job, Options, Report
 from videodehaze.media.containers import READABLE, STILLS, UNREADABLE_STILLS, VIDEOS
-from videodehaze.media.images.recognising import is_still, still_extension
+from videodehaze.media.images.recognising import is_media, is_still, still_extension
 from videodehaze.media.read.inputs import PIPE, is_pipe
+from videodehaze.system.whole_file import cut_mark, fitted
 
 # Photos that cannot be read are reported: passing over them in silence would look like success.
 MEDIA = READABLE | {*UNREADABLE_STILLS}
@@ -37,12 +39,15 @@ _SYSTEM_FOLDERS = frozenset(
 )
 
 _MARK = "-dehazed"
+_RESULT = re.compile(rf"(.+?(~[0-9a-f]{{8}})?){_MARK}([-.].+)?")  # The app adds the part, the view and a number.
 
 
 @dataclass
 class Search:
     """Walks folders, and keeps count of what it leaves out."""
 
+    skips_results: bool = False  # Leave out NAME-dehazed where NAME lies beside it.
+    results: list[Path] = field(default_factory=list)
     ignored: list[Path] = field(default_factory=list)  # Files that are not taken for a video or an image.
     hidden: list[Path] = field(default_factory=list)  # Files and folders.
     unreadable: dict[Path, str] = field(default_factory=dict)  # Folders, with the reason.
@@ -53,13 +58,12 @@ class Search:
 
         seen = {os.path.realpath(folder) for folder in (top, without) if folder}
         for parent, folders, files in os.walk(top, onerror=note, followlinks=True):
-            shown = self._without_hidden(parent, sorted(folders, reverse=True))
+            shown = self._wanted(parent, sorted(folders, reverse=True))
             new = {os.path.realpath(path): path.name for path in shown}
             folders[:] = sorted(name for real, name in new.items() if real not in seen)
             seen.update(new)
-            for path in self._without_hidden(parent, sorted(files)):
-                # Opening a named pipe would block for ever.
-                if (path.suffix.lower() in MEDIA or is_still(path)) and not path.is_fifo():
+            for path in self._wanted(parent, sorted(files)):
+                if is_media(path) or path.suffix.lower() in UNREADABLE_STILLS:
                     yield path
                 else:
                     self.ignored.append(path)
@@ -69,18 +73,27 @@ class Search:
         kinds = Counter(path.suffix.lower() or "without extension" for path in sorted(self.ignored)).most_common()
         others = sum(number for _, number in kinds[_KINDS_NAMED:])
         counts = [*kinds[:_KINDS_NAMED], ("of other kinds", others), ("hidden", len(self.hidden))]
+        counts.append(("dehazed earlier", len(self.results)))
         return ", ".join(f"{number} {kind}" for kind, number in counts if number)
 
     def found_nothing(self, inputs: Sequence[Path]) -> MediaError:
         passed_over = self.passed_over() and f"; passed over: {self.passed_over()}"
         return MediaError(f"no videos or images in {', '.join(map(str, inputs))}{passed_over}")
 
-    def _without_hidden(self, parent: str, names: list[str]) -> Iterator[Path]:
+    def _wanted(self, parent: str, names: list[str]) -> Iterator[Path]:
+        originals = {*names, *(Path(name).stem for name in names if Path(name).suffix.lower() in MEDIA)}
         for path in (Path(parent, name) for name in names):
             if _is_hidden(path):
                 self.hidden.append(path)
+            elif self.skips_results and _is_result(path, originals):
+                self.results.append(path)
             else:
                 yield path
+
+
+def _is_result(path: Path, originals: set[str]) -> bool:
+    match = _RESULT.fullmatch(path.stem if path.suffix.lower() in MEDIA else path.name)
+    return bool(match and (match[1] in originals or (match[2] and match[2] in map(cut_mark, originals))))
 
 
 def _is_hidden(path: Path) -> bool:
@@ -96,7 +109,7 @@ def _is_hidden(path: Path) -> bool:
 class Plan:
     jobs: list[Job] = field(default_factory=list)
     failures: list[Report] = field(default_factory=list)
-    search: Search = field(default_factory=Search)
+    search: Search = field(default_factory=lambda: Search(skips_results=True))
 
 
 def make_plan(inputs: Sequence[Path], folder: Path | None, options: Options) -> Plan:
@@ -141,20 +154,18 @@ def default_output(source: Path, extension: str | None = None, is_at: bool = Fal
     if is_pipe(source) or (is_numbered and (is_at or extension not in (None, *STILLS))):
         raise SettingsError("no name for the output follows from this input; give one with -o")
     if is_numbered:
-        return _beside(source).with_suffix(extension or source.suffix)
-    if extension and not is_at:
-        return _with_extension(source, _beside(source), None, False).with_suffix(extension)
-    return _with_extension(source, _beside(source), extension, is_at)
+        return _beside(source, extension or source.suffix)
+    return _beside(source, extension if extension and not is_at else _extension_for(source, extension, is_at))
 
 
-def _beside(given: Path) -> Path:
+def _beside(given: Path, extension: str | None = None) -> Path:
     if not os.path.isdir(given):
-        has_extension = given.suffix.lower() in MEDIA or not is_still(given)
-        return given.with_stem(given.stem + _MARK) if has_extension else given.with_name(given.name + _MARK)
+        stem = _stem_of(given)
+        return given.with_name(fitted(stem, _MARK + (extension or given.name.removeprefix(stem))))
     whole = Path(os.path.abspath(given)) if given.name in ("", "..") else given
     if not whole.name:
         raise SettingsError(f"there is no place beside {given} for the output; give one with -o")
-    return whole.with_name(whole.name + _MARK)
+    return whole.with_name(fitted(whole.name, _MARK))
 
 
 def _find(inputs: Sequence[Path], folder: Path | None, search: Search) -> dict[Path, Path]:
@@ -187,22 +198,31 @@ def _told_apart(wishes: dict[Path, Path], originals: dict[Path, Path], taken: se
     for source, wish in wishes.items():
         if source not in names:
             stem = wish.stem if wish == originals[source] else originals[source].name
-            stems = chain([stem], (f"{stem}-{number}" for number in count(2)))
-            choices = (wish.with_name(stem + wish.suffix) for stem in stems)
+            marks = chain([""], (f"-{number}" for number in count(2)))
+            choices = (wish.with_name(fitted(stem, mark + wish.suffix)) for mark in marks)
             names[source] = next(choice for choice in choices if _key(choice) not in taken)
             taken.add(_key(names[source]))
     return names
 
 
 def _with_extension(source: Path, name: Path, wanted: str | None, is_at: bool) -> Path:
-    own, of_still = name.suffix.lower(), still_extension(source)
-    extension = of_still or (".png" if is_at else own if own in VIDEOS else ".mp4")
+    extension = _extension_for(source, wanted, is_at)
+    if name.name == source.name:
+        return name if extension == name.suffix else name.with_name(fitted(_stem_of(source), extension))
+    return _beside(source, extension)
+
+
+def _extension_for(source: Path, wanted: str | None, is_at: bool) -> str:
+    own = source.suffix.lower()
+    extension = still_extension(source) or (".png" if is_at else own if own in VIDEOS else ".mp4")
     if wanted and (wanted in STILLS) == (extension in STILLS):
         extension = wanted
-    if extension == own:
-        return name
-    # What follows the last dot of a photo's name may be no extension at all, as in "harbour 12.03".
-    return name.with_name(name.name + extension) if of_still and own not in MEDIA else name.with_suffix(extension)
+    return source.suffix if extension == own else extension
+
+
+def _stem_of(source: Path) -> str:
+    """What follows the last dot of a photo's name may be no extension at all, as in "harbour 12.03"."""
+    return source.stem if source.suffix.lower() in MEDIA or not is_still(source) else source.name
 
 
 def _key(name: Path) -> str:

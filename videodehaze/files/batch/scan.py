@@ -38,7 +38,7 @@ def scan(
     Args:
         inputs: a file, a folder or a pattern such as "frames/%04d.png", or a list of those.
         every: the seconds between levels.
-        fast: read keyframes alone.
+        fast: read keyframes alone, and find no cuts.
         rate: the frames a second of numbered stills or of a bare stream.
         jobs: how many files are read at once.
         cluster: the address of a Dask scheduler that is to do the work.
@@ -47,8 +47,8 @@ def scan(
 
     Returns:
         A report for each file, in the order of the inputs. It has `file`, `duration`, `stretches` (each with `start`,
-        `end` and `peak`), `levels` (each with `seconds`, `haze_level` and `hazy`) and `warnings`. A file that cannot
-        be read has the reason in `error`, and does not stop the rest.
+        `end` and `peak`), `levels` (each with `seconds`, `haze_level` and `hazy`), `cuts` (in seconds) and `warnings`.
+        A file that cannot be read has the reason in `error`, and does not stop the rest.
 
     Raises:
         SettingsError: an option or setting is wrong.

@@ -7,8 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from videodehaze.errors import MediaError
-from videodehaze.media.containers import READABLE
-from videodehaze.media.images.recognising import is_still
+from videodehaze.media.images.recognising import is_media
 
 _HAZY_WORDS = ("hazy", "haze", "foggy", "fog", "input")
 _CLEAR_WORDS = ("clear", "clean", "gt", "truth")
@@ -92,9 +91,7 @@ def _subfolder(folder: Path, names: tuple[str, ...]) -> Path | None:
 
 
 def _media_in(folder: Path) -> list[Path]:
-    files = [
-        path for path in _entries(folder) if (path.suffix.lower() in READABLE or is_still(path)) and not path.is_dir()
-    ]
+    files = [path for path in _entries(folder) if is_media(path) and not path.is_dir()]
     if not files:
         raise MediaError(f"{folder} holds no images or videos")
     return files

@@ -1,4 +1,4 @@
-"""Read a file, and tell its haze second by second."""
+"""Read a file, and tell its haze second by second, and its cuts."""
 
 import logging
 import math
@@ -11,33 +11,43 @@ from pathlib import Path
 from videodehaze.core.dehazer import Dehazer
 from videodehaze.engine.processor import measure_picture
 from videodehaze.errors import Warn
-from videodehaze.files.scan.report import Level
+from videodehaze.files.scan.report import Level, clock_time
 from videodehaze.media.images.recognising import is_still
+from videodehaze.media.picture import Picture
 from videodehaze.media.read.inputs import open_input, reading
-from videodehaze.media.read.sampling import Pacer, SamplingReader
-from videodehaze.media.reader import DemuxedFrame, Reader
+from videodehaze.media.read.sampling import KeyframeReader, ScanReader
+from videodehaze.media.reader import Reader
 from videodehaze.settings import Settings
 
 log = logging.getLogger("videodehaze")
 
-_LONGEST_STEP = 0.5  # Seconds between the frames that are analysed. Haze that lasts for less may be missed.
-_LONGEST_GAP = 3600  # Seconds without a frame that are filled with levels. One wild timestamp can lie years ahead.
+_LONGEST_STEP = 0.5  # Seconds between the keyframes that a fast scan reads, if the file has that many.
 _ROUNDING = 1e-3  # Seconds.
+# The time between frames is filled with rows, but a wrong rate or one wild timestamp can make it last for years.
+_FILLED_FOR_FREE, _FILLED_A_FRAME, _LONGEST_GAP = 120, 1, 3600  # Seconds.
+
+_Reading = tuple[Level, Picture]
 
 
 def measure(
-    path: Path, settings: Settings | None = None, every: float = 1.0, fast: bool = False, warn: Warn = log.warning
+    path: Path,
+    settings: Settings | None = None,
+    every: float = 1.0,
+    fast: bool = False,
+    warn: Warn = log.warning,
+    on_cut: Callable[[float], None] = lambda _: None,
 ) -> Generator[Level, None, None]:
     """Yield a level for each `every` seconds as the file is read. Closing the generator closes the file."""
-    with Scanner(path, settings or Settings(), every, fast=fast, warn=warn) as scanner:
+    with Scanner(path, settings or Settings(), every, fast=fast, warn=warn, on_cut=on_cut) as scanner:
         yield from (level for level, _ in scanner)
 
 
 class Scanner:
-    """Opens a file. Iterating yields each level with the frame that had its highest reading.
+    """Opens a file. Iterating yields each level with the picture that had its highest reading.
 
     Whatever method the settings name, `auto` judges, since no other can tell a clear scene. `fast` reads keyframes
-    alone. Times count from `start`. `on_frame` is called for each frame that is analysed, and may raise.
+    alone, and finds no cuts. Times count from `start`. `on_cut` gets the time of the first frame of each shot but the
+    first. `on_frame` is called for each frame that is analysed, and may raise.
     """
 
     def __init__(
@@ -52,28 +62,41 @@ class Scanner:
         rate: Fraction | None = None,
         warn: Warn = log.warning,
         on_frame: Callable[["Scanner"], None] = lambda _: None,
+        on_cut: Callable[[float], None] = lambda _: None,
     ) -> None:
-        self._path, self._every, self._on_frame = path, every, on_frame
-        self._step = every / math.ceil(every / _LONGEST_STEP)
+        self._path, self._every, self._is_fast = path, every, fast
+        self._on_frame, self._on_cut = on_frame, on_cut
+        self._warn = (lambda _: None) if is_still(path) else warn  # Those tell only what a conversion would drop.
         self._dehazer = Dehazer(smoothing=settings.smoothing, region=settings.region)
         self.duration = 0.0  # As far as the file has been read.
-        video = partial(SamplingReader, step=self._step, keyframes=fast)
-        warn = (lambda _: None) if is_still(path) else warn  # Those tell only what a conversion would drop.
+        self._analysed, self._filled, self._left_out = 0, 0.0, 0.0
+        video = partial(KeyframeReader, step=every / math.ceil(every / _LONGEST_STEP)) if fast else ScanReader
         with reading(path):
-            self.reader: Reader = open_input(path, start=start, duration=duration, rate=rate, warn=warn, video=video)
+            self.reader: Reader = open_input(
+                path, start=start, duration=duration, rate=rate, warn=self._warn, video=video
+            )
 
-    def __iter__(self) -> Iterator[tuple[Level, DemuxedFrame]]:
+    def __iter__(self) -> Iterator[_Reading]:
         row, peak, latest = 0, None, None
-        for found, demuxed in self._readings():
-            if peak and latest and (own_row := self._row_of(found.seconds)) > row:
+        for found in self._readings():
+            own_row = math.floor((found[0].seconds + _ROUNDING) / self._every)
+            if peak and latest and own_row > row:
                 yield from self._rows(row, own_row, peak, latest)
-                peak = None
-            if peak is None:
-                row = self._row_of(found.seconds) if latest else 0
-            latest = found, demuxed
+                row, peak = own_row, None
+            latest = found
             peak = max(peak or latest, latest, key=lambda pair: (pair[0].hazy, pair[0].haze_level))
         if peak and latest:
             yield from self._rows(row, math.ceil((self.duration - _ROUNDING) / self._every), peak, latest)
+        if self._left_out:
+            self._warn(
+                f"it has only {self.frames} frames in {clock_time(round(self.duration))}, so its frame rate or its "
+                "clock may be wrong; the long gaps between frames have no rows"
+            )
+
+    @property
+    def frames(self) -> int:
+        """How many have been read, decoded or not."""
+        return self.reader.packets if isinstance(self.reader, KeyframeReader) else self._analysed
 
     @property
     def share(self) -> float | None:
@@ -86,27 +109,28 @@ class Scanner:
     def __exit__(self, *_: object) -> None:
         self.reader.close()
 
-    def _row_of(self, seconds: float) -> int:
-        return math.floor((seconds + _ROUNDING) / self._every)
-
-    def _rows(
-        self, first: int, end: int, peak: tuple[Level, DemuxedFrame], latest: tuple[Level, DemuxedFrame]
-    ) -> Iterator[tuple[Level, DemuxedFrame]]:
+    def _rows(self, first: int, end: int, peak: _Reading, latest: _Reading) -> Iterator[_Reading]:
         """Yield a row with its peak. The rows after it had no frame of their own, and keep the latest reading."""
-        end = min(end, first + math.ceil(_LONGEST_GAP / self._every))
+        gap = max(0, end - first - 1) * self._every
+        if gap > min(_LONGEST_GAP, _FILLED_FOR_FREE + _FILLED_A_FRAME * self.frames - self._filled):
+            self._left_out, end = self._left_out + gap, first
+        else:
+            self._filled += gap
         for row in range(first, max(end, first + 1)):
-            level, demuxed = peak if row == first else latest
-            yield replace(level, seconds=round(row * self._every, 3)), demuxed
+            level, picture = peak if row == first else latest
+            yield replace(level, seconds=round(row * self._every, 3)), picture
 
-    def _readings(self) -> Iterator[tuple[Level, DemuxedFrame]]:
-        reader, pacer = self.reader, Pacer(self._step)  # Numbered images come unthinned.
+    def _readings(self) -> Iterator[_Reading]:
+        reader, end = self.reader, 0.0
         with reading(self._path):
-            for demuxed in reader:
-                if (picture := demuxed.picture) and pacer.is_due(picture.timestamp):
-                    self.duration = picture.timestamp
-                    self._on_frame(self)
-                    estimate = measure_picture(self._dehazer, picture)
-                    level = Level(picture.timestamp, round(estimate.haze_level, 3), estimate.effect > 0)
-                    yield level, replace(demuxed, packets=())
-        end = reader.end if isinstance(reader, SamplingReader) else None
-        self.duration = round(max(self.duration, end or reader.length or 0), 3)
+            for picture in (demuxed.picture for demuxed in reader if demuxed.picture):
+                self._analysed += 1
+                self.duration, end = picture.timestamp, picture.timestamp + picture.duration
+                self._on_frame(self)
+                estimate = measure_picture(self._dehazer, picture)
+                if estimate.is_cut and self._analysed > 1 and not self._is_fast:
+                    self._on_cut(round(picture.timestamp, 6))
+                yield Level(picture.timestamp, round(estimate.haze_level, 3), estimate.effect > 0), picture
+        if isinstance(reader, KeyframeReader):
+            end = max(end, reader.end)
+        self.duration = round(end if isinstance(reader, ScanReader) else reader.length or end, 3)

@@ -8,8 +8,7 @@ from importlib.resources import files
 from string import Template
 from typing import TextIO
 
-from videodehaze.files.scan.report import ScanReport, Stretch, clock_time
-from videodehaze.files.scan.tables import describe, verdict_on
+from videodehaze.files.scan.report import ScanReport, Stretch, clock_time, describe, verdict_on
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 32, 990, 8, 118
 _MOST_POINTS = 1000

@@ -51,28 +51,36 @@ def _scan(
 ) -> ScanReport:
     # These load FFmpeg and numba, which a machine that only hands files to a cluster is spared.
     from videodehaze.files.scan.levels import Scanner
-    from videodehaze.files.scan.thumbnails import Thumbnails
+    from videodehaze.files.scan.thumbnails import StretchThumbnails
     from videodehaze.system.memory import free_codecs
 
     levels: list[Level] = []
+    cuts: list[float] = []
     warnings: list[str] = []
 
     def on_frame(scanner: Scanner) -> None:
         check()
-        progress(round(scanner.duration * scanner.reader.traits.rate) + 1, scanner.share)
+        progress(scanner.frames, scanner.share)
 
     every, fast, rate = options.every, options.fast, options.rate
     with Scanner(
-        source, options.settings, every, fast=fast, rate=rate, warn=warnings.append, on_frame=on_frame
+        source,
+        options.settings,
+        every,
+        fast=fast,
+        rate=rate,
+        warn=warnings.append,
+        on_frame=on_frame,
+        on_cut=cuts.append,
     ) as scanner:
-        thumbnails = Thumbnails(scanner.reader.traits)
-        for level, demuxed in scanner:
+        thumbnails = StretchThumbnails(scanner.reader.traits)
+        for level, picture in scanner:
             levels.append(level)
             if options.thumbnails:
-                thumbnails.see(level, demuxed)
+                thumbnails.see(level, picture)
         pictures = thumbnails.finish()
     if duration := scanner.duration:
         del scanner
         free_codecs()
-    stretches = stretches_in(levels, every, duration)
-    return ScanReport(source, duration, tuple(levels), tuple(stretches), tuple(warnings), thumbnails=pictures)
+    stretches, found = tuple(stretches_in(levels, duration)), None if fast else tuple(cuts)
+    return ScanReport(source, duration, tuple(levels), stretches, tuple(warnings), None, pictures, found)

@@ -5,7 +5,6 @@ from dataclasses import replace
 from videodehaze.files.scan.report import Level
 from videodehaze.media.images.extras import Extras
 from videodehaze.media.picture import Picture
-from videodehaze.media.reader import DemuxedFrame
 from videodehaze.media.stream_info import StreamInfo
 from videodehaze.media.write.conformer import Conformer
 from videodehaze.media.write.shape import Shape
@@ -13,22 +12,22 @@ from videodehaze.media.write.shape import Shape
 _LONG_SIDE = 240
 
 
-class Thumbnails:
+class StretchThumbnails:
     """Show it every level in turn. It holds one frame at most."""
 
     def __init__(self, traits: StreamInfo) -> None:
         self._aspect = traits.upright().pixel_aspect or 1
         self._jpegs: dict[float, bytes] = {}
         self._start = self._peak = 0.0
-        self._haziest: DemuxedFrame | None = None
+        self._haziest: Picture | None = None
 
-    def see(self, level: Level, demuxed: DemuxedFrame) -> None:
+    def see(self, level: Level, picture: Picture) -> None:
         if not level.hazy:
             self._end_stretch()
         elif self._haziest is None:
-            self._start, self._peak, self._haziest = level.seconds, level.haze_level, demuxed
+            self._start, self._peak, self._haziest = level.seconds, level.haze_level, picture
         elif level.haze_level > self._peak:
-            self._peak, self._haziest = level.haze_level, demuxed
+            self._peak, self._haziest = level.haze_level, picture
 
     def finish(self) -> dict[float, bytes]:
         """Return the JPEGs by the start of their stretch."""
@@ -36,9 +35,9 @@ class Thumbnails:
         return self._jpegs
 
     def _end_stretch(self) -> None:
-        demuxed, self._haziest = self._haziest, None
-        if demuxed and demuxed.picture:
-            self._jpegs[self._start] = self._jpeg(demuxed.picture.upright())
+        picture, self._haziest = self._haziest, None
+        if picture:
+            self._jpegs[self._start] = self._jpeg(picture.upright())
 
     def _jpeg(self, picture: Picture) -> bytes:
         from videodehaze.media.images.encoding import encode_still  # A scan without a page does not load Pillow.

@@ -6,7 +6,7 @@ from contextlib import suppress
 from itertools import takewhile
 from pathlib import Path
 
-from videodehaze.media.containers import HEIF_STILLS, RAW_PHOTOS, STILLS
+from videodehaze.media.containers import HEIF_STILLS, RAW_PHOTOS, READABLE, STILLS
 from videodehaze.media.images.png import png_chunks
 from videodehaze.media.images.sequences import Pattern
 
@@ -25,6 +25,8 @@ _SIGNATURES = {
 }
 _VIDEO = re.compile(rb"GIF8|\x1aE\xdf\xa3|RIFF....AVI |....ftyp(iso|mp4|qt|M4V|3g)", re.DOTALL)
 _MOTION_JPEG = (".mjpeg", ".mjpg")
+# Cameras and media centres write these beside a video. They are JPEGs by their content.
+_THUMBNAILS = (".thm", ".scr", ".tdt", ".tmb", ".tbn", ".thumb", ".thumbnail")
 _LARGEST_FRAME = 16 << 20
 _PNG_HEADER = 1 << 16
 _WEBP_ANIMATION = 0x02
@@ -55,6 +57,13 @@ def still_extension(path: Path) -> str | None:
 def is_still(path: Path) -> bool:
     """Tell whether `path` names one image, and not a video, an animation or a numbered sequence."""
     return still_extension(path) is not None and not _is_animated_file(path)
+
+
+def is_media(path: Path) -> bool:
+    """Tell whether a file that was found in a folder is a video or a photo."""
+    extension = path.suffix.lower()
+    is_known = extension in READABLE or (extension not in _THUMBNAILS and is_still(path))
+    return is_known and not path.is_fifo()  # Opening a named pipe would block for ever.
 
 
 def is_animated(data: bytes) -> bool:

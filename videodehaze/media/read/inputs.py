@@ -22,6 +22,16 @@ from videodehaze.media.stream_info import StreamInfo
 log = logging.getLogger("videodehaze")
 
 PIPE = Path("-")
+# FFmpeg finds the JPEGs inside these, and would play them as a video.
+_DOCUMENTS = {
+    "a PDF document": rb"[\s\xef\xbb\xbf]*%PDF-",
+    "a PostScript document": rb"%!PS|\xc5\xd0\xd3\xc6",
+    "an office document": rb"\xd0\xcf\x11\xe0\xa1\xb1|\{\\rtf",
+    "an archive or an office document": rb"PK\x03\x04",
+    "an archive": rb"Rar!\x1a\x07|7z\xbc\xaf|.{257}ustar",
+    "a database": rb"SQLite format 3",
+}
+_DOCUMENT_HEAD = 262
 
 
 def open_input(
@@ -49,6 +59,7 @@ def open_input(
         pipe = StandardInput()
         if not pipe.peek(1):
             raise MediaError("is empty")
+        _refuse_documents(pipe.peek(_DOCUMENT_HEAD))
         kind = extension_by_content(pipe.peek(HEAD))
         if kind and (as_still or (kind == ".webp" and is_animated(pipe.peek(HEAD)))):
             return _image(pipe.read_all(), start, duration, warn)
@@ -95,5 +106,14 @@ def _check_file(path: Path) -> None:
         raise MediaError("is a folder")
     if path.suffix.lower() in (*UNREADABLE_STILLS, *RAW_PHOTOS):
         raise MediaError(f"{path.suffix} photos cannot be read; export it as JPEG, PNG or TIFF")
-    if path.is_file() and not path.stat().st_size:
-        raise MediaError("is empty")
+    if path.is_file():
+        with path.open("rb") as file:
+            if not (head := file.read(_DOCUMENT_HEAD)):
+                raise MediaError("is empty")
+        _refuse_documents(head)
+
+
+def _refuse_documents(head: bytes) -> None:
+    for kind, signature in _DOCUMENTS.items():
+        if re.match(signature, head, re.DOTALL):
+            raise MediaError(f"is {kind}, not a video or image; save the pictures in it as files of their own")

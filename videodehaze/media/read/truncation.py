@@ -18,7 +18,7 @@ class Losses:
         self.packets = 0
         self._container, self._index = container, video.index
         self._period = float(1 / min(video.average_rate or 25, 120))
-        self._promised, self._of_video = promised or 0.0, bool(video.duration)
+        self.promised, self._of_video = promised or 0.0, bool(video.duration)
         self._reached = self._video_reached = 0.0
         # FFmpeg counts the times before a clock wraps from below zero.
         self._zero = min(0, container.start_time or 0) / av.time_base
@@ -28,18 +28,18 @@ class Losses:
         # Alpha lies between the packets too, and is not counted in their size.
         self._watch_holes = "matroska" in name and "alpha_mode" not in map(str.lower, video.metadata)
         if name in _NO_HEADER:
-            self._promised = 0.0
+            self.promised = 0.0
         elif name == "avi" and video.time_base:  # FFmpeg scales its duration to what is left.
-            self._promised = float(video.frames * video.time_base)
+            self.promised = float(video.frames * video.time_base)
         elif match := re.fullmatch(r"(\d+):(\d+):(\d+\.\d+)", video.metadata.get("DURATION", "")):
             tagged = int(match[1]) * 3600 + int(match[2]) * 60 + float(match[3])
-            self._promised, self._of_video = min(self._promised, tagged), True
+            self.promised, self._of_video = min(self.promised, tagged), True
 
     @property
     def seconds(self) -> float:
         """How much the header promises beyond the last packet."""
         reached = self._video_reached if self._of_video else self._reached
-        short = self._promised - reached
+        short = self.promised - reached
         return short if reached and short > max(_CUT_OFF, 1.5 * self._period) else 0
 
     @property

@@ -26,6 +26,7 @@ from videodehaze.media.stream_info import LightLevels, StreamInfo
 _PEEK = 24  # Video packets that are looked at for the frame rate.
 _INTERLEAVING = 10  # Seconds by which one track may lag another in a file.
 OUT_OF_ORDER = 16  # Video packets in a row that may lie past a time with an earlier one still to come.
+_DAMAGED_BY_A_CUT = 2  # The last packets of the video and of the sound.
 _NEAR = 600  # Seconds into a file.
 EXACT = 1e-6
 _MICROSECOND = Fraction(1, 1_000_000)
@@ -275,12 +276,17 @@ class VideoReader(Reader):
     def _report_damage(self) -> None:
         if self._demuxer.missed_a_track:
             self._warn("dropped: a track that begins midway")
-        recovered = f"{self._frames} frames were recovered"
-        losses = self._demuxer.losses
-        if damaged := self._damaged + losses.packets or int(not self._done and losses.ends_inside_a_packet):
-            self._warn(f"{damaged} damaged packet{'s' * (damaged > 1)}; {recovered}")
-        if not self._done and (missing := losses.seconds):
-            self._warn(f"the file is cut off, about {round(missing * self._rate)} frames early; {recovered}")
+        losses, problems = self._demuxer.losses, []
+        damaged, missing = self._damaged + losses.packets, 0 if self._done else losses.seconds
+        if missing:
+            whole = losses.promised - max(0, self._demuxer.start)
+            problems.append(f"cut off after {whole - missing:.1f} of its {whole:.1f} seconds")
+        elif losses.ends_inside_a_packet and not self._done:
+            problems.append("cut off")
+        if damaged > _DAMAGED_BY_A_CUT * len(problems):
+            problems.append(f"damaged in {damaged} place{'s' * (damaged > 1)}")
+        if problems:
+            self._warn(f"the file is {', and '.join(problems)}; {self._frames} frames were recovered")
 
 
 def _end(packet: av.Packet) -> float:

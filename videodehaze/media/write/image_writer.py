@@ -97,8 +97,7 @@ class ImageOutput(Output):
                 f"{self._target} can hold one frame only; name a video, or images such as %04d{self._extension}"
             )
         elif self._count == 1 or STILLS[self._extension] in ANIMATORS:
-            seconds = float(picture.frame.duration * (picture.frame.time_base or 0))
-            self._frames.append((self._encode(picture, extras), seconds))
+            self._frames.append((self._encode(picture, extras), picture.duration))
             self._size = picture.size
 
     def _encode(self, picture: Picture, extras: Extras) -> bytes:

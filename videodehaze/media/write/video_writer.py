@@ -91,7 +91,7 @@ class VideoWriter:
                 for index, track in self._tracks.items():
                     track.write(None)
                     if track.damaged:
-                        self._warn(f"{track.damaged} damaged packets in track {index} were left out")
+                        self._warn(f"track {index} is damaged; {track.damaged} short pieces of it were left out")
         finally:
             with self._file:
                 try:
