@@ -36,7 +36,7 @@ def test_a_trial_equals_the_export(tmp_path, thinning_fog, method, piece_seconds
     settings = {"method": method, "smoothing": 1, "analysis_size": 240}
     whole = pictures(run(thinning_fog, tmp_path / "whole.mkv", WHOLE, **settings).output)[13:]
     trial = pictures(run(thinning_fog, tmp_path / "trial.mkv", piece_seconds, start=1.3, **settings).output)
-    monkeypatch.setattr("videodehaze.files.convert.steps.preroll", lambda *_, **__: None)
+    monkeypatch.setattr("videodehaze.engine.processor.Processor.preroll", lambda *_, **__: ())
     cold = pictures(run(thinning_fog, tmp_path / "cold.mkv", WHOLE, start=1.3, **settings).output)
     assert np.abs(trial - whole).mean() < 0.02 < 0.2 < np.abs(cold - whole).mean()
 

@@ -9,9 +9,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from videodehaze import Dehazer, Settings
+from videodehaze import Settings
 from videodehaze.core.opencv import cv2
-from videodehaze.engine.processor import dehaze_picture, lay_out, render
+from videodehaze.engine.processor import Processor
 from videodehaze.media.picture import Picture
 from videodehaze.media.stream_info import StreamInfo
 from videodehaze.media.write.encoder import VideoEncoder
@@ -23,6 +23,10 @@ FORMATS = ["yuv420p", "yuvj422p", "yuv411p", "yuv444p10le", "nv12", "p010le", "u
 def picture(pixel_format="yuv420p", size=(64, 48), time=0.0):
     bgr = cv2.resize(np.random.default_rng(1).uniform(110, 220, (3, 4, 3)).astype(np.uint8), size)
     return Picture.from_frame(av.VideoFrame.from_ndarray(bgr, "bgr24").reformat(format=pixel_format), time)
+
+
+def render(before, view):
+    return Processor(Settings(method="gf")).process(before).view(view)
 
 
 def bgr(of):
@@ -46,7 +50,7 @@ def test_planar_frames_are_not_copied():
 def test_any_view_of_any_picture_leaves_the_input_alone(pixel_format, view, size):
     before = picture(pixel_format, size, time=1.5)
     planes = [plane.copy() for plane in before.planes]
-    result = render(Dehazer("gf"), before, view)
+    result = render(before, view)
     assert (result.size[1], result.timestamp) == (size[1], 1.5)
     assert result.size[0] in (range(2 * size[0], 2 * size[0] + 8) if view == "side-by-side" else [size[0]])
     assert all(map(np.array_equal, planes, before.planes))
@@ -54,29 +58,29 @@ def test_any_view_of_any_picture_leaves_the_input_alone(pixel_format, view, size
 
 @pytest.mark.parametrize("pixel_format", ["yuv420p", "yuv444p10le", "bgr24"])
 def test_views_show_what_they_name(pixel_format):
-    before, dehazer = picture(pixel_format), Dehazer("gf")
-    after = dehaze_picture(dehazer, before)
-    views = {view: bgr(lay_out(view, before, after, dehazer.estimate)) for view in VIEWS}
+    done = Processor(Settings(method="gf")).process(before := picture(pixel_format))
+    after = done.after
+    views = {view: bgr(done.view(view)) for view in VIEWS}
     assert np.abs(bgr(after) - bgr(before)).mean() > 10
     assert np.abs(views["split"] - np.hstack([bgr(before)[:, :32], bgr(after)[:, 32:]])).mean() < 0.5
     assert np.abs(views["side-by-side"] - np.hstack([bgr(before), bgr(after)])).mean() < 0.5
     for name in ("transmission", "dark_channel", "coarse_transmission"):
-        expected = np.clip(getattr(dehazer.estimate, name), 0, 1)[..., None] * 255
+        expected = np.clip(getattr(done.estimate, name), 0, 1)[..., None] * 255
         assert np.abs(views[name.replace("_", "-")] - expected).max() < 3
-    assert np.corrcoef(views["depth"].sum(axis=2).ravel(), dehazer.estimate.depth.ravel())[0, 1] < -0.9
+    assert np.corrcoef(views["depth"].sum(axis=2).ravel(), done.estimate.depth.ravel())[0, 1] < -0.9
 
 
 def test_a_wider_view_names_the_matrix_that_players_would_no_longer_guess():
     before = picture(size=(720, 48))
     before.frame.colorspace = 2
-    wide = render(Dehazer("gf"), before, "side-by-side")
+    wide = render(before, "side-by-side")
     assert Picture.from_frame(wide.frame, 0).color.matrix == "bt601"
 
 
 def test_a_map_of_hdr_video_is_not_hdr():
     frame = picture("yuv420p10le").frame
     frame.color_trc = 16
-    assert render(Dehazer("gf"), Picture.from_frame(frame, 0), "transmission").frame.color_trc == 1
+    assert render(Picture.from_frame(frame, 0), "transmission").frame.color_trc == 1
 
 
 def test_low_latency_gives_each_frame_at_once_and_fits_any_picture():

@@ -12,8 +12,7 @@ from typing import Any
 from videodehaze.app.preview_request import Frame, Wish
 from videodehaze.core.dehazer import Dehazer
 from videodehaze.engine.precompile import warm_up_in_background
-from videodehaze.engine.preroll import preroll_seconds
-from videodehaze.engine.processor import dehaze_picture
+from videodehaze.engine.processor import dehaze_picture, preroll_seconds
 from videodehaze.media.cursor import Cursor
 from videodehaze.settings import Settings
 from videodehaze.system.memory import free_codecs

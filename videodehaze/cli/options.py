@@ -13,8 +13,8 @@ import typer
 from videodehaze.cli.parsing import command_line
 from videodehaze.errors import SettingsError
 from videodehaze.settings import Settings
-from videodehaze.settings.records import split_record
-from videodehaze.settings.rules import Choice, Duration, Number, Region, Regions, Rgb, Switch
+from videodehaze.settings.records import LUT_HASH, split_record, with_recorded_lut
+from videodehaze.settings.rules import Choice, Duration, FilePath, Number, Region, Regions, Rgb, Switch
 from videodehaze.settings.unused import unused_parameters
 from videodehaze.settings.yaml_file import load_mapping, settings_from
 
@@ -24,27 +24,37 @@ Command = Callable[..., None]
 
 _MAIN = ("method", "strength", "view")
 _PART = ("start", "duration", "at")
-_PLACEHOLDERS = {Number: "N", Duration: "TIME", Rgb: "R,G,B", Region: "L,T,W,H", Regions: "L,T,W,H+..."}
+_PLACEHOLDERS = {
+    Number: "N",
+    Duration: "TIME",
+    Rgb: "R,G,B",
+    Region: "L,T,W,H",
+    Regions: "L,T,W,H+...",
+    FilePath: "FILE.cube",
+}
 
 
 def with_settings(*, without: tuple[str, ...] = (), repeats: bool = False) -> Callable[[Command], Command]:
-    """Replace a command's `settings` parameter with `--config` and one flag for each setting.
+    """Replace a command's `settings` parameter with `--config` and one flag for each setting but `shots`.
 
     Defaults yield to the file, and the file to flags. `without` names settings that mean nothing to the command.
     With `repeats`, a record also gives the command's own options, where no flag does.
     """
-    offered = [setting for setting in fields(Settings) if setting.name not in without]
+    offered = [setting for setting in fields(Settings) if setting.name not in (*without, "shots")]
 
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
         def run(config: Path | None = None, **arguments: Any) -> None:
             flags = {setting.name: arguments.pop(setting.name) for setting in offered}
             base, recorded = _load(config) if config else (Settings(), {})
+            recorded_lut = recorded.pop(LUT_HASH, None)
             if any(arguments.get(name) is not None for name in _PART):  # Another part takes the place of the whole one.
                 recorded = {name: value for name, value in recorded.items() if name not in _PART}
             arguments |= {name: value for name, value in recorded.items() if repeats and not arguments[name]}
             given = {name: value for name, value in flags.items() if value is not None}
             settings = base.updated(**given)
+            if config and recorded_lut and "lut" not in given:
+                settings = with_recorded_lut(settings, recorded_lut, config)
             if "method" not in without:
                 warn_of_unused(settings)
             command(settings=settings, **arguments)

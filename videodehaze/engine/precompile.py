@@ -54,6 +54,7 @@ class Warmup(NamedTuple):
         """Return the one for frames of the same kind as `like`, or of the usual kind."""
         # The real picture may well be clear, and then most kernels would not run until the fog comes.
         region = settings.region and (0.25, 0.25, 0.5, 0.5)
+        settings = replace(settings, lut=None, shots=None)
         settings = replace(settings, always=True, strength=1.0, smoothing=1.0, threads=1, region=region)
         if is_steerable:
             settings = replace(settings, warmth=0.0, saturation=1.0, brightness=0.0, keep_distance=0.0, region=None)

@@ -1,29 +1,170 @@
-"""Dehaze a picture and lay out the chosen view of it."""
+"""Take decoded pictures through their stages: the LUT, the look of their shot, the dehazer and the view."""
 
-from dataclasses import replace
+import threading
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property
+from pathlib import Path
+from typing import Any
 
-import numpy as np
-
-from videodehaze.core.color import bgr_to_ycc
 from videodehaze.core.dehazer import Dehazer
 from videodehaze.core.estimate import Estimate
 from videodehaze.core.frame import Frame, copy_planes
-from videodehaze.media.picture import MATRIX_TAGS, Picture
-from videodehaze.media.pixel_formats import layout_of
+from videodehaze.engine.lut import LutFilter, load_lut
+from videodehaze.engine.timecodes import timed_settings
+from videodehaze.engine.views import lay_out
+from videodehaze.errors import MediaError
+from videodehaze.media.images.recognising import is_still
+from videodehaze.media.picture import Picture
+from videodehaze.media.read.inputs import is_pipe, open_input, reading
+from videodehaze.media.read.seeking import PieceReader
+from videodehaze.settings import Settings
+from videodehaze.settings.model import SHOT_ROUNDING
 
-DEPTH16 = "depth16"  # A view for files alone: 16-bit grey, in steps of 1/10000 of optical depth.
-_DEPTH16_STEPS = 10_000
-_FARTHEST = 3.0  # The optical depth at the end of the colour scale: 5% of the light gets through.
 _FIELD_SECONDS = 1 / 60
+_TIMES_SMOOTHING = 8  # The slowest part of a method's state has then faded to under a hundredth.
+_DENOISE_SECONDS = 1.5  # More than the denoiser remembers.
 
 
-def render(dehazer: Dehazer, picture: Picture, view: str) -> Picture:
-    """Dehaze a picture and return the view of it that is named, one of `settings.VIEWS`."""
-    after = dehaze_picture(dehazer, picture)
-    if after is picture:  # A decoder's frame carries side data, which an encoder would write for these frames alone.
-        after = picture.blank()
-        copy_planes(picture.planes, after.planes)
-    return after if view == "result" else lay_out(view, picture, after, dehazer.estimate)
+@dataclass(frozen=True)
+class Processed:
+    """A picture that has been through the stages. `before` and `after` have the input's pixel format."""
+
+    estimate: Estimate
+    settings: Settings  # Those of its shot.
+    _before: Picture
+    _after: Picture
+    _pixel_format: str
+
+    @cached_property
+    def before(self) -> Picture:
+        """The picture after the LUT, which is the input itself if there is none."""
+        return _as(self._before, self._pixel_format)
+
+    @property
+    def after(self) -> Picture:
+        """The dehazed picture, which is `before` itself if it was left alone."""
+        return self.before if self._after is self._before else self._after
+
+    def view(self, name: str) -> Picture:
+        """Return one of `settings.VIEWS`, or `views.DEPTH16`, in a new frame that an encoder can take."""
+        after = self.after
+        if self._after is self._before:  # A decoder's frame has side data, which an encoder would write.
+            after = after.blank()
+            copy_planes(self.before.planes, after.planes)
+        return after if name == "result" else lay_out(name, self.before, after, self.estimate)
+
+
+@dataclass(frozen=True)
+class _Stages:
+    """What follows from the settings. `update` replaces it as a whole, so a picture never meets half of a change."""
+
+    settings: Settings
+    timed: Settings  # With the shots in seconds, and without the LUT.
+    lut: LutFilter | None
+
+
+class Processor:
+    """Takes the pictures of one stream, in order, with their times in the file.
+
+    `source` is the file, which a preroll and timecodes need, and `rate` that of an input without timestamps.
+    Raises SettingsError for a LUT or a timecode that cannot be used.
+    """
+
+    def __init__(self, settings: Settings, source: Path | None = None, rate: Fraction | None = None) -> None:
+        self._source, self._rate = source, rate
+        self._updating = threading.Lock()
+        self._stages = self._adopted = self._stages_for(settings, None)
+        self._shot: float | None = None  # When the latest picture's began.
+        self._dehazer = Dehazer(settings=replace(self._stages.timed, shots=None))
+
+    @property
+    def settings(self) -> Settings:
+        return self._stages.settings
+
+    @property
+    def estimate(self) -> Estimate | None:
+        return self._dehazer.estimate
+
+    def update(self, **changes: Any) -> None:
+        """Change settings from the next picture on. Any thread may call this."""
+        with self._updating:
+            self._stages = self._stages_for(self.settings.updated(**changes), self._stages)
+
+    def process(self, picture: Picture, *, again: bool = False) -> Processed:
+        """With `again`, it is the latest picture once more: no time passes, and changed settings hold at once."""
+        before, pixel_format = self._prepare(picture), picture.frame.format.name
+        after = dehaze_picture(self._dehazer, before, again=again)
+        after = before if after is before else _as(after, pixel_format)
+        assert self.estimate
+        return Processed(self.estimate, self._dehazer.settings, before, after, pixel_format)
+
+    def measure(self, picture: Picture) -> Estimate:
+        """Find the haze in a picture without removing it. Pictures may come seconds apart."""
+        return measure_picture(self._dehazer, self._prepare(picture))
+
+    def graded(self, picture: Picture) -> Picture:
+        """Return the picture after the LUT alone, in its own pixel format."""
+        lut = self._stages.lut
+        return _as(lut.apply(picture), picture.frame.format.name) if lut else picture
+
+    def preroll_start(self, until: float) -> float:
+        """Return the time of the earliest picture on which the one at `until` depends."""
+        shot = self._stages.timed.shot_at(until)
+        return max(0.0, until - preroll_seconds(self.settings), shot["start"] - SHOT_ROUNDING if shot else 0.0)
+
+    def preroll(self, until: float, *, upright: bool = False) -> Iterator[None]:
+        """Process the pictures that lead up to `until`, so that the next is what a whole conversion would make it.
+
+        It yields after each. `upright` says whether those that follow will be turned. A pipe cannot be read twice,
+        and gets no preroll.
+        """
+        source, start = self._source, self.preroll_start(until)
+        if start >= until or source is None or is_pipe(source) or is_still(source):
+            return
+        with (
+            suppress(MediaError),  # These frames are not part of the output, and there may be none.
+            reading(source),
+            open_input(
+                source, start=start, duration=until - start, rate=self._rate, warn=lambda _: None, video=PieceReader
+            ) as reader,
+        ):
+            for demuxed in reader:
+                if picture := demuxed.picture:
+                    picture = picture.upright() if upright else picture
+                    self.process(replace(picture, timestamp=start + picture.timestamp))
+                    yield
+
+    def _stages_for(self, settings: Settings, old: _Stages | None) -> _Stages:
+        if old and old.settings.lut == settings.lut:
+            lut = old.lut
+        else:
+            lut = LutFilter(load_lut(Path(settings.lut))) if settings.lut else None
+        return _Stages(settings, timed_settings(replace(settings, lut=None), self._source, self._rate), lut)
+
+    def _prepare(self, picture: Picture) -> Picture:
+        """Give the dehazer the look of the picture's shot, and return the picture as the dehazer is to see it."""
+        stages = self._stages
+        shot = stages.timed.shot_at(picture.timestamp)
+        began = shot["start"] if shot else None
+        if stages is not self._adopted or began != self._shot:
+            self._dehazer.update(**vars(stages.timed.at(picture.timestamp)))
+            if began != self._shot or stages.lut is not self._adopted.lut:
+                self._dehazer.reset()  # Or the look would glide.
+            self._adopted, self._shot = stages, began
+        return stages.lut.apply(picture) if stages.lut else picture
+
+
+def preroll_seconds(settings: Settings) -> float:
+    """Return how far back the pictures lie on which a result depends, in whichever shot that is farthest."""
+    looks = [vars(settings) | shot for shot in ({}, *(settings.shots or ()))]
+    return max(max(_TIMES_SMOOTHING * look["smoothing"], _DENOISE_SECONDS * bool(look["denoise"])) for look in looks)
+
+
+def _as(picture: Picture, pixel_format: str) -> Picture:
+    return picture if picture.frame.format.name == pixel_format else picture.converted(pixel_format)
 
 
 def dehaze_picture(dehazer: Dehazer, picture: Picture, *, again: bool = False) -> Picture:
@@ -65,77 +206,3 @@ def _frame_of(picture: Picture, rows: slice) -> Frame:
     frame = Frame.from_image(planes[0]) if len(planes) == 1 else Frame.from_yuv(planes, picture.color)
     frame.orientation, frame.is_panorama = picture.orientation, picture.is_panorama
     return frame
-
-
-def lay_out(view: str, before: Picture, after: Picture, estimate: Estimate | None) -> Picture:
-    """Return a view of a picture that is already dehazed. Neither picture is changed."""
-    if view == "split":
-        return _split(before, after)
-    if view == "side-by-side":
-        return _side_by_side(before, after)
-    if view == "result" or estimate is None:
-        return after
-    from videodehaze.core.opencv import cv2  # Only for maps: on macOS, its FFmpeg and PyAV's warn of each other.
-
-    if view == DEPTH16:
-        result = _map_canvas(after, "gray16le")
-        depth = cv2.resize(estimate.depth, after.size)
-        result.planes[0][...] = np.clip(depth * _DEPTH16_STEPS + 0.5, 0, 65535)
-        return result
-    if view == "depth":
-        # A fixed scale, so that the colours do not flicker. The root spreads out light haze.
-        shade = np.sqrt(np.clip(estimate.depth / _FARTHEST, 0, 1))
-        colors = cv2.applyColorMap((255.5 - 255 * shade).astype(np.uint8), cv2.COLORMAP_INFERNO)
-        return _paint(after, colors.astype(np.float32) / 255)
-    return _paint(after, np.clip(getattr(estimate, view.replace("-", "_")), 0, 1))
-
-
-def _split(before: Picture, after: Picture) -> Picture:
-    result = after.blank()
-    step = layout_of(after.frame.format.name).step[0]
-    middle = after.size[0] // 2 // step * step
-    for index, (left, right, target) in enumerate(zip(before.planes, after.planes, result.planes, strict=True)):
-        edge = middle // step if index else middle
-        target[:, :edge] = left[:, :edge]
-        target[:, edge:] = right[:, edge:]
-    return result
-
-
-def _side_by_side(before: Picture, after: Picture) -> Picture:
-    width, height = after.size
-    step = layout_of(after.frame.format.name).step[0]
-    half = -(-width // step) * step  # The right half must start on a chroma sample.
-    result = after.blank((2 * half, height))
-    for left, right, target in zip(before.planes, after.planes, result.planes, strict=True):
-        for plane, part in zip((left, right), np.split(target, 2, axis=1), strict=True):
-            part[:, : plane.shape[1]] = plane
-            part[:, plane.shape[1] :] = plane[:, -1:]
-    return result
-
-
-def _paint(like: Picture, image: np.ndarray) -> Picture:
-    """Stretch a small grey or BGR image, from 0 to 1, over a picture of the size of `like`."""
-    from videodehaze.core.opencv import cv2
-
-    if len(like.planes) == 1:
-        result = _map_canvas(like, "gray" if image.ndim == 2 else "bgr24")
-        layers = [image * 255]
-    else:
-        result = _map_canvas(like, like.frame.format.name)
-        color = result.color
-        bgr = image if image.ndim == 3 else np.dstack([image] * 3)
-        luma, cb, cr = np.moveaxis(bgr @ bgr_to_ycc(color.matrix).T, 2, 0)
-        layers = [luma * color.luma_span + color.black, *(c * color.chroma_span + color.neutral for c in (cb, cr))]
-    for layer, target in zip(layers, result.planes, strict=True):
-        codes = np.clip(layer + 0.5, 0, result.color.peak).astype(target.dtype)
-        target[...] = cv2.resize(codes, (target.shape[1], target.shape[0]))
-    return result
-
-
-def _map_canvas(like: Picture, pixel_format: str) -> Picture:
-    canvas = like.blank(pixel_format=pixel_format)
-    if like.color.transfer == "sdr":
-        return canvas
-    # Tagged as HDR, the white of a map would be blinding. BT.709 has the same number in all three tags.
-    canvas.frame.color_trc = canvas.frame.color_primaries = canvas.frame.colorspace = MATRIX_TAGS["bt709"]
-    return replace(canvas, color=replace(canvas.color, matrix="bt709", transfer="sdr"))

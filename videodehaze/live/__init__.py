@@ -3,7 +3,7 @@
 import atexit
 import os
 from collections.abc import Generator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -12,13 +12,16 @@ import numpy as np
 
 from videodehaze.core.estimate import Estimate
 from videodehaze.engine.pipeline import Channel
+from videodehaze.engine.processor import Processor
+from videodehaze.engine.timecodes import seconds_in
+from videodehaze.engine.views import lay_out
 from videodehaze.errors import SettingsError
-from videodehaze.live.every_frame import every_frame
 from videodehaze.live.session import FrameResult, Session
 from videodehaze.media.capture.addresses import DEFAULT_TIMEOUT, Capture, seconds
 from videodehaze.media.picture import Picture
+from videodehaze.media.read.inputs import open_input, reading
 from videodehaze.settings import Settings
-from videodehaze.settings.rules import Duration, Switch, checked
+from videodehaze.settings.rules import Switch, Time, checked
 
 _RELEASE = 2.0
 
@@ -39,11 +42,21 @@ class Frame:
     timestamp: float
     haze_level: float
     dropped: int
+    _original: Picture = field(repr=False)
+
+    @cached_property
+    def original_bgr(self) -> np.ndarray:
+        """The same frame with its haze, as `bgr` is laid out. It is converted when first read."""
+        return _bgr(self._original)
 
     @cached_property
     def rgb(self) -> np.ndarray:
         """The picture in the order that Pillow and most detectors take. It is copied from `bgr` when first read."""
         return np.ascontiguousarray(self.bgr[..., ::-1])
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A decoder's frame cannot be pickled."""
+        return vars(self) | {"original_bgr": self.original_bgr, "_original": None}
 
 
 def frames(
@@ -68,7 +81,8 @@ def frames(
     Args:
         source: a camera's number or device, a URL, or a file.
         realtime: if false, yield every frame of a file, as fast or as slowly as the loop takes them.
-        start: where to begin in a file, in seconds or as "HOURS:MINUTES:SECONDS". It needs `realtime=False`.
+        start: where to begin in a file, in seconds, as "HOURS:MINUTES:SECONDS" or as a timecode. It needs
+            `realtime=False`.
         duration: end after this much video.
         size, fps: what to ask of a camera. Other sources are scaled to this size, and thinned to this rate.
             A snapshot URL is fetched `fps` times a second, or else 5.
@@ -93,7 +107,7 @@ def frames(
     """
     capture = Capture.checked(source, size=size, fps=fps, loop=loop, timeout=timeout, transport=transport, sound=False)
     settings = (settings or Settings()).updated(**changes)
-    begin, length = checked("start", start, Duration(0)), seconds("duration", duration, 0.001)
+    begin, length = checked("start", start, Time()), seconds("duration", duration, 0.001)
     if checked("realtime", realtime, Switch()):
         if begin:
             raise SettingsError("start needs realtime=False")
@@ -103,12 +117,33 @@ def frames(
         raise SettingsError("realtime=False needs a file, since a camera or a stream does not wait")
     if capture.fps or capture.loop or wait:
         raise SettingsError("realtime=False yields every frame once, and cannot go with fps, loop or wait")
-    pictures = every_frame(Path(source), settings, begin, None if duration is None else length, capture.size)
-    return (_frame(picture, estimate, 0) for picture, estimate in pictures)
+    return _every_frame(Path(source), settings, begin, None if duration is None else length, capture.size)
 
 
-def _frame(picture: Picture, estimate: Estimate, dropped: int) -> Frame:
-    return Frame(np.array(picture.to_bgr(), order="C"), picture.timestamp, float(estimate.haze_level), dropped)
+def _every_frame(
+    path: Path, settings: Settings, begin: float | str, duration: float | None, size: tuple[int, int] | None
+) -> Generator[Frame, None, None]:
+    processor, start = Processor(settings, path), seconds_in(path, begin)
+    with reading(path):
+        reader = open_input(path, start=start, duration=duration)
+    with reader:
+        for _ in processor.preroll(start, upright=True):
+            pass
+        with reading(path):
+            for picture in reader.pictures():
+                done = processor.process(replace(picture, timestamp=start + picture.timestamp))
+                before, after = done.before, done.after
+                if size:
+                    before, after = (each.converted(each.frame.format.name, size) for each in (before, after))
+                yield _frame(lay_out(settings.view, before, after, done.estimate), before, done.estimate, 0)
+
+
+def _frame(picture: Picture, original: Picture, estimate: Estimate, dropped: int) -> Frame:
+    return Frame(_bgr(picture), picture.timestamp, float(estimate.haze_level), dropped, original)
+
+
+def _bgr(picture: Picture) -> np.ndarray:
+    return np.array(picture.to_bgr(), order="C")
 
 
 class _Newest(Channel[FrameResult]):
@@ -138,6 +173,6 @@ def _run(session: Session, newest: _Newest) -> Generator[Frame, None, None]:
                     raise error from None
                 return
             dropped = session.status().dropped + sum(session.dropped_by_sinks) + newest.dropped
-            yield _frame(result.view(session.settings.view), result.estimate, dropped)
+            yield _frame(result.view(session.settings.view), result.before, result.estimate, dropped)
     finally:
         release()

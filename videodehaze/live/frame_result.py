@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from videodehaze.core.estimate import Estimate
-from videodehaze.engine.processor import lay_out
+from videodehaze.engine.views import lay_out
 from videodehaze.media.packet_buffer import PacketBuffer
 from videodehaze.media.picture import Picture
 from videodehaze.media.stream.chunks import Chunk

@@ -1,5 +1,5 @@
 """One validated settings object, filled from defaults, a YAML file and flags."""
 
-from videodehaze.settings.model import CONTROLS, VIEWS, Settings
+from videodehaze.settings.model import CONTROLS, FILE_SETTINGS, SHOT_KEYS, VIEWS, Settings
 
-__all__ = ["CONTROLS", "VIEWS", "Settings"]
+__all__ = ["CONTROLS", "FILE_SETTINGS", "SHOT_KEYS", "VIEWS", "Settings"]

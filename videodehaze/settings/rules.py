@@ -1,6 +1,7 @@
 """What a setting may hold. Each rule returns the value in its proper type or raises ValueError."""
 
 import math
+import os
 import re
 from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass
@@ -12,6 +13,9 @@ from reprlib import repr as short_repr
 from typing import Any, Protocol
 
 from videodehaze.errors import SettingsError
+
+# A semicolon marks drop-frame timecode.
+TIMECODE = re.compile(r"(\d\d?)[:;]([0-5]\d)[:;]([0-5]\d)[:;](\d{1,3})", re.ASCII)
 
 
 class Rule(Protocol):
@@ -64,6 +68,18 @@ class Duration:
             raise ValueError
         seconds = sum(Number(0, self.high).check(part) * 60**power for power, part in enumerate(reversed(parts)))
         return Number(self.low, self.high).check(seconds)
+
+
+class Time:
+    """A moment of a video. Seconds are returned as a number, and a timecode as text, since it depends on the file."""
+
+    allowed = "a time in seconds, HOURS:MINUTES:SECONDS, or a timecode such as 01:00:02:10"
+
+    def check(self, value: Any) -> Any:
+        if isinstance(value, str) and (found := TIMECODE.fullmatch(value.strip())):
+            hours, minutes, seconds, frame = map(int, found.groups())
+            return f"{hours:02}:{minutes:02}:{seconds:02}{';' if ';' in value else ':'}{frame:02}"
+        return Duration(0).check(value)
 
 
 class Rate(Number):
@@ -126,6 +142,18 @@ class Word:
         return str(value).strip()
 
 
+class FilePath:
+    """The file is not looked at: settings travel to other machines, and may come from a page."""
+
+    allowed = "the path of a file, or none"
+
+    def check(self, value: Any) -> Any:
+        path = os.fspath(value) if isinstance(value, os.PathLike) else value
+        if not isinstance(path, str) or not path.strip() or "\0" in path:
+            raise ValueError
+        return None if path.lower() == "none" else path
+
+
 class Rgb:
     allowed = "red,green,blue, each from 0 to 255"
 
@@ -180,6 +208,8 @@ def checked(name: str, value: Any, rule: Rule) -> Any:
     """Return `value` in its proper type, or raise an error that names what is allowed."""
     try:
         return rule.check(value)
+    except SettingsError:  # The rule has named the part that is wrong.
+        raise
     except (ValueError, OverflowError):
         given = "empty" if value is None else short_repr(value)
         raise SettingsError(f"{name} must be {rule.allowed}, not {given}") from None

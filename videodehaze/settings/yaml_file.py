@@ -1,6 +1,7 @@
 """Reading YAML files, however an editor saved them, within limits that keep a bad file from costing anything."""
 
 import codecs
+import os
 import re
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 import yaml
 
 from videodehaze.errors import SettingsError
-from videodehaze.settings.model import Settings
+from videodehaze.settings.model import FILE_SETTINGS, Settings
 
 MAX_BYTES = 256 * 1024
 MAX_DEPTH = 16
@@ -106,9 +107,21 @@ def load_settings(path: Path) -> Settings:
 
 def settings_from(values: dict[str, Any], path: Path) -> Settings:
     try:
-        return Settings().updated(**values)
+        return Settings().updated(**with_paths_from(values, path.parent))
     except SettingsError as error:
         raise SettingsError(f"{path}: {error}") from None
+
+
+def with_paths_from(values: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """A relative path in a file counts from that file's folder, so that the two can be moved together."""
+    paths = {name: path for name in FILE_SETTINGS if isinstance(path := values.get(name), str)}
+    named = {name: path for name, path in paths.items() if path.strip() and path.lower() != "none"}
+    return values | {name: os.path.join(folder, os.path.expanduser(path)) for name, path in named.items()}
+
+
+def decoded(data: bytes) -> str:
+    """A comment in a legacy code page does no harm. DOS tools end a file with Ctrl-Z."""
+    return data.decode(_encoding(data), errors="replace").rstrip("\x1a")
 
 
 def is_binary(path: Path) -> bool:
@@ -132,9 +145,7 @@ def _read(path: Path) -> str:
         raise SettingsError(f"{path}: {error.strerror}") from None
     if len(data) > MAX_BYTES:
         raise SettingsError(f"{path} is larger than the limit of {MAX_BYTES // 1024} KiB")
-    # A comment in a legacy code page does no harm. In a key or value, the replacement mark is refused later.
-    text = data.decode(_encoding(data), errors="replace").rstrip("\x1a")  # DOS tools end a file with Ctrl-Z.
-    return _PASTED_SPACES.sub(lambda match: match[0].replace("\xa0", " "), text)
+    return _PASTED_SPACES.sub(lambda match: match[0].replace("\xa0", " "), decoded(data))
 
 
 def _refuse_duplicates(node: yaml.MappingNode) -> None:

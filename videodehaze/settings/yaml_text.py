@@ -19,7 +19,10 @@ def commented_yaml(settings: Settings) -> str:
         if setting.default is not None:
             comment += f" Default: {_scalar(setting.default)}."
         lines = textwrap.wrap(comment, _WIDTH, initial_indent="# ", subsequent_indent="# ", break_on_hyphens=False)
-        lines.append(f"{setting.name}: {_scalar(getattr(settings, setting.name))}")
+        if setting.name == "shots" and settings.shots:
+            lines += ["shots:", *(f"  - {_scalar(dict(shot))}" for shot in settings.shots)]
+        else:
+            lines.append(f"{setting.name}: {_scalar(getattr(settings, setting.name))}")
         groups.setdefault(setting.metadata["group"], []).append("\n".join(lines))
     blocks = ["# Settings for videodehaze --config. Any line may be left out; null means not set."]
     for group, entries in groups.items():
@@ -29,4 +32,4 @@ def commented_yaml(settings: Settings) -> str:
 
 def _scalar(value: object) -> str:
     """Dumped inside a list, since YAML ends a bare scalar with a document marker."""
-    return yaml.safe_dump([value], default_flow_style=True, width=float("inf")).strip()[1:-1]
+    return yaml.safe_dump([value], default_flow_style=True, sort_keys=False, width=float("inf")).strip()[1:-1]

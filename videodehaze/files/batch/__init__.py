@@ -6,7 +6,7 @@ from dataclasses import replace
 from videodehaze.files.batch.task import convert_file, finished
 from videodehaze.files.batch.threads import Progress, on_threads
 from videodehaze.files.convert.job import Job, Report
-from videodehaze.files.convert.pieces.folder import tidy
+from videodehaze.files.convert.work_folder import tidy
 
 
 def run_jobs(

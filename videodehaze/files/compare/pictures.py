@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from videodehaze.core.opencv import cv2
-from videodehaze.engine.processor import lay_out
+from videodehaze.engine.views import lay_out
 from videodehaze.files.compare.outcome import UNTREATED, Moment, Outcome, Report
 from videodehaze.files.compare.pairs import Pair
 from videodehaze.files.compare.scores import COLUMNS

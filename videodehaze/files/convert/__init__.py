@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from videodehaze.files.convert.job import Job, Options, Report
-from videodehaze.files.convert.pieces.folder import tidy
+from videodehaze.files.convert.work_folder import tidy
 from videodehaze.media.images.sequences import Pattern
 from videodehaze.settings import Settings
 

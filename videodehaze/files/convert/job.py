@@ -1,5 +1,6 @@
 """What one conversion is asked to do, and what came of it. Both travel to a cluster's workers and back."""
 
+import os
 from dataclasses import asdict, dataclass, field, replace
 from fractions import Fraction
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import Any, Literal
 from videodehaze.errors import SettingsError
 from videodehaze.media.containers import STILLS, container_for
 from videodehaze.settings import Settings
-from videodehaze.settings.rules import Choice, Duration, Rate, checked
+from videodehaze.settings.rules import Choice, Duration, Rate, Time, checked
 
 IF_CLEAR = ("convert", "copy", "skip")
 MOMENT = 0.01  # Seconds. An image of a part that is no longer shows the frame that is on screen at its start.
@@ -20,6 +21,7 @@ class Options:
 
     settings: Settings = field(default_factory=Settings)
     start: float = 0.0
+    timecode: str | None = None  # Stands for `start` until `Job.timed` has looked at the file.
     duration: float | None = None
     is_at: bool = False  # Each video gives one image, of the moment at `start`.
     rate: Fraction | None = None
@@ -57,19 +59,25 @@ class Options:
         length = None if duration is None else checked("duration", duration, Duration(0))
         if length == 0:
             raise SettingsError("duration must be more than 0")
-        begin = checked("start", start, Duration(0))
+        begin = checked("start", start, Time())
         if at is not None:
             if begin or length:
                 raise SettingsError("at takes one frame, and cannot go with start or duration")
-            begin, length = checked("at", at, Duration(0)), MOMENT
+            begin, length = checked("at", at, Time()), MOMENT
         if_clear = checked("if_clear", if_clear, Choice(IF_CLEAR))
         if if_clear != "convert" and at is not None:
             raise SettingsError("at always writes its frame, and cannot go with if_clear")
         if if_clear == "copy" and (begin or length):
             raise SettingsError("a clear file is copied whole, so copy cannot go with start or duration")
+        if settings.lut:
+            from videodehaze.engine.lut import load_lut
+
+            load_lut(Path(settings.lut))  # A bad one is told at once, and not for each file.
+            settings = settings.updated(lut=os.path.abspath(settings.lut))  # A cluster's workers have another folder.
         return cls(
             settings=settings.updated(view="depth") if depth16 else settings,
-            start=begin,
+            start=0.0 if isinstance(begin, str) else begin,
+            timecode=begin if isinstance(begin, str) else None,
             duration=length,
             is_at=at is not None,
             rate=None if rate is None else checked("rate", rate, Rate(0.001, 1000)),
@@ -95,6 +103,15 @@ class Job:
     options: Options
     sharers: int = 1  # The conversions that run on the machine at once.
     copy_target: Path | None = None  # Where the source goes if it is copied, unless that follows from the target.
+
+    def timed(self) -> "Job":
+        """Return the job with its start in seconds. Raises DehazeError for a timecode that the source lacks."""
+        if not self.options.timecode:
+            return self
+        from videodehaze.engine.timecodes import seconds_in
+
+        start = seconds_in(self.source, self.options.timecode, self.options.rate)
+        return replace(self, options=replace(self.options, start=start, timecode=None))
 
     def as_copy(self) -> "Job":
         """Return the job with the target that a copy has. A copy keeps its format, and so its extension."""

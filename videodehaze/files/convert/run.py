@@ -23,20 +23,20 @@ from videodehaze.files.convert.checks import (
 from videodehaze.files.convert.job import Job, Report
 from videodehaze.files.convert.origin import Part, note_origin
 from videodehaze.files.convert.pieces import Uncuttable
-from videodehaze.files.convert.pieces.folder import holding
 from videodehaze.files.convert.pieces.plan import Plan, plan_for
 from videodehaze.files.convert.pieces.pool import Crew, on_this_machine
 from videodehaze.files.convert.pieces.run import PiecewiseRun
-from videodehaze.files.convert.record import write_record
+from videodehaze.files.convert.record import remove_old_records, write_record
 from videodehaze.files.convert.skip_clear import spared
 from videodehaze.files.convert.stats import Stats
 from videodehaze.files.convert.steps import Progress, Renderer, view_of, wait_out
+from videodehaze.files.convert.work_folder import holding
 from videodehaze.media.containers import STILLS, container_for
-from videodehaze.media.read.inputs import PIPE, open_input, reading
+from videodehaze.media.read.inputs import PIPE, is_pipe, open_input, reading
 from videodehaze.media.read.seeking import MomentReader
 from videodehaze.media.read.video_reader import VideoReader
 from videodehaze.media.reader import DemuxedFrame, Reader
-from videodehaze.media.stream_info import StreamInfo
+from videodehaze.media.stream_info import LightLevels, StreamInfo
 from videodehaze.media.write.codecs import encoder_threads, usable_cores
 from videodehaze.media.write.file_tags import Stamp
 from videodehaze.media.write.outputs import Making, Output, VideoOutput, turned_upright
@@ -60,7 +60,7 @@ class Conversion:
         warn: Warn | None = None,
         check: Callable[[], None] = lambda: None,
     ) -> None:
-        self._job, self._progress, self._forward, self._check = _on_a_whole_image(job), progress, warn, check
+        self._job, self._progress, self._forward, self._check = _on_a_whole_image(job.timed()), progress, warn, check
         self._view, self._is_numbered = view_of(job.options), bool(pattern_of(job))
         self._warnings: list[str] = []
         self._tally, self._resumed = Stats(), 0
@@ -72,10 +72,16 @@ class Conversion:
         job = self._job
         check_job(job)
         report = spared(job, self._progress, self._check, self._warn) if job.options.if_clear != "convert" else None
-        report = report or self._convert(crew)
+        try:
+            report = report or self._convert(crew)
+        finally:
+            if (pattern := pattern_of(job)) and self._numbers:  # Each image replaces its old one at once.
+                remove_old_records([job.target, *map(pattern.path, self._numbers)])
         report = replace(report, seconds=time.monotonic() - began, warnings=tuple(self._warnings))
-        if job.options.record and report.status != "skipped":
+        if report.status != "skipped" and job.options.record:
             write_record(job, report, self._numbers)
+        elif report.status != "skipped":
+            remove_old_records([report.output])
         return report
 
     def _convert(self, crew: Crew | None) -> Report:
@@ -125,13 +131,16 @@ class Conversion:
 
     def _in_one_go(self) -> None:
         self._renderer = Renderer(self._job)
-        self._output = self._open_output(self._reader)
-        try:
-            self._renderer.preroll(self._reader, upright=not self._output.keeps_orientation, check=self._check)
-            self._pump()
-            self._output.publish()
-        finally:
-            self._output.discard()
+        target = self._job.target
+        is_video_file = extension_of(self._job) not in STILLS and not is_pipe(target)
+        with holding(target, self._check) if is_video_file else contextlib.nullcontext():
+            self._output = self._open_output(self._reader)
+            try:
+                self._renderer.preroll(self._reader, upright=not self._output.keeps_orientation, check=self._check)
+                self._pump()
+                self._output.publish()
+            finally:
+                self._output.discard()
 
     def _in_pieces(self, plan: Plan, crew: Crew) -> None:
         run = PiecewiseRun(plan, crew, self._progress, self._check, self._warn)
@@ -163,6 +172,8 @@ class Conversion:
                 warn=self._warn,
                 video=MomentReader if is_moment else VideoReader,
             )
+        if options.settings.lut:  # The result is not HDR.
+            self._reader.traits = replace(self._reader.traits, light_levels=LightLevels())
         return self._reader
 
     def _open_output(self, reader: Reader) -> Output:
@@ -212,7 +223,7 @@ class Conversion:
         elif extras and self._view not in ("result", "split", "side-by-side"):
             extras = extras.of_a_map()  # A map is no photograph.
         self._tally += stats
-        if self._job.options.record and self._is_numbered:
+        if self._is_numbered:
             self._numbers.append(self._tally.frames if demuxed.number is None else demuxed.number)
         if self._progress:
             length = self._reader.length

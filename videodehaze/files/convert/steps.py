@@ -5,10 +5,9 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from videodehaze.core.dehazer import Dehazer
 from videodehaze.engine.pipeline import Pipeline
-from videodehaze.engine.preroll import preroll
-from videodehaze.engine.processor import DEPTH16, render
+from videodehaze.engine.processor import Processor
+from videodehaze.engine.views import DEPTH16
 from videodehaze.files.convert.job import Job, Options
 from videodehaze.files.convert.stats import Stats
 from videodehaze.media.picture import Picture
@@ -19,41 +18,38 @@ Progress = Callable[[int, float | None], None]
 
 
 class Renderer:
-    """Renders the pictures of one job. Its dehazer runs on the file's clock, so that a part agrees with the whole."""
+    """Renders the pictures of one job. Its processor runs on the file's clock, so that a part agrees with the whole."""
 
     def __init__(self, job: Job) -> None:
-        self._job, self._options = job, job.options
-        self._dehazer = Dehazer(settings=job.options.settings)
+        self._options = job.options
+        self._processor = Processor(job.options.settings, job.source, job.options.rate)
 
     def preroll(self, reader: Reader, *, upright: bool, check: Callable[[], None] = lambda: None) -> None:
         """Call it before the first of the reader's pictures. `upright` says whether those are turned first."""
         if start := self._options.start:
             first = reader.opening.picture if isinstance(reader, VideoReader) else None
             until = start + min(0, first.timestamp if first else 0)
-            preroll(self._dehazer, self._job.source, until, upright=upright, rate=self._options.rate, check=check)
+            for _ in self._processor.preroll(until, upright=upright):
+                check()
 
     def render(self, picture: Picture) -> tuple[Picture, Stats]:
         in_file = replace(picture, timestamp=self._options.start + picture.timestamp)
-        result = render(self._dehazer, in_file, view_of(self._options))
-        estimate = self._dehazer.estimate
-        assert estimate
-        hazy = estimate.effect > 0
-        stats = Stats.of_frame(
-            estimate.haze_level, is_hazy=hazy, is_changed=hazy and self._options.settings.strength > 0
-        )
-        return replace(result, timestamp=picture.timestamp), stats
+        done = self._processor.process(in_file)
+        hazy = done.estimate.effect > 0
+        stats = Stats.of_frame(done.estimate.haze_level, is_hazy=hazy, is_changed=hazy and done.settings.strength > 0)
+        return replace(done.view(view_of(self._options)), timestamp=picture.timestamp), stats
 
 
 def view_of(options: Options) -> str:
     return DEPTH16 if options.depth16 else options.settings.view
 
 
-def first_result(reader: VideoReader, options: Options, *, turned: bool) -> Picture:
+def first_result(reader: VideoReader, job: Job, *, turned: bool) -> Picture:
     """Return the first picture of the output, which decides its size and format."""
     opening = reader.opening
     assert opening.picture
     picture = opening.picture.upright() if turned else opening.picture
-    return render(Dehazer(settings=options.settings), picture, view_of(options))
+    return Renderer(job).render(picture)[0]
 
 
 def wait_out(pipeline: Pipeline[Any, Any]) -> None:

@@ -24,11 +24,11 @@ _LONGEST_IN_MPEGTS = 230  # A service's provider and its name share 255 bytes.
 @dataclass(frozen=True)
 class Stamp:
     software: str
-    settings: str  # Those that differ from the defaults, as JSON. No setting holds a path or a password.
+    settings: str  # Those that differ from the defaults, as JSON. A LUT is named without its folder.
 
     @classmethod
     def of(cls, settings: Settings) -> "Stamp":
-        return cls(f"videodehaze {__version__}", json.dumps(settings.changes()))
+        return cls(f"videodehaze {__version__}", json.dumps(settings.public_changes()))
 
     def __str__(self) -> str:
         return f"Processed by {self.software} with the settings {self.settings}"

@@ -81,7 +81,7 @@ class _Maker:
         with self._reader:
             if self._reader.span != self._plan.span:
                 raise Uncuttable("its pieces would not agree on when it begins")
-            self._first = first_result(self._reader, options, turned=self._turns)
+            self._first = first_result(self._reader, self._job, turned=self._turns)
             if (keyframe := self._plan.cuts[self._task.warmed_as].keyframe) is not None:
                 with reading(source):
                     self._reader.jump(keyframe)

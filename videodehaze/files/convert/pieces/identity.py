@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from videodehaze import __version__
+from videodehaze.engine.lut import load_lut
 from videodehaze.files.convert.checks import extension_of
 from videodehaze.files.convert.job import Job
 from videodehaze.media.picture import Picture
@@ -21,9 +22,11 @@ _CODE_AND_WEIGHTS = (".py", ".onnx")
 
 
 def identity_of(job: Job, reader: VideoReader, video_digest: str, cuts: object) -> str:
-    """The input counts by its content, so it may be moved or copied between two runs."""
+    """The input and the LUT count by their content, so they may be moved or copied between two runs."""
     options = replace(job.options, extension=extension_of(job), overwrite=False, keep_mtime=False, lanes=None)
     options = replace(options, if_clear="convert", record=False)
+    if lut := options.settings.lut:
+        options = replace(options, settings=replace(options.settings, lut=load_lut(Path(lut)).sha256))
     first = reader.opening.picture
     assert first
     tags = first.color, first.field_order, first.frame.color_primaries, first.frame.color_trc, first.frame.colorspace

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from videodehaze.engine.preroll import preroll_seconds
+from videodehaze.engine.processor import preroll_seconds
 from videodehaze.files.convert.checks import extension_of
 from videodehaze.files.convert.job import Job
 from videodehaze.files.convert.pieces.identity import code_digest, identity_of, state_of

@@ -38,7 +38,7 @@ class PiecewiseRun:
 
     def fill(self, output: VideoOutput, reader: VideoReader) -> None:
         job = self._plan.job
-        first = first_result(reader, job.options, turned=not output.keeps_orientation)
+        first = first_result(reader, job, turned=not output.keeps_orientation)
         with writing(job.target):
             # Before the pieces, so that what the format cannot hold is told at once and not hours later.
             encoder = output.writer.begin(first)

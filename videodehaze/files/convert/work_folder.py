@@ -1,4 +1,4 @@
-"""The hidden folder of an output's pieces, which one run holds at a time."""
+"""The hidden folder beside a video that is being written. It has the lock that one run holds, and any pieces."""
 
 import logging
 import os
@@ -62,6 +62,28 @@ def tidy(targets: Iterable[Path]) -> None:
                         _remove(folder, lock)
         idle.append(target)
     sweep(idle)
+
+
+def is_taken(target: Path) -> bool:
+    """Tell whether a name belongs to a file, to a run that is writing it, or to one that has yet to be resumed."""
+    folder = pieces_folder(target)
+    with suppress(OSError), (folder / "lock").open("rb+") as lock:
+        if not try_to_lock(lock):
+            return True
+    return os.path.lexists(target) or any(folder.glob("*.piece"))
+
+
+def discard_work(target: Path) -> None:
+    """Give up a run that has ended, and whose output was not taken when it began.
+
+    Nothing is removed if another run has come since, and holds the output.
+    """
+    folder = pieces_folder(target)
+    with suppress(OSError):
+        if lock := _take(folder):
+            with lock:
+                sweep([target])
+                _remove(folder, lock)
 
 
 def _take(folder: Path) -> BinaryIO | None:
