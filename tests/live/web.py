@@ -25,6 +25,10 @@ class Handler(http.server.SimpleHTTPRequestHandler):
         else:
             super().do_GET()
 
+    def do_POST(self):
+        self.server.requests.append((self.path, self.rfile.read(int(self.headers["Content-Length"]))))
+        self.server.answer(self)
+
     def begin(self, kind, status=200, **headers):
         self.send_response(status)
         for name, value in {"Content-Type": kind, **headers}.items():

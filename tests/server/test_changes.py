@@ -13,6 +13,7 @@ from tests.live.helpers import probe, rises, until
 from tests.server.helpers import RtspClient, patched
 from videodehaze.server.config import load_camera_file
 from videodehaze.server.state import State
+from videodehaze.settings import Settings
 
 
 def test_a_reload_touches_only_what_changed_and_a_bad_file_nothing(serve, clip, tmp_path):
@@ -56,7 +57,9 @@ def test_choices_outlast_sighup_a_full_disk_and_a_kill(serve, clip, tmp_path):
     until(lambda: "0 added, 0 changed, 0 removed" in server.log)
     saved = state.read_text()
     psutil.Process(server.process.pid).rlimit(resource.RLIMIT_FSIZE, (10, 10))
-    assert server.patch("gate", strength=0.3)[1]["strength"] == 0.3
+    gate = server.patch("gate", strength=0.3)[1]
+    assert (gate["strength"], gate["storage_problem"]) == (0.3, "the state file cannot be written")
+    assert b"Changes last only until the server stops" in server.ask("/page/cameras")[1]
     assert (state.read_text(), json.loads(saved)["version"]) == (saved, 1)
     workers = server.workers()
     server.kill()
@@ -68,6 +71,10 @@ def test_choices_outlast_sighup_a_full_disk_and_a_kill(serve, clip, tmp_path):
 
 LOOK = {
     "always": True,
+    "threshold": 0.2,
+    "denoise": 0.5,
+    "tint": -0.25,
+    "exclude": [[0, 0, 0.25, 0.1], [0.5, 0.5, 0.5, 0.5]],
     "warmth": 0.5,
     "saturation": 0.8,
     "brightness": -1,
@@ -84,7 +91,8 @@ def test_every_control_is_a_key_and_a_field_and_is_kept_until_its_camera_is_remo
     server = serve({"gate": in_file}, defaults=defaults)
     server.await_state("gate")
     at_first = look()
-    assert at_first == {"always": False, "saturation": 1, "brightness": 0, "keep_distance": 0} | in_file
+    assert at_first == {key: getattr(Settings(), key) for key in LOOK} | in_file
+    assert server.patch("gate", lut=str(clip))[0] == server.patch("gate", fog_webhook=server.url)[0] == 400
     assert server.patch("gate", warmth=0, region=[0, 0, 2, 1])[0] == 400
     assert look() == at_first
     assert server.patch("gate", region=None)[1]["region"] is None
@@ -130,10 +138,11 @@ def test_a_data_folder_that_is_mounted_late_gets_its_recordings_and_gives_its_ch
     (nas / "cameras.state.json").write_text(json.dumps({"version": 1, "cameras": choices}))
     server = serve({"gate": {"source": str(clip), "fps": 5, "outputs": "%F/a.mp4", "segment": 60}}, "--data-dir", "nas")
     until(lambda: server.cameras()["gate"]["failing_outputs"])
-    assert server.patch("gate", warmth=1)[0] == 200
+    assert server.patch("gate", warmth=1)[1]["storage_problem"] == "the data folder does not exist"
     nas = nas.rename(tmp_path / "nas")
     until(lambda: list(nas.glob("*/*.mp4")))
     until(lambda: "warmth" in (nas / "cameras.state.json").read_text())
+    until(lambda: not server.cameras()["gate"]["storage_problem"])
     gate = server.cameras()["gate"]
     assert (gate["strength"], gate["warmth"], server.log.count("cannot write")) == (1.5, 1, 1)
 
@@ -152,6 +161,17 @@ def choose(path, config, **changes):
     state.note(config, changes)
     asyncio.run(state.save())
     return state
+
+
+def test_the_state_file_of_release_0_2_opens_whole(gate, tmp_path):
+    chosen = {"method": "dcp", "strength": 1.5, "always": True, "warmth": 0.5, "saturation": 0.8, "brightness": -1.0}
+    chosen |= {"keep_distance": 0.3, "region": (0.0, 0.0, 1.0, 0.5)}
+    before = ["auto", 1.0, False, 0.0, 1.0, 0.0, 0.0, None]
+    choices = {key: {"value": chosen[key], "instead_of": old} for key, old in zip(chosen, before, strict=True)}
+    (path := tmp_path / "s.json").write_text(json.dumps({"version": 1, "cameras": {"gate": choices}}))
+    assert State(path).applied_to(gate()).settings == Settings(**chosen)
+    choose(path, gate(), threshold=0.3)
+    assert State(path).applied_to(gate()).settings == Settings(**chosen, threshold=0.3)
 
 
 def test_a_later_edit_of_the_file_wins(gate, tmp_path):

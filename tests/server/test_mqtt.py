@@ -59,7 +59,10 @@ def broker(spawn, tmp_path):
 
 
 def test_discovery_readings_and_control_through_a_restart_of_the_broker(serve, clip, broker):
-    cameras = {"gate": {"source": str(clip), "fps": 5}, "gone #1": {"source": "none.mp4"}}
+    cameras = {
+        "gate": {"source": str(clip), "fps": 5, "fog_for": 0, "fog_level": 0.05},
+        "gone #1": {"source": "none.mp4"},
+    }
     mqtt = {"broker": f"mqtt://ann:${{PASSWORD}}@127.0.0.1:{broker.port}"}
     server, heard = serve(cameras, mqtt=mqtt, env={"PASSWORD": PASSWORD}), broker.heard
     until(lambda: "cannot connect; trying again" in server.log)
@@ -68,12 +71,15 @@ def test_discovery_readings_and_control_through_a_restart_of_the_broker(serve, c
     for strength in "1.5", "0.25":
         broker.await_word("videodehaze/gate/state", "online")
         broker.await_word(f"{gone}/state", "offline")
-        until(lambda: len([topic for topic in list(heard) if topic.startswith("homeassistant/")]) == 6)
+        until(lambda: len([topic for topic in list(heard) if topic.startswith("homeassistant/")]) == 14)
         control = json.loads(heard["homeassistant/number/videodehaze_gate/strength/config"])
         sensor = json.loads(heard["homeassistant/sensor/videodehaze_gate/haze/config"])
         assert (control["min"], control["max"], sensor["device"]["name"]) == (0, 2, "gate")
         until(lambda sensor=sensor: re.fullmatch(r"[1-9]\d+", heard.get(sensor["state_topic"], "")))
         broker.await_word(sensor["availability_topic"], "online")
+        alert = json.loads(heard["homeassistant/binary_sensor/videodehaze_gate/foggy/config"])
+        broker.await_word(alert["state_topic"], "ON")
+        broker.await_word(f"{gone}/foggy", "None")
         broker.client.publish(control["command_topic"], strength)
         broker.await_word(control["state_topic"], strength)
         assert server.cameras()["gate"]["strength"] == float(strength)
@@ -82,6 +88,14 @@ def test_discovery_readings_and_control_through_a_restart_of_the_broker(serve, c
             until(lambda: not broker.client.is_connected())
             server.await_frames("gate", 3)
             broker.start()
+    changes = {"threshold": 0.4, "denoise": 1.5, "tint": -0.5}
+    for key, value in changes.items():
+        slider = json.loads(heard[f"homeassistant/number/videodehaze_gate/{key}/config"])
+        assert slider["min"] < value < slider["max"]
+        broker.client.publish(slider["command_topic"], value)
+    for key, value in changes.items():
+        broker.await_word(f"videodehaze/gate/{key}", str(value))
+    assert changes.items() <= server.cameras()["gate"].items()
     broker.client.publish(control["command_topic"], b"\xff9")
     until(lambda: "from MQTT: strength must be a number from 0 to 2" in server.log)
     server.describe({"gate": cameras["gate"]}, mqtt=mqtt)

@@ -7,7 +7,7 @@ import pytest
 
 from tests.live.helpers import until
 from tests.server.helpers import RtspClient, patched
-from videodehaze.server.overload import LossMeter
+from videodehaze.server.alerts import LossMeter
 from videodehaze.system.cpu_queue import CpuQueue
 
 SLOW = """

@@ -71,6 +71,8 @@ class Status:
     haze_level: float | None
     passthrough: Mode = "off"
     passthrough_problem: str | None = None
+    encoding_reason: str | None = None
+    is_dehazing: bool = False
 
     def totals(self) -> Counter[str]:
         return Counter(frames=self.frames, dropped=self.dropped, reconnects=self.reconnects)
@@ -184,7 +186,10 @@ class Session:
             self._feed.dropped + self._pipeline.captured.dropped + (self._switcher.dropped if self._switcher else 0)
         )
         counts = self._meter.frames, dropped, self._feed.reconnects
-        return Status(state, problem, fps, delay, *counts, haze_level, *self._passthrough())
+        mode, obstacle = self._passthrough()
+        is_dehazing = bool(state == "online" and latest and latest.after is not latest.before)
+        reason = self._encoding_reason(is_dehazing) if mode == "encoding" and state == "online" else obstacle
+        return Status(state, problem, fps, delay, *counts, haze_level, mode, obstacle, reason, is_dehazing)
 
     def dehaze(self, picture: Picture, info: StreamInfo) -> Picture:
         with cpu_queue.slot():
@@ -205,6 +210,14 @@ class Session:
         if obstacle := self._obstacle or self._feed.obstacle or self._switcher.obstacle:
             return "unavailable", obstacle
         return "passing" if self._switcher.is_passing else "encoding", None
+
+    def _encoding_reason(self, is_dehazing: bool) -> str:
+        settings = self.settings
+        if not is_dehazing:
+            return "it is waiting for the camera's next keyframe"
+        if settings.method != "auto":
+            return f"the method {settings.method} changes every frame"
+        return "it is set to dehaze always" if settings.always else "haze is found"
 
     def _prepare(self, first: Picture) -> None:
         self._has_kernels = warm_up_in_background(self.settings, first)

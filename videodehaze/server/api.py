@@ -7,13 +7,13 @@ from prometheus_client import CollectorRegistry
 from prometheus_client.exposition import choose_encoder
 
 from videodehaze.errors import DehazeError, SettingsError
-from videodehaze.server.responses import ROSTER, camera_of
+from videodehaze.server.responses import REGISTRY, camera_of
 from videodehaze.server.state import CHANGEABLE
 from videodehaze.server.supervision import WorkerLostError
 from videodehaze.web.responses import json_of, refusal
 
 MAX_BODY = 4096
-REGISTRY = web.AppKey("registry", CollectorRegistry)
+COLLECTORS = web.AppKey("collectors", CollectorRegistry)
 
 routes = web.RouteTableDef()
 
@@ -26,15 +26,15 @@ async def health(_: web.Request) -> web.Response:
 
 @routes.get("/metrics")
 async def metrics(request: web.Request) -> web.Response:
-    await request.app[ROSTER].refresh()
+    await request.app[REGISTRY].refresh()
     encode, content_type = choose_encoder(request.headers.get("Accept", ""))
-    return web.Response(body=encode(request.app[REGISTRY]), headers={"Content-Type": content_type})
+    return web.Response(body=encode(request.app[COLLECTORS]), headers={"Content-Type": content_type})
 
 
 @routes.get("/api/cameras")
 async def list_cameras(request: web.Request) -> web.Response:
-    await request.app[ROSTER].refresh()
-    return web.json_response({"cameras": [camera.describe() for camera in request.app[ROSTER].cameras.values()]})
+    await request.app[REGISTRY].refresh()
+    return web.json_response({"cameras": [camera.describe() for camera in request.app[REGISTRY].cameras.values()]})
 
 
 @routes.get("/api/cameras/{name:[^/]+}")
@@ -52,7 +52,7 @@ async def change_camera(request: web.Request) -> web.Response:
     if "method" in changes and camera.loading_method:
         raise refusal(web.HTTPConflict, "another method is still being loaded")
     try:
-        await asyncio.shield(request.app[ROSTER].change(camera, changes))
+        await asyncio.shield(request.app[REGISTRY].change(camera, changes))
     except WorkerLostError as error:
         raise refusal(web.HTTPServiceUnavailable, str(error), headers={"Retry-After": "2"}) from None
     except SettingsError as error:

@@ -6,9 +6,9 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from videodehaze.server import api, page, streams
-from videodehaze.server.metrics import registry_for
+from videodehaze.server.metrics import collectors_for
 from videodehaze.server.registry import Registry
-from videodehaze.server.responses import ACCESS, ROSTER
+from videodehaze.server.responses import ACCESS, REGISTRY
 from videodehaze.server.rtsp.listener import RtspListener
 from videodehaze.web.access import Access
 from videodehaze.web.hosting import hosting, safety_headers
@@ -24,7 +24,7 @@ def listening(
 ) -> AbstractAsyncContextManager[str]:
     """Answer HTTP, and yield the address and the port."""
     app = web.Application(middlewares=[_guard], client_max_size=api.MAX_BODY)
-    app[ROSTER], app[ACCESS], app[page.RTSP], app[api.REGISTRY] = registry, access, rtsp, registry_for(registry)
+    app[REGISTRY], app[ACCESS], app[page.RTSP], app[api.COLLECTORS] = registry, access, rtsp, collectors_for(registry)
     app.add_routes([*api.routes, *streams.routes, *page.routes])
     app.on_response_prepare.append(_add_headers)
     return hosting(app, host, port)

@@ -1,6 +1,7 @@
 """One camera as the routes see it. It outlasts its worker and its settings, and so do its viewers."""
 
 import asyncio
+import logging
 import time
 from collections import Counter, deque
 from contextlib import suppress
@@ -12,15 +13,19 @@ from videodehaze.live.feed import State
 from videodehaze.live.passthrough import Mode
 from videodehaze.live.session import Status
 from videodehaze.media.stream.chunks import Chunk
+from videodehaze.server.alerts import FogDetector, FogRule, LossMeter, Webhook
 from videodehaze.server.broadcast import Broadcast
 from videodehaze.server.config import CameraConfig
 from videodehaze.server.link import CameraReport, Still
-from videodehaze.server.overload import LossMeter
 from videodehaze.server.state import CHANGEABLE
 from videodehaze.server.supervision import Worker, WorkerLostError
 
+log = logging.getLogger("videodehaze")
+
 HISTORY_STEP = 2.0
 HISTORY_LENGTH = 300
+_PRESENT_STEPS = 3  # Of the history.
+_CLEAR_MARGIN = 0.05
 _CONNECTING_SECONDS = 10.0
 _STUCK_SECONDS = 120.0  # Frames have come for this long and none was dehazed. Compiling a method takes less.
 
@@ -32,11 +37,12 @@ class Camera:
         self.viewers = 0
         self.is_removed = False
         self.loading_method: str | None = None
+        self.storage_problem: str | None = None
         self.history: deque[float | None] = deque(maxlen=HISTORY_LENGTH)  # Haze levels; None while offline.
         self._earlier: Counter[str] = Counter()  # What it had counted before it was last started.
         self._earlier_encoded: Counter[str] = Counter(h264=0, jpeg=0, preview=0)
         self._report = self._blank_report("connecting", None)
-        self._losses = LossMeter()
+        self._losses, self._fog, self._webhook = LossMeter(), FogDetector(), Webhook(config.name)
         self._is_running = False
         self._noted = self._stuck_for = self._heard = 0.0
         worker.cameras[number] = self
@@ -70,8 +76,15 @@ class Camera:
             "dropped": status.dropped,
             "reconnects": status.reconnects,
             "haze_level": None if status.haze_level is None else round(status.haze_level, 4),
+            "dehazing": status.is_dehazing,
+            "clear_threshold": self._clear_threshold(),
+            "foggy": self._fog.is_foggy,
+            "fog_level": self._fog_level,
+            "fog_for": self.config.fog.seconds,
             "passthrough": status.passthrough,
             "passthrough_problem": status.passthrough_problem,
+            "encoding_reason": status.encoding_reason,
+            "storage_problem": self.storage_problem,
             "overloaded": self.is_overloaded,
             "viewers": self.viewers,
             "failing_outputs": self._report.failing_outputs,
@@ -107,6 +120,11 @@ class Camera:
         self.config = replace(self.config, settings=self.config.settings.updated(**changes))
         self._report = replace(self._report, settings=self._report.settings.updated(**changes))
 
+    def use_fog_rule(self, rule: FogRule) -> None:
+        if rule.webhook != self.config.fog.webhook:
+            self._webhook.cancel()
+        self.config = replace(self.config, fog=rule)
+
     def start(self, config: CameraConfig) -> None:
         self.config, self._is_running = config, True
         self._report = self._blank_report("connecting", None)
@@ -122,6 +140,7 @@ class Camera:
     def remove(self) -> None:
         self.is_removed = True
         self.broadcast.end()
+        self._webhook.cancel()
         del self.worker.cameras[self.number]
 
     def resume(self) -> None:
@@ -138,6 +157,7 @@ class Camera:
         elif status.dropped > before.dropped:
             self._stuck_for += min(1.0, now - self._heard)
         self._report, self._heard = report, now
+        self._judge_fog()
         self._losses.note(now, status.frames + status.dropped, status.dropped + report.unencoded)
         if now >= self._noted + HISTORY_STEP and status.state != "connecting":
             self._noted = max(self._noted + HISTORY_STEP, now - HISTORY_STEP / 4)
@@ -154,10 +174,32 @@ class Camera:
         else:
             status = replace(self._report.status, state="offline", problem=problem, fps=0, delay=None, haze_level=None)
             self._report = replace(self._report, status=status)
+            self._judge_fog()
+
+    @property
+    def _fog_level(self) -> float:
+        return self.config.fog.level_beside(self._report.settings.threshold)
+
+    def _judge_fog(self) -> None:
+        rule, level = self.config.fog, self._report.status.haze_level
+        if self._fog.note(time.monotonic(), level, self._fog_level, rule.seconds) and level is not None:
+            is_foggy = bool(self._fog.is_foggy)
+            news = "there is fog" if is_foggy else "the fog has gone"
+            log.info("%s: %s; the haze level is %.2f", self.name, news, level)
+            if rule.webhook:
+                self._webhook.post(rule.webhook, is_foggy, round(level, 4))
+
+    def _clear_threshold(self) -> float | None:
+        """Return the threshold under which the view of the last few seconds stays."""
+        if (level := self._report.status.haze_level) is None:
+            return None
+        recent = [each or 0.0 for each in list(self.history)[-_PRESENT_STEPS:]]
+        return min(1.0, round(max([level, *recent]) + _CLEAR_MARGIN, 2))
 
     def _carry_totals(self, state: State, problem: str | None) -> None:
         self._earlier, self._earlier_encoded = self.status().totals(), Counter(self.encoded())
         self._report, self._stuck_for, self._losses = self._blank_report(state, problem), 0.0, LossMeter()
+        self._judge_fog()
 
     def _blank_report(self, state: State, problem: str | None) -> CameraReport:
         mode: Mode = "encoding" if self.config.capture.passthrough else "off"

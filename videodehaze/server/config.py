@@ -5,7 +5,7 @@ import math
 import os
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, fields
 from importlib.util import find_spec
 from pathlib import Path
@@ -19,8 +19,9 @@ from videodehaze.media.capture.addresses import Address, Capture, seconds
 from videodehaze.media.capture.passwords import is_url, redact
 from videodehaze.media.record.retention import Retention
 from videodehaze.media.stream.live_encoder import settings_for
+from videodehaze.server.alerts import FogRule
 from videodehaze.settings import Settings
-from videodehaze.settings.rules import refuse_unknown
+from videodehaze.settings.rules import Duration, Number, checked, refuse_unknown
 from videodehaze.settings.unused import unused_parameters
 from videodehaze.settings.yaml_file import load_mapping
 
@@ -31,6 +32,7 @@ _LONGEST_NAME = 64
 _ONLY_NAME = "camera"
 _CAPTURE_KEYS = ("size", "fps", "loop", "timeout", "transport", "sound", "passthrough")
 _RECORDING_KEYS = ("segment", "keep_for", "keep_size")
+_FOG_KEYS = ("fog_level", "fog_for", "fog_webhook")
 _NAME_VARIABLE = "camera"
 _SETTING_KEYS = tuple(setting.name for setting in fields(Settings))
 _VARIABLE = re.compile(r"\$(\$?)\{([^}]*)(\}?)")
@@ -81,6 +83,7 @@ class CameraConfig:
     segment: float = math.inf
     bit_rate: int | None = None
     retention: Retention | None = None
+    fog: FogRule = field(default_factory=FogRule)
 
 
 @dataclass(frozen=True)
@@ -141,9 +144,11 @@ def _broker(entry: Any) -> Broker | None:
 
 
 def _check_keys(entry: dict[str, Any]) -> None:
-    _refuse_unknown_keys(entry, ["source", "outputs", "bitrate", *_RECORDING_KEYS, *_CAPTURE_KEYS, *_SETTING_KEYS])
+    _refuse_unknown_keys(
+        entry, ["source", "outputs", "bitrate", *_RECORDING_KEYS, *_FOG_KEYS, *_CAPTURE_KEYS, *_SETTING_KEYS]
+    )
     for key, value in entry.items():
-        if key not in ("source", "outputs") and "://" in str(value):  # The usual message would quote it.
+        if key not in ("source", "outputs", "fog_webhook") and "://" in str(value):  # The usual message would quote it.
             raise SettingsError(f"{key} cannot be a URL")
 
 
@@ -177,9 +182,31 @@ def _camera(name: str, entry: Any, defaults: dict[str, Any], folder: Path, data_
         with _about("outputs"):
             check_targets(targets, capture, settings, segment=segment, may_exist=True, persistent=True)
         settings_for("mpegts", settings)  # Checks codec, crf and preset, even where there is no output.
+        fog = _fog_rule(entry, name)
     except DehazeError as error:
         raise SettingsError(f"camera {redact(name)[: 2 * _LONGEST_NAME]!r}: {error}") from None
-    return CameraConfig(name, capture, settings, targets, segment, bit_rate, retention)
+    return CameraConfig(name, capture, settings, targets, segment, bit_rate, retention, fog)
+
+
+def _fog_rule(entry: dict[str, Any], camera: str) -> FogRule:
+    level, lasting, url = map(entry.get, _FOG_KEYS)
+    with _about("fog_webhook"):
+        webhook = None if url is None else _webhook(url, camera)
+    return FogRule(
+        None if level is None else checked("fog_level", level, Number(0.01, 1)),
+        FogRule.seconds if lasting is None else checked("fog_for", lasting, Duration(0, 86_400)),
+        webhook,
+    )
+
+
+def _webhook(value: Any, camera: str) -> str:
+    """The error does not quote it, since any part of it may be a secret."""
+    url = _expanded(value, camera) if isinstance(value, str) else ""
+    with suppress(ValueError):
+        parts = urlsplit(url)
+        if parts.scheme in ("http", "https") and parts.hostname and parts.port != 0 and url.isprintable():
+            return url
+    raise SettingsError("must be a URL such as https://alerts.example/fog")
 
 
 @contextmanager

@@ -14,6 +14,7 @@ from videodehaze.server.registry import Registry
 _FIGURES = (
     ("up", GaugeMetricFamily, "camera_up", "1 while frames come, else 0."),
     ("haze_level", GaugeMetricFamily, "haze_level", "From 0, clear, to 1, hidden. Absent while the camera is down."),
+    ("foggy", GaugeMetricFamily, "foggy", "1 while the fog alert is on. Absent while the camera is down."),
     ("fps", GaugeMetricFamily, "frames_per_second", "Frames dehazed each second."),
     ("delay", GaugeMetricFamily, "delay_seconds", "Mean time from a decoded frame to the dehazed one."),
     ("viewers", GaugeMetricFamily, "viewers", "Open streams, over HTTP and RTSP."),
@@ -25,7 +26,7 @@ _FIGURES = (
 )
 
 
-def registry_for(registry: Registry) -> CollectorRegistry:
+def collectors_for(registry: Registry) -> CollectorRegistry:
     collectors = CollectorRegistry()
     collectors.register(_Cameras(registry))
     collectors.register(_Workers(registry))

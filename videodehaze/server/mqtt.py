@@ -1,4 +1,4 @@
-"""Tell an MQTT broker about the cameras, take their strength from it, and announce both to Home Assistant."""
+"""Tell an MQTT broker about the cameras, take some of their settings from it, and announce both to Home Assistant."""
 
 import asyncio
 import hashlib
@@ -9,6 +9,7 @@ import re
 import socket
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import fields
 from typing import Any
 
 from paho.mqtt.client import Client, MQTTMessage
@@ -20,12 +21,15 @@ from videodehaze.server.camera import Camera
 from videodehaze.server.config import Broker
 from videodehaze.server.registry import Registry
 from videodehaze.server.threads import in_thread
+from videodehaze.settings import Settings
 
 log = logging.getLogger("videodehaze")
 
 _INTERVAL = 1.0
 _LONGEST_COMMAND = 32
 _GOODBYE = 1.0
+_SLIDERS = {"strength": 0.05, "threshold": 0.01, "denoise": 0.05, "tint": 0.05}  # With their steps.
+_RULES = {setting.name: setting.metadata["rule"] for setting in fields(Settings)}
 _BIRTH = "homeassistant/status"  # Home Assistant says "online" here, whatever its discovery prefix.
 
 
@@ -42,7 +46,7 @@ class Bridge:
         if self._status in self._births:  # Other devices would take our status for that of Home Assistant.
             self._status = f"{broker.topic}/videodehaze/status"
         self._sent: dict[str, str | None] = {}  # By topic. None is to be sent again.
-        self._commands: dict[Camera, bytes] = {}  # The newest strength for each.
+        self._commands: dict[Camera, dict[str, bytes]] = {}  # The newest value of each setting.
         self._obeying: dict[Camera, asyncio.Task[None]] = {}
         self._problem: str | None = None
         self._is_connected = False
@@ -89,7 +93,7 @@ class Bridge:
             return self._lost(f"it refuses the connection ({str(reason).lower()})")
         log.info("%s: connected", self.broker)
         self._is_connected, self._problem = True, None
-        for topic in f"{self.broker.topic}/+/strength/set", self._status, *self._births:
+        for topic in f"{self.broker.topic}/+/+/set", self._status, *self._births:
             self._client.subscribe(topic)
         self._send_all_again()  # A broker that has started again may have kept nothing.
 
@@ -107,8 +111,9 @@ class Bridge:
         elif message.topic == self._status and message.payload == b"offline":  # The will of an earlier connection.
             self._sent[self._status] = None
             self._stirred.set()
-        elif camera := self._by_command_topic().get(message.topic):
-            self._commands[camera] = bytes(message.payload)
+        elif command := self._by_command_topic().get(message.topic):
+            camera, key = command
+            self._commands.setdefault(camera, {})[key] = bytes(message.payload)
             if camera not in self._obeying:  # Each has its own task, since its worker may be frozen.
                 self._obeying[camera] = asyncio.create_task(self._obey(camera))
 
@@ -127,16 +132,17 @@ class Bridge:
 
     async def _obey(self, camera: Camera) -> None:
         try:
-            while (payload := self._commands.pop(camera, None)) is not None:
+            while commands := self._commands[camera]:
+                key, payload = commands.popitem()
                 try:
                     if len(payload) > _LONGEST_COMMAND:
-                        raise SettingsError(f"a strength is a number, not {len(payload)} bytes of text")
-                    await self._registry.change(camera, {"strength": payload.decode(errors="replace")})
+                        raise SettingsError(f"a {key} is a number, not {len(payload)} bytes of text")
+                    await self._registry.change(camera, {key: payload.decode(errors="replace")})
                 except DehazeError as error:
                     log.warning("%s: from MQTT: %s", camera.name, error)
                 self._stirred.set()
         finally:
-            del self._obeying[camera]
+            del self._obeying[camera], self._commands[camera]
 
     def _publish(self) -> None:
         messages = {self._status: "online"}
@@ -151,13 +157,17 @@ class Bridge:
     def _topic_of(self, camera: Camera) -> str:
         return f"{self.broker.topic}/{identifier(camera.name)}"
 
-    def _by_command_topic(self) -> dict[str, Camera]:
-        return {f"{self._topic_of(camera)}/strength/set": camera for camera in self._registry.cameras.values()}
+    def _by_command_topic(self) -> dict[str, tuple[Camera, str]]:
+        cameras = self._registry.cameras.values()
+        return {f"{self._topic_of(camera)}/{key}/set": (camera, key) for camera in cameras for key in _SLIDERS}
 
     def _readings(self, camera: Camera) -> dict[str, str]:
         topic, facts = self._topic_of(camera), camera.describe()
         haze = "None" if facts["haze_level"] is None else str(round(100 * facts["haze_level"]))  # None is "unknown".
-        return {f"{topic}/haze": haze, f"{topic}/state": facts["state"], f"{topic}/strength": f"{facts['strength']:g}"}
+        foggy = {True: "ON", False: "OFF", None: "None"}[facts["foggy"]]
+        readings = {"haze": haze, "state": facts["state"], "foggy": foggy}
+        readings |= {key: f"{facts[key]:g}" for key in _SLIDERS}
+        return {f"{topic}/{key}": reading for key, reading in readings.items()}
 
     def _announcements(self, camera: Camera) -> dict[str, str]:
         topic, node = self._topic_of(camera), f"{identifier(self.broker.topic)}_{identifier(camera.name)}"
@@ -166,8 +176,11 @@ class Bridge:
         entities: dict[tuple[str, str], dict[str, Any]] = {
             ("sensor", "haze"): {"unit_of_measurement": "%", "state_class": "measurement", "icon": "mdi:weather-fog"},
             ("sensor", "state"): {"device_class": "enum", "options": states, "icon": "mdi:cctv"},
-            ("number", "strength"): {"command_topic": f"{topic}/strength/set", "min": 0, "max": 2, "step": 0.05},
+            ("binary_sensor", "foggy"): {"icon": "mdi:weather-fog"},
         }
+        for key, step in _SLIDERS.items():
+            limits = {"min": _RULES[key].low, "max": _RULES[key].high, "step": step}
+            entities["number", key] = {"command_topic": f"{topic}/{key}/set", **limits}
         return {
             f"{self.broker.discovery}/{component}/{node}/{key}/config": json.dumps(
                 {

@@ -12,7 +12,7 @@ from aiohttp import web
 
 from videodehaze.server.camera import HISTORY_LENGTH, HISTORY_STEP, Camera
 from videodehaze.server.link import Still
-from videodehaze.server.responses import ACCESS, ROSTER
+from videodehaze.server.responses import ACCESS, REGISTRY
 from videodehaze.server.rtsp.listener import RtspListener
 from videodehaze.web.controls import describe_controls
 from videodehaze.web.responses import add_page, refusal
@@ -59,8 +59,8 @@ async def cameras(request: web.Request) -> web.Response:
     access = request.app[ACCESS]
     return web.json_response(
         {
-            "cameras": [camera.describe() | {"id": camera.number} for camera in request.app[ROSTER].cameras.values()],
-            "notices": list(request.app[ROSTER].notices.values()),
+            "cameras": [camera.describe() | {"id": camera.number} for camera in request.app[REGISTRY].cameras.values()],
+            "notices": list(request.app[REGISTRY].notices.values()),
             "rtspPort": request.app[RTSP].port,
             "needsToken": access.token is not None,
             "mayChange": access.right_of(request.headers.get("Authorization", "")) == "change",
@@ -70,7 +70,7 @@ async def cameras(request: web.Request) -> web.Response:
 
 @routes.get("/page/history")
 async def history(request: web.Request) -> web.Response:
-    return web.json_response({camera.number: list(camera.history) for camera in request.app[ROSTER].cameras.values()})
+    return web.json_response({camera.number: list(camera.history) for camera in request.app[REGISTRY].cameras.values()})
 
 
 @routes.get("/page/previews")
@@ -79,7 +79,7 @@ async def previews(request: web.Request) -> web.Response:
 
     The answer is the length of a JSON list of [id, number, bytes], that list, and the JPEGs that it describes.
     """
-    online = {each.number: each for each in request.app[ROSTER].cameras.values() if each.status().state == "online"}
+    online = {each.number: each for each in request.app[REGISTRY].cameras.values() if each.status().state == "online"}
     try:
         width = PREVIEW_WIDTHS[PREVIEW_WIDTHS.index(int(request.query["width"]))]
         have = dict(map(_id_and_number, request.query["have"].split(",")))

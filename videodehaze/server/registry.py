@@ -37,6 +37,8 @@ class Registry:
         self._in_file = {config.name: config for config in configs}
         self._state.forget_all_but(self._in_file)
         wanted = {config.name: self._state.applied_to(config) for config in configs}
+        for name in wanted.keys() & self.cameras.keys():
+            self.cameras[name].use_fog_rule(wanted[name].fog)
         removed = [camera for name, camera in self.cameras.items() if name not in wanted]
         changed = [each for name, each in self.cameras.items() if name in wanted and each.config != wanted[name]]
         added = [name for name in wanted if name not in self.cameras]
@@ -54,7 +56,7 @@ class Registry:
         for number in [number for number, worker in self.workers.items() if not worker.cameras]:
             await self.workers[number].close()
             del self.workers[number]
-        await self._state.save()
+        await self.save_state()
         return f"{len(added)} added, {len(changed)} changed, {len(removed)} removed"
 
     async def change(self, camera: Camera, changes: dict[str, Any]) -> None:
@@ -66,7 +68,15 @@ class Registry:
                 await camera.change(values := {key: getattr(wanted, key) for key in keys})
                 if not camera.is_removed and (in_file := self._in_file.get(camera.name)):
                     self._state.note(in_file, values)
-                    await self._state.save()
+                    await self.save_state()
+
+    async def save_state(self) -> None:
+        await self._state.save()
+        self.notices.pop("state", None)
+        for name, camera in self.cameras.items():
+            camera.storage_problem = problem = self._state.storage_problem(name)
+            if problem:
+                self.notices["state"] = f"Changes last only until the server stops, because {problem}."
 
     async def refresh(self) -> None:
         await asyncio.gather(*(worker.refresh() for worker in self.workers.values()))

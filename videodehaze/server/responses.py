@@ -7,12 +7,12 @@ from videodehaze.server.registry import Registry
 from videodehaze.web.access import Access
 from videodehaze.web.responses import refusal
 
-ROSTER = web.AppKey("registry", Registry)
+REGISTRY = web.AppKey("registry", Registry)
 ACCESS = web.AppKey("access", Access)
 
 
 def camera_of(request: web.Request) -> Camera:
-    camera = request.app[ROSTER].cameras.get(request.match_info["name"])
+    camera = request.app[REGISTRY].cameras.get(request.match_info["name"])
     if camera is None:
         raise refusal(web.HTTPNotFound, "no such camera")
     return camera

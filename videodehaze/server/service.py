@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from videodehaze.errors import DehazeError
+from videodehaze.server.alerts import tell_of_overload
 from videodehaze.server.app import listening
 from videodehaze.server.config import Broker, CameraFile, load_camera_file, one_camera
-from videodehaze.server.overload import tell_of_overload
 from videodehaze.server.registry import Registry
 from videodehaze.server.rtsp.listener import RtspListener
 from videodehaze.server.state import State
@@ -29,7 +29,7 @@ log = logging.getLogger("videodehaze")
 
 _POLL = 0.05
 _WATCH_INTERVAL = 0.5
-_COLLECT_INTERVAL = 10.0
+_HOUSEKEEPING_INTERVAL = 10.0
 _WRONG_FILE = "The camera file has an error, so the cameras run on as they were. The server's log says what is wrong."
 
 
@@ -79,7 +79,7 @@ class Service:
             log.info("serving %d camera%s at http://%s/", count, "s" * (count > 1), place)
             async with asyncio.TaskGroup() as group:
                 tasks = [
-                    group.create_task(job) for job in (self._follow_file(), self._watch_load(), _collect_garbage())
+                    group.create_task(job) for job in (self._follow_file(), self._watch_load(), self._keep_house())
                 ]
                 while not should_stop():
                     await asyncio.sleep(_POLL)
@@ -120,6 +120,12 @@ class Service:
             await asyncio.sleep(_WATCH_INTERVAL)
             tell_of_overload([each.is_overloaded for each in self._registry.cameras.values()], self._registry.notices)
 
+    async def _keep_house(self) -> None:
+        while True:
+            await asyncio.sleep(_HOUSEKEEPING_INTERVAL)
+            free_codecs()  # The muxers of viewers who have left are cycles, and hold more than the collector can see.
+            await self._registry.save_state()  # A disk that was full may have room again.
+
     async def _reload(self) -> None:
         if not isinstance(path := self._options.cameras, Path):
             return
@@ -137,10 +143,3 @@ class Service:
 
     def _fingerprint(self) -> tuple[int, ...] | None:
         return fingerprint(self._options.cameras) if isinstance(self._options.cameras, Path) else None
-
-
-async def _collect_garbage() -> None:
-    """The muxers of viewers who have left are cycles, and hold more than the collector can see."""
-    while True:
-        await asyncio.sleep(_COLLECT_INTERVAL)
-        free_codecs()

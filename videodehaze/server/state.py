@@ -12,12 +12,16 @@ from videodehaze.engine.precompile import is_available
 from videodehaze.errors import MediaError
 from videodehaze.server.config import CameraConfig
 from videodehaze.server.threads import in_thread
-from videodehaze.settings import CONTROLS, Settings
+from videodehaze.settings import Settings
 from videodehaze.system.json_store import StoredFile
 
 log = logging.getLogger("videodehaze")
 
-CHANGEABLE = ("method", "strength", *CONTROLS)
+# Listed by name, so that no setting that holds a path, as `lut` does, can ever come from a route.
+CHANGEABLE = (
+    *("method", "strength", "always", "threshold", "denoise", "warmth", "tint"),
+    *("saturation", "brightness", "keep_distance", "region", "exclude"),
+)
 _VERSION = 1
 
 # By camera and key: the `value`, and what the camera file said at the time, as `instead_of`.
@@ -65,6 +69,14 @@ class State:
         fresh = {key: {"value": value, "instead_of": getattr(in_file.settings, key)} for key, value in changes.items()}
         choices = self._choices.get(in_file.name, {}) | fresh
         self._set(in_file.name, {key: each for key, each in choices.items() if each["value"] != each["instead_of"]})
+
+    def storage_problem(self, name: str) -> str | None:
+        """Say why a camera's choices would not outlast the server, in words that hold no path."""
+        if self._file is None or self._choices.get(name) == self._saved.get(name):
+            return None
+        if not self._is_loaded:
+            return "the data folder does not exist"
+        return self._problem and "the state file cannot be written"
 
     async def save(self) -> None:
         """A change that cannot be stored still applies."""

@@ -10,7 +10,7 @@ from videodehaze.media.stream.transport_stream import TransportStream
 from videodehaze.server import broadcast
 from videodehaze.server.camera import Camera
 from videodehaze.server.registry import FullError
-from videodehaze.server.responses import ROSTER, camera_of
+from videodehaze.server.responses import REGISTRY, camera_of
 from videodehaze.web.responses import refusal
 
 _BOUNDARY = "frame"
@@ -75,7 +75,7 @@ async def _stream(
 ) -> web.StreamResponse:
     response = web.StreamResponse(headers={"Content-Type": content_type})
     try:
-        with request.app[ROSTER].seat(camera):
+        with request.app[REGISTRY].seat(camera):
             if request.method != "HEAD" and request.transport:
                 await _send(pieces, request, response, request.transport)
     except FullError as error:
