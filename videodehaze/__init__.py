@@ -3,6 +3,9 @@
 The names in `__all__` and the module `videodehaze.metrics` are public. Every other module is private.
 """
 
+import gc
+import os
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -18,6 +21,11 @@ if TYPE_CHECKING:
 
 __version__ = "0.2.0"
 __all__ = ["DehazeError", "Dehazer", "Estimate", "Settings", "SettingsError", "convert", "dehaze", "frames", "scan"]
+
+# A closed decoder or filter graph is a cycle, whose threads live until it is collected. A forked child inherits the
+# cycle without the threads, and would wait for them for ever if it collected it.
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=lambda: gc.freeze() if "av" in sys.modules else None)
 
 # Loaded on first use, so that `--help` pays for neither numba, OpenCV nor FFmpeg.
 _HOMES = {

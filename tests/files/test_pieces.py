@@ -158,7 +158,7 @@ def test_a_seam_that_would_show_is_mended(open_gop, both_ways, monkeypatch):
                 self.update(strength=0.3)
             return super().analyse(frame, timestamp, **options)
 
-    monkeypatch.setattr("videodehaze.files.convert.steps.Dehazer", Unforgetting)
+    monkeypatch.setattr("videodehaze.files.convert.render.Dehazer", Unforgetting)
     assert is_exact(both_ways(open_gop, ".mkv", mends=True))
 
 

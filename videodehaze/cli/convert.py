@@ -11,7 +11,10 @@ from videodehaze.cli.options import with_settings
 from videodehaze.errors import SettingsError
 from videodehaze.settings import Settings
 from videodehaze.settings.model import OUTPUT
+from videodehaze.settings.records import MAX_STACK, MAX_ZOOM
 from videodehaze.system.memory import keep_frames_off_the_heap
+
+_STILL = "One image"
 
 
 @with_settings(repeats=True)
@@ -28,10 +31,23 @@ def convert(
         ),
     ] = None,
     start: Annotated[
-        str | None, typer.Option(metavar="TIME", help="Begin here: seconds, or HOURS:MINUTES:SECONDS.")
+        str | None, typer.Option(metavar="TIME", help="Begin here: seconds, HOURS:MINUTES:SECONDS or a timecode.")
     ] = None,
     duration: Annotated[str | None, typer.Option(metavar="TIME", help="Convert only this much.")] = None,
     at: Annotated[str | None, typer.Option(metavar="TIME", help="Write the frame at this time to an image.")] = None,
+    stack: Annotated[
+        str | None,
+        typer.Option(
+            metavar="N", help=f"With --at, align and average N frames, up to {MAX_STACK}.", rich_help_panel=_STILL
+        ),
+    ] = None,
+    crop: Annotated[
+        str | None,
+        typer.Option(metavar="L,T,W,H", help="Keep this part, and stretch its levels.", rich_help_panel=_STILL),
+    ] = None,
+    zoom: Annotated[
+        str | None, typer.Option(metavar="N", help=f"Enlarge N times, up to {MAX_ZOOM}.", rich_help_panel=_STILL)
+    ] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace outputs that exist.")] = False,
     rate: InputRate = None,
     format: Annotated[
@@ -79,6 +95,9 @@ def convert(
         settings,
         start=start or 0,
         at=at,
+        stack=stack,
+        crop=crop,
+        zoom=zoom,
         if_clear=if_clear or "convert",
         record=record,
         duration=duration,

@@ -32,7 +32,7 @@ def run_one(job: Job, *, cluster: str | None, as_json: bool) -> bool:
         if as_json:
             _print_json([failure(job, reason_for(error, job.source))], job.options, time.monotonic() - began)
         raise
-    say(_closing_line(report))
+    say(_closing_line(report, job.options))
     if as_json:
         _print_json([report], job.options, time.monotonic() - began)
     return True
@@ -81,7 +81,7 @@ def _remotely(job: Job, cluster: str, bar: ProgressBar) -> Report:
     return report
 
 
-def _closing_line(report: Report) -> str:
+def _closing_line(report: Report, options: Options) -> str:
     if report.status == "skipped":
         return (
             f"{report.input}: no haze found, so it was left out" if report.clear else f"{report.output} exists already"
@@ -91,6 +91,8 @@ def _closing_line(report: Report) -> str:
     made = report.frames - report.resumed
     remarks = [f"{report.resumed} resumed"] * bool(report.resumed) + [f"{made / report.seconds:.1f} fps"] * (made > 1)
     speed = f" ({', '.join(remarks)})" if remarks else ""
+    if options.stack > 1:
+        speed = f" ({len(report.stacked) or 1} of {options.stack} frames stacked)"
     name = "standard output" if report.output == Path("-") else report.output
     return f"{name}: {counted(report.frames, 'frame')} in {report.seconds:.1f} s{speed}{_effect_on([report])}"
 

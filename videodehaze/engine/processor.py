@@ -93,6 +93,10 @@ class Processor:
         with self._updating:
             self._stages = self._stages_for(self.settings.updated(**changes), self._stages)
 
+    def reset(self) -> None:
+        """Forget the pictures so far, as after a seek."""
+        self._dehazer.reset()
+
     def process(self, picture: Picture, *, again: bool = False) -> Processed:
         """With `again`, it is the latest picture once more: no time passes, and changed settings hold at once."""
         before, pixel_format = self._prepare(picture), picture.frame.format.name

@@ -1,5 +1,6 @@
 """Lay out a view of a dehazed picture: beside the original, or as a map of its haze."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +10,7 @@ from videodehaze.core.estimate import Estimate
 from videodehaze.media.picture import MATRIX_TAGS, Picture
 from videodehaze.media.pixel_formats import layout_of
 
+PHOTOGRAPHS = ("result", "split", "side-by-side")  # The other views are maps.
 DEPTH16 = "depth16"  # A view for files alone: 16-bit grey, in steps of 1/10000 of optical depth.
 _DEPTH16_STEPS = 10_000
 _FARTHEST = 3.0  # The optical depth at the end of the colour scale: 5% of the light gets through.
@@ -35,6 +37,31 @@ def lay_out(view: str, before: Picture, after: Picture, estimate: Estimate | Non
         colors = cv2.applyColorMap((255.5 - 255 * shade).astype(np.uint8), cv2.COLORMAP_INFERNO)
         return _paint(after, colors.astype(np.float32) / 255)
     return _paint(after, np.clip(getattr(estimate, view.replace("-", "_")), 0, 1))
+
+
+def labelled(image: np.ndarray, labels: Sequence[Sequence[str]]) -> np.ndarray:
+    """Add a band under an image of equal panels, so that no pixel is covered. Each label is a list of phrases."""
+    from PIL import Image, ImageDraw, ImageFont
+
+    width = image.shape[1] // len(labels)
+
+    def fits(texts: Sequence[str], size: int) -> bool:
+        lines = (line for text in texts for line in text.splitlines())
+        return max(map(ImageFont.load_default(size).getlength, lines)) <= width - size
+
+    largest = max(14, width // 32)
+    tries = ((size, between) for size in range(largest, 5, -1) for between in (", ", ",\n"))
+    for size, between in tries:
+        texts = [text[0].upper() + text[1:] for text in map(between.join, labels)]
+        if fits(texts, size):
+            break
+    lines = max(text.count("\n") for text in texts) + 1
+    panels = [Image.new("L", (width, round(size * (1.3 * lines + 0.7)))) for _ in texts]
+    for panel, text in zip(panels, texts, strict=True):
+        for row, line in enumerate(text.splitlines()):
+            ImageDraw.Draw(panel).text((size // 2, size * (0.4 + 1.3 * row)), line, 255, ImageFont.load_default(size))
+    band = np.hstack([np.asarray(panel) for panel in panels]).astype(image.dtype) * (np.iinfo(image.dtype).max // 255)
+    return np.vstack([image, band if image.ndim == 2 else np.dstack([band] * 3)])
 
 
 def _split(before: Picture, after: Picture) -> Picture:

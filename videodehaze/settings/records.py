@@ -17,6 +17,7 @@ LUT_HASH = "lut_sha256"
 FORMAT = 2
 _KNOWN_FORMATS = (1, 2)  # The second adds fields and options, which a reader of the first would pass over.
 OPTIONS = ("start", "duration", "at", "rate", "format", "depth16", "if_clear", "stack", "crop", "zoom")
+MAX_STACK, MAX_ZOOM = 100, 16
 
 
 def split_record(content: dict[str, Any], path: Path) -> tuple[dict[str, Any], dict[str, Any]]:

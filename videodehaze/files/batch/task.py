@@ -15,8 +15,8 @@ from videodehaze.media.read.lengths import lasts_beyond, seconds_of
 from videodehaze.system.whole_file import write_error
 
 if TYPE_CHECKING:
+    from videodehaze.files.convert.job import Progress
     from videodehaze.files.convert.pieces.pool import Crew
-    from videodehaze.files.convert.steps import Progress
 
 _SLACK = 0.5  # Seconds by which formats may differ about one video's length.
 

@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -22,6 +22,9 @@ def convert(
     start: float | str = 0.0,
     duration: float | str | None = None,
     at: float | str | None = None,
+    stack: int | None = None,
+    crop: Sequence[float] | str | None = None,
+    zoom: float | None = None,
     rate: float | str | Fraction | None = None,
     format: str | None = None,
     depth16: bool = False,
@@ -41,8 +44,11 @@ def convert(
     Args:
         source: a file, a pattern such as "frames/%04d.png", or "-" for standard input.
         target: the same for the output. Its extension chooses the format.
-        start, duration: the part to convert, in seconds or as "HOURS:MINUTES:SECONDS".
-        at: write only the frame that is on screen at this time, to an image.
+        start, duration: the part to convert, in seconds or as "HOURS:MINUTES:SECONDS". `start` may be a timecode.
+        at: write only the frame that is on screen at this time or timecode, to an image.
+        stack: with `at`, align and average up to this many frames before dehazing. At most 100.
+        crop: keep this part of one image, as fractions (left, top, width, height), and stretch its levels.
+        zoom: enlarge one image this many times, from 1 to 16.
         rate: the frames a second of numbered stills, or of a bare stream such as .h264 or .mjpeg. By default, what
             the stream states, or else 25.
         format: an extension, such as "mkv", to use in place of the target's.
@@ -53,14 +59,15 @@ def convert(
         record: write TARGET.json, with the report, the settings and the SHA-256 of the source, target and weights.
         progress: called for each frame, perhaps on another thread, with the count so far and the share done (None if
             unknown). The frames that are resumed come in one call, which is the first. While `if_clear` has the
-            source scanned, the count is 0.
+            source scanned, or frames are stacked, the count is 0.
         settings: a `Settings` to start from.
         changes: any settings, such as method, strength, view, codec and crf.
 
     Returns:
         A report with `status`, `output`, `frames`, `changed_frames` (how many of them were dehazed), `resumed` (how
         many an earlier run had made), `mean_haze_level`, `peak_haze_level`, `clear` (true if no haze was found),
-        `seconds` and `warnings`. The warnings are also logged.
+        `seconds` and `warnings`, which are also logged. With `at`, `frame_time` is the time of the frame, and `stacked`
+        has the times of all the frames that were used.
 
     Raises:
         SettingsError: an option or setting is wrong.
@@ -80,6 +87,9 @@ def convert(
         overwrite=overwrite,
         keep_mtime=keep_mtime,
         at=at,
+        stack=stack,
+        crop=crop,
+        zoom=zoom,
         if_clear=if_clear,
         record=record,
     )

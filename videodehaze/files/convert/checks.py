@@ -13,7 +13,7 @@ from videodehaze.media.images.recognising import is_still, still_extension
 from videodehaze.media.images.sequences import Pattern
 from videodehaze.media.read.inputs import PIPE, is_pipe
 from videodehaze.media.write.codecs import check_encoder, check_format
-from videodehaze.system.whole_file import check_target
+from videodehaze.system.whole_file import check_target, fitted
 
 _SIXTEEN_BITS = (".png", ".tif", ".tiff", ".pgm")
 
@@ -33,7 +33,7 @@ def pattern_of(job: Job) -> Pattern | None:
 
 
 def record_of(output: Path) -> Path:
-    return output.with_name(f"{output.name}.json")
+    return output.with_name(fitted(output.name, ".json"))
 
 
 def check_job(job: Job) -> None:
@@ -41,6 +41,12 @@ def check_job(job: Job) -> None:
     check_encoding(options, extension_of(job))
     if options.is_at and not makes_one_image(job):
         raise SettingsError("at writes one frame, so the output must be an image, such as still.png")
+    if options.of_a_still and not makes_one_image(job):
+        raise SettingsError(
+            f"{next(iter(options.of_a_still))} makes one image; use at, and an output such as still.png"
+        )
+    if options.stack > 1 and is_pipe(job.source):
+        raise SettingsError("stack needs a file, and cannot go with a pipe")
     is_stream = is_pipe(job.source) or is_pipe(job.target)
     if is_stream and (options.record or options.if_clear != "convert"):
         raise SettingsError(f"{'record' if options.record else 'if_clear'} needs files, and cannot go with a pipe")

@@ -1,17 +1,21 @@
 """Carry out one job: in pieces, or else in one go that reads, dehazes and writes, each on its own thread."""
 
 import contextlib
+import json
 import logging
 import math
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import islice
+from typing import Any
 
 import numpy as np
 
 from videodehaze.engine.pipeline import Pipeline
 from videodehaze.engine.precompile import Warmup, load_or_compile
-from videodehaze.errors import MediaError, Warn
+from videodehaze.engine.views import PHOTOGRAPHS
+from videodehaze.errors import MediaError, SettingsError, Warn
 from videodehaze.files.convert.checks import (
     check_job,
     extension_of,
@@ -20,18 +24,19 @@ from videodehaze.files.convert.checks import (
     pattern_of,
     shows_a_moment,
 )
-from videodehaze.files.convert.job import Job, Report
+from videodehaze.files.convert.job import Job, Progress, Report, Stats
 from videodehaze.files.convert.origin import Part, note_origin
 from videodehaze.files.convert.pieces import Uncuttable
 from videodehaze.files.convert.pieces.plan import Plan, plan_for
 from videodehaze.files.convert.pieces.pool import Crew, on_this_machine
 from videodehaze.files.convert.pieces.run import PiecewiseRun
 from videodehaze.files.convert.record import remove_old_records, write_record
+from videodehaze.files.convert.render import Renderer, view_of, wait_out
 from videodehaze.files.convert.skip_clear import spared
-from videodehaze.files.convert.stats import Stats
-from videodehaze.files.convert.steps import Progress, Renderer, view_of, wait_out
 from videodehaze.files.convert.work_folder import holding
 from videodehaze.media.containers import STILLS, container_for
+from videodehaze.media.images.recognising import is_still
+from videodehaze.media.picture import Picture
 from videodehaze.media.read.inputs import PIPE, is_pipe, open_input, reading
 from videodehaze.media.read.seeking import MomentReader
 from videodehaze.media.read.video_reader import VideoReader
@@ -62,8 +67,10 @@ class Conversion:
     ) -> None:
         self._job, self._progress, self._forward, self._check = _on_a_whole_image(job.timed()), progress, warn, check
         self._view, self._is_numbered = view_of(job.options), bool(pattern_of(job))
+        self._is_moment = shows_a_moment(job) and not is_still(job.source)
         self._warnings: list[str] = []
         self._tally, self._resumed = Stats(), 0
+        self._still: dict[str, Any] = {}  # What the report says of one image from a video.
         self._numbers: list[int] = []  # Of the images that are written.
 
     def run(self, crew: Crew | None = None) -> Report:
@@ -107,9 +114,8 @@ class Conversion:
                 self._in_one_go()
         if PIPE not in (job.source, job.target):
             note_origin(job, Part.of(job.options) if isinstance(self._reader, VideoReader) else Part())
-        return Report(
-            job.source, job.target, "done", self._tally.frames, resumed=self._resumed, **self._tally.findings()
-        )
+        findings = self._tally.findings() | self._still
+        return Report(job.source, job.target, "done", self._tally.frames, resumed=self._resumed, **findings)
 
     def __iter__(self) -> Iterator[DemuxedFrame]:
         with reading(self._job.source):
@@ -136,11 +142,50 @@ class Conversion:
         with holding(target, self._check) if is_video_file else contextlib.nullcontext():
             self._output = self._open_output(self._reader)
             try:
-                self._renderer.preroll(self._reader, upright=not self._output.keeps_orientation, check=self._check)
-                self._pump()
+                if self._job.options.stack == 1:  # A stack depends on no frames but those that it names.
+                    self._renderer.preroll(self._reader, upright=not self._output.keeps_orientation, check=self._check)
+                if self._lays_out_a_still():
+                    self._write_still()
+                else:
+                    self._pump()
                 self._output.publish()
             finally:
                 self._output.discard()
+
+    def _lays_out_a_still(self) -> bool:
+        job = self._job
+        is_one_frame = shows_a_moment(job) or (makes_one_image(job) and is_still(job.source))
+        return bool(job.options.of_a_still) or (self._view == "side-by-side" and is_one_frame)
+
+    def _write_still(self) -> None:
+        from videodehaze.files.convert.still import StillLayout, stacked  # Videos do not wait for OpenCV to load.
+
+        def progress(share: float) -> None:
+            self._check()
+            if self._progress:
+                self._progress(0, share)
+
+        job, options = self._job, self._job.options
+        with reading(job.source):
+            source, *more = islice((turned_upright(demuxed) for demuxed in self._reader if demuxed.picture), 2)
+        if more:
+            raise SettingsError(f"{job.source} has many frames; choose one with at")
+        assert source.picture
+        layout = StillLayout(options, extension_of(job), self._reader, source, self._warn)
+        picture = frame = replace(source.picture, timestamp=options.start + source.picture.timestamp)
+        if not is_still(job.source):
+            self._note_frame(source.picture)
+            if options.stack > 1:
+                picture, self._still["stacked"] = stacked(job, self._reader, frame, self._warn, progress)
+        done, self._tally = self._renderer.process(picture)
+        frames = len(self._still["stacked"]) if self._still else None
+        self._output.write(layout.image(self._view, self._renderer.processor.graded(frame), done, frames))
+        if self._progress:
+            self._progress(1, 1.0)
+
+    def _note_frame(self, picture: Picture) -> None:
+        time = round(self._job.options.start + picture.timestamp, 6)
+        self._still = {"frame_time": time, "stacked": (time,)}
 
     def _in_pieces(self, plan: Plan, crew: Crew) -> None:
         run = PiecewiseRun(plan, crew, self._progress, self._check, self._warn)
@@ -178,7 +223,9 @@ class Conversion:
 
     def _open_output(self, reader: Reader) -> Output:
         job, options, extension = self._job, self._job.options, extension_of(self._job)
-        making = Making(options.overwrite, self._modified() if options.keep_mtime else {}, Stamp.of(options.settings))
+        stamp = Stamp.of(options.settings)
+        stamp = replace(stamp, settings=json.dumps(json.loads(stamp.settings) | options.of_a_still))
+        making = Making(options.overwrite, self._modified() if options.keep_mtime else {}, stamp)
         if extension in STILLS:
             from videodehaze.media.write.image_writer import ImageOutput  # Videos do not wait for Pillow to load.
 
@@ -220,9 +267,11 @@ class Conversion:
         (picture, stats), extras = self._renderer.render(demuxed.picture), demuxed.extras
         if extras and self._view == "side-by-side" and extras.alpha is not None:
             extras = replace(extras, alpha=np.hstack([extras.alpha] * 2))
-        elif extras and self._view not in ("result", "split", "side-by-side"):
+        elif extras and self._view not in PHOTOGRAPHS:
             extras = extras.of_a_map()  # A map is no photograph.
         self._tally += stats
+        if self._is_moment:
+            self._note_frame(picture)
         if self._is_numbered:
             self._numbers.append(self._tally.frames if demuxed.number is None else demuxed.number)
         if self._progress:

@@ -5,10 +5,8 @@ from collections.abc import Callable
 
 from videodehaze.errors import Warn
 from videodehaze.files.convert.checks import check_targets
-from videodehaze.files.convert.job import Job, Report
+from videodehaze.files.convert.job import Job, Progress, Report, Stats
 from videodehaze.files.convert.origin import Part, note_origin
-from videodehaze.files.convert.stats import Stats
-from videodehaze.files.convert.steps import Progress
 from videodehaze.files.scan.levels import Scanner
 from videodehaze.system.whole_file import WholeFile
 

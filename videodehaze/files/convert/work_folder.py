@@ -73,19 +73,6 @@ def is_taken(target: Path) -> bool:
     return os.path.lexists(target) or any(folder.glob("*.piece"))
 
 
-def discard_work(target: Path) -> None:
-    """Give up a run that has ended, and whose output was not taken when it began.
-
-    Nothing is removed if another run has come since, and holds the output.
-    """
-    folder = pieces_folder(target)
-    with suppress(OSError):
-        if lock := _take(folder):
-            with lock:
-                sweep([target])
-                _remove(folder, lock)
-
-
 def _take(folder: Path) -> BinaryIO | None:
     """Return the locked file, or None if another run has it. The system lets go of it however a process ends."""
     while True:

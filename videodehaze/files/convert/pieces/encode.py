@@ -7,13 +7,13 @@ from dataclasses import asdict, dataclass
 from videodehaze.engine.pipeline import Pipeline
 from videodehaze.errors import DehazeError
 from videodehaze.files.convert.checks import extension_of
+from videodehaze.files.convert.job import Stats
 from videodehaze.files.convert.pieces import Uncuttable
 from videodehaze.files.convert.pieces.identity import code_digest, state_of
 from videodehaze.files.convert.pieces.plan import Plan
 from videodehaze.files.convert.pieces.pool_size import threads_for
 from videodehaze.files.convert.pieces.seams import Mark, Note
-from videodehaze.files.convert.stats import Stats
-from videodehaze.files.convert.steps import Renderer, first_result, wait_out
+from videodehaze.files.convert.render import Renderer, first_result, wait_out
 from videodehaze.media.containers import container_for
 from videodehaze.media.picture import Picture
 from videodehaze.media.read.inputs import reading

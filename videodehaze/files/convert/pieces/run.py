@@ -9,14 +9,14 @@ from datetime import timedelta
 from typing import Any
 
 from videodehaze.errors import Warn
+from videodehaze.files.convert.job import Progress, Stats
 from videodehaze.files.convert.pieces import Uncuttable
 from videodehaze.files.convert.pieces.encode import Task
 from videodehaze.files.convert.pieces.identity import state_of
 from videodehaze.files.convert.pieces.plan import Plan
 from videodehaze.files.convert.pieces.pool import Crew
 from videodehaze.files.convert.pieces.seams import Note
-from videodehaze.files.convert.stats import Stats
-from videodehaze.files.convert.steps import Progress, first_result
+from videodehaze.files.convert.render import first_result
 from videodehaze.media.read.video_reader import VideoReader
 from videodehaze.media.write.outputs import VideoOutput, writing
 from videodehaze.media.write.pieces import in_one_stream, is_intact, read_packets, write_joined

@@ -6,8 +6,8 @@ from typing import BinaryIO
 
 import numpy as np
 
+from videodehaze.files.convert.job import Stats
 from videodehaze.files.convert.pieces.identity import checksum_of
-from videodehaze.files.convert.stats import Stats
 from videodehaze.media.picture import Picture
 from videodehaze.media.write.pieces import read_note
 

@@ -1,4 +1,4 @@
-"""What converting in one piece and in several have in common."""
+"""Render the pictures of a job, whether it is converted in one piece or in several."""
 
 import contextlib
 from collections.abc import Callable
@@ -6,15 +6,12 @@ from dataclasses import replace
 from typing import Any
 
 from videodehaze.engine.pipeline import Pipeline
-from videodehaze.engine.processor import Processor
+from videodehaze.engine.processor import Processed, Processor
 from videodehaze.engine.views import DEPTH16
-from videodehaze.files.convert.job import Job, Options
-from videodehaze.files.convert.stats import Stats
+from videodehaze.files.convert.job import Job, Options, Stats
 from videodehaze.media.picture import Picture
 from videodehaze.media.read.video_reader import VideoReader
 from videodehaze.media.reader import Reader
-
-Progress = Callable[[int, float | None], None]
 
 
 class Renderer:
@@ -22,21 +19,25 @@ class Renderer:
 
     def __init__(self, job: Job) -> None:
         self._options = job.options
-        self._processor = Processor(job.options.settings, job.source, job.options.rate)
+        self.processor = Processor(job.options.settings, job.source, job.options.rate)
 
     def preroll(self, reader: Reader, *, upright: bool, check: Callable[[], None] = lambda: None) -> None:
         """Call it before the first of the reader's pictures. `upright` says whether those are turned first."""
         if start := self._options.start:
             first = reader.opening.picture if isinstance(reader, VideoReader) else None
             until = start + min(0, first.timestamp if first else 0)
-            for _ in self._processor.preroll(until, upright=upright):
+            for _ in self.processor.preroll(until, upright=upright):
                 check()
 
-    def render(self, picture: Picture) -> tuple[Picture, Stats]:
-        in_file = replace(picture, timestamp=self._options.start + picture.timestamp)
-        done = self._processor.process(in_file)
+    def process(self, picture: Picture) -> tuple[Processed, Stats]:
+        """Take a picture with its time in the file."""
+        done = self.processor.process(picture)
         hazy = done.estimate.effect > 0
         stats = Stats.of_frame(done.estimate.haze_level, is_hazy=hazy, is_changed=hazy and done.settings.strength > 0)
+        return done, stats
+
+    def render(self, picture: Picture) -> tuple[Picture, Stats]:
+        done, stats = self.process(replace(picture, timestamp=self._options.start + picture.timestamp))
         return replace(done.view(view_of(self._options)), timestamp=picture.timestamp), stats
 
 
