@@ -4,7 +4,7 @@ VENV := .venv
 RUN := $(VENV)/bin/python
 export PIP_DISABLE_PIP_VERSION_CHECK := 1
 
-.PHONY: help app demo test test-training test-windows lint bench clean
+.PHONY: help app demo test test-training test-lowest test-windows lint bench clean
 .NOTPARALLEL:
 
 help:
@@ -12,6 +12,7 @@ help:
 	@echo "make demo    dehaze the sample clip into demo/"
 	@echo "make test    run the tests in parallel; ARGS='-k NAME' or ARGS=-n0 goes to pytest"
 	@echo "make test-training   install PyTorch, and train for a few steps on pictures made from the sample"
+	@echo "make test-lowest     install the lowest versions that pyproject.toml allows, and run each command once"
 	@echo "make test-windows    run the commands on Windows' Python under Wine; needs wine and micromamba"
 	@echo "make lint    run ruff and mypy"
 	@echo "make bench   time the dehazer and its start-up, also beside the last release; ARGS goes to benchmarks/speed.py"
@@ -32,8 +33,11 @@ test: $(VENV)/.installed-dev
 test-training: $(VENV)/.installed-training
 	$(RUN) -m pytest training $(ARGS)
 
+test-lowest: $(VENV)/.created
+	$(RUN) tests/installs/lowest.py $(ARGS)
+
 test-windows:
-	$(PYTHON) tests/windows/run.py $(ARGS)
+	$(PYTHON) tests/installs/windows.py $(ARGS)
 
 lint: $(VENV)/.installed-dev
 	$(RUN) -m ruff check

@@ -1,7 +1,7 @@
 """Time `videodehaze scan` beside the ffmpeg program decoding the same file, and show that its memory is flat.
 
 Each runs as a process of its own, start-up included. The video has a keyframe every two seconds. It is made both
-without B-frames, as cameras record, and with them; a scan decodes no frame that nothing else refers to.
+without B-frames, as cameras record, and with them.
 """
 
 import argparse

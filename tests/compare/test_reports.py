@@ -139,3 +139,20 @@ def test_the_page_works_alone_in_a_browser(compare, tmp_path, browser):
         assert alike(shown, expected)
     assert browser.get_log("browser") == []
     assert browser.execute_script("return performance.getEntriesByType('resource').length") == 0
+
+
+def test_the_page_begins_with_the_pictures_at_their_time_in_the_file(compare, tmp_path):
+    write_video(tmp_path / "in.mkv", [hazy_scene(48, 64, 0)[0]] * 30)
+    assert compare("in.mkv --methods gf --start 0.8 --duration 0.4 -o page.html").status == 0
+    page = (tmp_path / "page.html").read_text()
+    assert page.index("<h3>in.mkv at 1.00 s</h3>") < page.index("<table>")
+
+
+def test_the_command_of_a_method_spells_a_lut_and_rectangles(compare, tmp_path):
+    (tmp_path / "Log.cube").write_text("LUT_1D_SIZE 2\n0 0 0\n0.5 0.5 0.5\n")
+    plain, graded = (
+        compare(f"hazy.png --methods gf --json {flags}").json["results"]
+        for flags in ("", "--lut Log.cube --exclude 0,0,0.1,0.1+0.9,0.9,0.1,0.1")
+    )
+    assert graded[0]["luminance"] == pytest.approx(plain[0]["luminance"] / 2, abs=1)
+    assert {"Log.cube", "0,0,0.1,0.1+0.9,0.9,0.1,0.1"} <= {Path(word).name for word in graded[1]["command"].split()}

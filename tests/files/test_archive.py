@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from tests.files.media import COMMAND, cli, clip, names, needs_ffmpeg, probe
 from videodehaze import DehazeError, convert
 from videodehaze.files.batch import run_jobs
-from videodehaze.files.batch.plan import make_plan
+from videodehaze.files.batch.plan import default_output, make_plan
 from videodehaze.files.convert.job import Options
 
 pytestmark = needs_ffmpeg
@@ -43,6 +43,31 @@ def packets(path):
 
 def unfinished(folder):
     return [*folder.rglob(".*.tmp")]
+
+
+def test_a_folders_thumbnails_and_earlier_results_are_passed_over(tmp_path, foggy):
+    results = ["a-dehazed.mp4", "a-dehazed-2.mov", "a-dehazed-at-1.20s.png", "a-dehazed.partial.mp4"]
+    fill(tmp_path / "in", foggy, "a.mp4", "alone-dehazed.mp4", *results)
+    fill(tmp_path / "in", clip(tmp_path / "a.jpg", "-frames:v 1"), "a.THM", "MISC/a.SCR", "scanned")
+    plan = make_plan([tmp_path / "in"], tmp_path / "out", Options())
+    assert [job.source.name for job in plan.jobs] == ["a.mp4", "alone-dehazed.mp4", "scanned"]
+    assert plan.search.passed_over() == "1 .scr, 1 .thm, 4 dehazed earlier"
+
+
+def test_long_names_are_cut_by_their_bytes_and_stay_apart(tmp_path, foggy):
+    fill(tmp_path / "in", foggy, *("雾" * 82 + ending for ending in ("1.ts", "2.ts")))
+    sources = sorted((tmp_path / "in").iterdir())
+    outputs = {default_output(source, ".webm") for source in sources}
+    assert [(path.name[:70], path.name[-13:]) for path in outputs] == [("雾" * 70, "-dehazed.webm")] * 2
+    fill(tmp_path / "in", foggy, *outputs)
+    assert [job.source for job in make_plan([tmp_path / "in"], tmp_path / "out", Options()).jobs] == sources
+
+
+@pytest.mark.parametrize(("head", "kind"), [(b"%PDF-1.4\n", "a PDF document"), (b"PK\3\4", "an archive")])
+def test_a_document_with_pictures_in_it_is_no_video(tmp_path, head, kind):
+    (tmp_path / "in").write_bytes(head + 5 * clip(tmp_path / "a.jpg", "-frames:v 1").read_bytes())
+    with pytest.raises(DehazeError, match=f"is {kind}"):
+        convert(tmp_path / "in", tmp_path / "out.mp4")
 
 
 def test_a_tree_is_converted_past_a_bad_file(tmp_path, foggy):

@@ -16,7 +16,7 @@ from videodehaze.media.picture import Picture
 from videodehaze.media.read.dropped_metadata import is_transparent
 from videodehaze.media.read.inputs import open_input
 from videodehaze.media.stream_info import StreamInfo
-from videodehaze.media.write.codecs import is_hardware
+from videodehaze.media.write.codecs import encoder_options, is_hardware
 from videodehaze.media.write.conformer import Conformer
 from videodehaze.media.write.encoder import VideoEncoder
 from videodehaze.media.write.shape import Shape, Target, choose_shape
@@ -52,12 +52,31 @@ def test_tags_and_depth_are_kept(tmp_path, name, tags):
     assert difference(source, tmp_path / name) < 1.5
 
 
-@pytest.mark.parametrize("codec", [None, "hevc", "av1"])
-def test_hdr10_light_levels_are_kept(tmp_path, codec):
+@pytest.fixture
+def hdr10(tmp_path):
     levels = "master-display=G(13250,34500)B(7500,3000)R(34000,16000)WP(15635,16450)L(10000000,50):max-cll=900,300"
-    source = clip(tmp_path / "in.mp4", f"-c:v libx265 -x265-params log-level=none:{levels} {HDR} smpte2084")
-    convert(source, tmp_path / "out.mp4", codec=codec)
-    with av.open(tmp_path / "out.mp4") as result:  # Older ffprobes do not show these for H.264.
+    options = f"-c:v libx265 -preset ultrafast -x265-params log-level=none:{levels} {HDR} smpte2084"
+    return clip(tmp_path / "in.mp4", options, size="256x128", seconds=0.12)
+
+
+def test_light_levels_that_a_format_cannot_hold_are_named(tmp_path, hdr10):
+    assert convert(hdr10, tmp_path / "out.avi", strength=0, codec="ffv1").warnings == ("dropped: HDR10's light levels",)
+    assert "light" not in str(convert(hdr10, tmp_path / "out.gif", strength=0).warnings)
+
+
+@pytest.mark.parametrize(
+    ("name", "codec"),
+    [
+        *(("out.mp4", codec) for codec in ("h264", "hevc", "av1", "vp9")),
+        *(("out.mov", codec) for codec in ("prores-hq", "dnxhr-hqx")),
+        *(("out.mkv", codec) for codec in ("ffv1", "prores-hq")),
+        ("out.webm", "vp9"),
+    ],
+)
+def test_hdr10_light_levels_are_kept(tmp_path, hdr10, name, codec):
+    assert "light" not in str(convert(hdr10, tmp_path / name, strength=0, codec=codec).warnings)
+    with av.open(tmp_path / name) as result:  # Older ffprobes do not show these for H.264.
+        assert result.streams.video[0].codec_context.color_trc == 16
         found = next(result.decode(video=0)).side_data
         assert struct.unpack_from("2I", found["CONTENT_LIGHT_LEVEL"]) == (900, 300)
         ratios = np.divide(*np.frombuffer(found["MASTERING_DISPLAY_METADATA"], np.int32, 20).reshape(10, 2).T)
@@ -162,6 +181,21 @@ def test_wrong_encoding_settings_are_explained(tmp_path, foggy, name, settings, 
     with pytest.raises(SettingsError, match=message):
         convert(foggy, tmp_path / name, **settings)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(("tag", "primaries"), [("smpte432", "p3"), ("bt2020", "bt2020"), ("bt709", "bt709")])
+def test_a_picture_knows_its_primaries_whatever_its_matrix(tmp_path, tag, primaries):
+    with open_input(clip(tmp_path / "in.mp4", f"-pix_fmt yuv420p -colorspace bt709 -color_primaries {tag}")) as reader:
+        picture = next(reader.pictures())
+    assert (picture.color.primaries, picture.blank().color.primaries) == (primaries, primaries)
+
+
+def test_each_hardware_encoder_gets_options_on_its_own_scale():
+    assert [encoder_options(name, Settings())["qp_p"] for name in ("hevc_amf", "av1_amf")] == ["23", "92"]
+    assert encoder_options("av1_amf", Settings(crf=63))["qp_i"] == "252"
+    assert encoder_options("h264_qsv", Settings(), low_latency=True)["async_depth"] == "1"
+    assert "async_depth" not in encoder_options("h264_qsv", Settings())
+    assert is_hardware("hevc_d3d12va")
 
 
 def test_a_hardware_encoder_that_the_build_lacks_is_explained(tmp_path, foggy):

@@ -232,6 +232,19 @@ def test_the_help_leads_with_examples_and_the_main_options(typed):
     ]  # fmt: skip
 
 
+def test_a_forked_child_reads_frames_after_its_parent_has_used_pyav(foggy):
+    program = f"""
+import av, multiprocessing, videodehaze
+with av.open({str(foggy)!r}) as file:
+    next(file.decode(video=0)).to_ndarray(format="bgr24", width=640, height=480, threads=2)
+def shapes():
+    return {{frame.bgr.shape for frame in videodehaze.frames({str(foggy)!r}, realtime=False, strength=0)}}
+with multiprocessing.get_context("fork").Pool(1) as pool:
+    assert pool.apply_async(shapes).get(180) == {{(64, 96, 3)}}
+"""
+    subprocess.run([sys.executable, "-c", program], check=True)
+
+
 def test_a_forked_child_converts_after_its_parent_has(tmp_path, foggy):
     program = f"""
 import gc, multiprocessing, videodehaze

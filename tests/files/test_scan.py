@@ -108,6 +108,18 @@ def test_a_frame_that_is_held_has_its_rows(tmp_path, passing_fog):
     assert (len(report.levels), spans(report), report.warnings) == (66, [(2, 64)], ())
 
 
+def test_a_scan_heeds_the_lut_and_the_shots(tmp_path, passing_fog, clear_clip):
+    veil = tmp_path / "veil.cube"
+    veil.write_text("LUT_1D_SIZE 2\n0.55 0.55 0.57\n0.8 0.8 0.82\n")
+    assert spans(videodehaze.scan(clear_clip, lut=str(veil))[0]) == [(0, 2)]
+    shots = [{"start": 3, "region": (0, 0, 0.5, 0.5)}]
+    (whole,), (by_shot,) = videodehaze.scan(passing_fog), videodehaze.scan(passing_fog, shots=shots)
+    assert (by_shot.levels[:3] == whole.levels[:3], by_shot.levels[3] == whole.levels[3]) == (True, False)
+    assert videodehaze.scan(passing_fog, shots=[{"start": 3, "method": "gf"}]) == [whole]
+    with pytest.raises(videodehaze.SettingsError, match=r"none\.cube"):
+        videodehaze.scan(clear_clip, lut="none.cube")
+
+
 def test_levels_come_as_the_file_is_read(passing_fog):
     levels = measure(passing_fog)
     assert [next(levels).hazy for _ in range(3)] == [False, False, True]
@@ -176,6 +188,7 @@ def test_a_folder_gives_three_reports_in_which_names_stay_text(typed, tmp_path, 
     assert [level["haze_level"] for level in first["levels"]] == [float(row["haze_level"]) for row in rows[:6]]
 
     page = (tmp_path / "a.html").read_text()
+    assert re.findall(r'href="#(.*?)"', page.partition("<section")[0]) == ["file-0", "file-3"]
     assert (name in unescape(page), "<img src=x" in page, page.count("<svg")) == (True, False, 2)
     pictures = [base64.b64decode(data) for data in re.findall(r'src="data:image/jpeg;base64,(.*?)"', page)]
     assert [Image.open(io.BytesIO(data)).size for data in pictures] == [(240, 135)] * 2

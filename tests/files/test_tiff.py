@@ -13,7 +13,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image
 
+from tests.files.media import cli
 from videodehaze import DehazeError, convert
+from videodehaze.core.opencv import cv2
 from videodehaze.media.images.decoding import decode_still
 
 PLACE = [
@@ -112,6 +114,23 @@ def test_a_damaged_tiff_is_read_or_refused_in_words():
         for byte in (0, 2, 255):
             with suppress(DehazeError):
                 decoded(whole[:at] + bytes([byte]) + whole[at + 1 :], lambda _: None)
+
+
+def test_damaged_images_are_told_of_in_our_words_alone(tmp_path):
+    pixels, folder = samples(np.uint16, 3), tmp_path / "in"
+    folder.mkdir()
+    Image.fromarray(samples(np.uint8, 3)).save(folder / "lzw.tif", compression="tiff_lzw")
+    cv2.imwrite(str(folder / "deep.tif"), pixels)
+    cv2.imwrite(str(folder / "deep.png"), pixels)
+    for path in folder.iterdir():
+        path.write_bytes((data := path.read_bytes())[:100] + b"\xff" * 50 + data[150:])
+    Image.new("RGB", (9, 9)).save(folder / "tags.tif", artist="Somebody")
+    named, endless = (struct.pack("<2HI", 315, 2, length) for length in (9, 1 << 30))
+    (folder / "tags.tif").write_bytes((folder / "tags.tif").read_bytes().replace(named, endless))
+    lines = cli("convert", "in", "-o", "out", "--strength", 0, cwd=tmp_path).stderr.splitlines()
+    assert sum(line.endswith("the image is damaged: its pixels cannot be decoded") for line in set(lines)) >= 3
+    assert any(line.endswith("tags.tif: dropped: some tags of the image, which are damaged") for line in lines)
+    assert [line for line in lines if "in/" not in line and not line.startswith(("4 files", "1 "))] == []
 
 
 @pytest.mark.parametrize("dtype", [np.uint8, np.uint16])

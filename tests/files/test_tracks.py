@@ -160,7 +160,7 @@ def test_alpha_is_named(tmp_path, options):
 def test_a_recording_that_is_cut_off_yields_what_it_has(tmp_path, name):
     index_first = "-movflags faststart" * (name == "in.mp4")
     source = clip(tmp_path / name, f"-vf noise=alls=20:allf=t {YUV} {index_first}", seconds=3)
-    source.write_bytes(source.read_bytes()[: source.stat().st_size * 6 // 10])
+    source.write_bytes(source.read_bytes()[: source.stat().st_size * 6 // 10 | 1])
     report = convert(source, tmp_path / "out.mp4")
     assert 25 < len(frames(source)) <= report.frames == len(frames(tmp_path / "out.mp4")) < 75
     (warning,) = report.warnings

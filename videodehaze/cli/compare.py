@@ -60,8 +60,7 @@ def compare(
     videodehaze compare foggy.mp4 --truth clear.mp4 --methods auto,gf -o report.html
     videodehaze compare foggy.jpg --methods gf --sweep omega=0.5:1:0.1
     """
-    from videodehaze.files.compare import reports, tables
-    from videodehaze.files.compare.runner import Excerpt
+    from videodehaze.files.compare import runner, tables
     from videodehaze.files.compare.variants import Sweep
     from videodehaze.files.convert.job import Options
 
@@ -74,14 +73,14 @@ def compare(
     named = ",".join(names).lower().replace(",", " ").split()
     warn_of_unused(settings, [name for name in METHOD_NAMES if name in named] or METHOD_NAMES)
     with ProgressBar(source.name) as bar:
-        outcome = reports.compare(
+        outcome = runner.compare(
             source,
             truth,
             settings,
             spell_command=lambda words: printable(command_line(words)),
             methods=names,
             sweep=None if sweep is None else Sweep.parse(sweep),
-            excerpt=Excerpt(times.start, times.duration, every),
+            excerpt=runner.Excerpt(times.start, times.duration, every),
             targets=output or (),
             overwrite=overwrite,
             progress=bar.show,

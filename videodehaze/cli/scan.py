@@ -18,7 +18,15 @@ from videodehaze.errors import MediaError, SettingsError
 from videodehaze.files.batch.plan import Search
 from videodehaze.files.batch.scan import find_sources, in_order, scan_files
 from videodehaze.files.scan.page import write_page
-from videodehaze.files.scan.report import ScanReport, describe, describe_cuts, verdict_on, write_csv, write_json
+from videodehaze.files.scan.report import (
+    WITH_EFFECT,
+    ScanReport,
+    describe,
+    describe_cuts,
+    verdict_on,
+    write_csv,
+    write_json,
+)
 from videodehaze.files.scan.task import ScanOptions
 from videodehaze.media.write.outputs import writing
 from videodehaze.settings import Settings
@@ -26,8 +34,6 @@ from videodehaze.system.whole_file import WholeFile
 
 _Writer = Callable[[Sequence[ScanReport], TextIO], None]
 _WRITERS: dict[str, _Writer] = {".csv": write_csv, ".json": write_json, ".html": write_page, ".htm": write_page}
-
-_WITH_EFFECT = ("region", "smoothing")
 
 
 def run_scan(
@@ -100,7 +106,7 @@ def _summarise(reports: Sequence[ScanReport], search: Search, seconds: float) ->
     say(f"{counted(len(reports), 'file')} in {seconds:.1f} s: {hazy} hazy, {clear} clear, {len(failed)} failed")
 
 
-@with_settings(without=tuple(setting.name for setting in fields(Settings) if setting.name not in _WITH_EFFECT))
+@with_settings(without=tuple(setting.name for setting in fields(Settings) if setting.name not in WITH_EFFECT))
 def scan(
     inputs: Inputs,
     settings: Settings,

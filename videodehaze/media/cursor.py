@@ -39,7 +39,7 @@ class Cursor:
     @property
     def next_time(self) -> float:
         """When the next frame is due. Infinite after the last."""
-        self._next = self._next or next(self._parcels, None)
+        self._next = self._next or next(self._frames, None)
         return self._next.picture.timestamp if self._next and self._next.picture else math.inf
 
     def is_at(self, time: float) -> bool:
@@ -62,8 +62,8 @@ class Cursor:
             return
         if keyframe > 0 and isinstance(self._reader, PieceReader):
             self._reader.jump(keyframe)
-            self._parcels = self._read()
-            if first := next(self._parcels, None):
+            self._frames = self._read()
+            if first := next(self._frames, None):
                 self._take(first)
                 return
         self._reader.close()
@@ -72,13 +72,13 @@ class Cursor:
     def close(self) -> None:
         self._reader.close()
         if self._index:
-            self._index.container.close()
+            self._index.close()
 
     def _open(self) -> None:
         self._reader = open_input(self._path, warn=_ignore, video=PieceReader)
         self.length, self.rate = self._reader.length, float(self._reader.traits.rate)
-        self._parcels = self._read()
-        self._take(next(self._parcels))
+        self._frames = self._read()
+        self._take(next(self._frames))
         self.has_moved = False  # From the first frame.
 
     def _read(self) -> Iterator[DemuxedFrame]:
@@ -96,21 +96,9 @@ class Cursor:
         self.display = Display(demuxed.picture.orientation, self._reader.traits.pixel_aspect, profile)
 
     def _keyframe_before(self, time: float, reader: PieceReader) -> float:
-        """Without an index a seek may land too late, so it is tried from ever farther back."""
-        index = self._index or Demuxer(self._path, 0)
-        self._index, lead = index, 0.0
-        while lead < time and index.video.start_time is not None and index.seek(time - lead):
-            found = None
-            for packet in index.packets:
-                if packet.stream_index == index.video.index and packet.pts is not None:
-                    due = float(packet.pts * packet.time_base) - reader.span.origin
-                    if due > time + _ROUNDING:
-                        break
-                    found = due if packet.is_keyframe else found
-            if found is not None:
-                return found
-            lead = 4 * lead + 2
-        return 0.0
+        self._index = self._index or Demuxer(self._path, 0)
+        found = self._index.keyframe_before(reader.span.origin + time)
+        return 0.0 if found is None else found - reader.span.origin
 
 
 def _ignore(_: str) -> None:

@@ -16,6 +16,7 @@ from videodehaze.media.pixel_formats import (
     PACKED,
     clear_undefined_matrix,
     layout_of,
+    reformatted,
     repacked,
     working_format,
 )
@@ -125,13 +126,13 @@ class Picture:
     def _reformat(self, pixel_format: str, size: tuple[int, int] | None) -> av.VideoFrame:
         width, height = size or self.size
         matrix = _SWSCALE_MATRICES[self.color.matrix]
-        return self.frame.reformat(
-            width,
-            height,
-            pixel_format,
+        return reformatted(
+            self.frame,
+            width=width,
+            height=height,
+            format=pixel_format,
             src_colorspace=matrix if len(self.planes) == 3 else None,
             dst_colorspace=matrix if pixel_format.startswith("yuv") else None,
-            threads=1,
         )
 
 

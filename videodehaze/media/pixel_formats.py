@@ -1,11 +1,14 @@
 """Which of FFmpeg's pixel formats and colour tags a frame is dehazed in, and which an encoder is given."""
 
+import threading
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import av
 from av.video.format import names as known_formats
+from av.video.reformatter import VideoReformatter
 
 UNSPECIFIED = 2
 HDR_TRANSFERS = {16: "pq", 18: "hlg"}
@@ -23,6 +26,22 @@ PACKED = {(False, 8): "gray", (False, 16): "gray16le", (True, 8): "bgr24", (True
 _SUBSAMPLINGS = {(1, 1): "444", (2, 1): "422", (2, 2): "420", (1, 2): "440", (4, 1): "411", (4, 4): "410"}
 
 
+class _Scalers(threading.local):
+    def __init__(self) -> None:
+        self.own = VideoReformatter()
+
+
+_scalers = _Scalers()
+
+
+def reformatted(frame: av.VideoFrame, **how: Any) -> av.VideoFrame:
+    """Use this in place of `frame.reformat` and `frame.to_ndarray(format=...)`.
+
+    Those share a scaler with the host program. In a forked child, it waits for ever for the parent's threads.
+    """
+    return _scalers.own.reformat(frame, threads=1, **how)
+
+
 def unscalable_tags(frame: av.VideoFrame) -> list[str]:
     return [tag for tag, values in SCALABLE.items() if getattr(frame, tag) not in values]
 
@@ -36,8 +55,8 @@ def clear_undefined_matrix(frame: av.VideoFrame) -> None:
 def repacked(frame: av.VideoFrame, pixel_format: str) -> av.VideoFrame:
     """Return the frame in another pixel format, whatever its matrix."""
     if frame.colorspace in SCALABLE["colorspace"]:
-        return frame.reformat(format=pixel_format, threads=1)
-    result = frame.reformat(format=pixel_format, src_colorspace="itu709", dst_colorspace="itu709", threads=1)
+        return reformatted(frame, format=pixel_format)
+    result = reformatted(frame, format=pixel_format, src_colorspace="itu709", dst_colorspace="itu709")
     result.colorspace = frame.colorspace
     return result
 

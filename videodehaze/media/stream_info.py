@@ -32,8 +32,21 @@ class LightLevels:
             if has_primaries and has_luminance and all(ratios[1::2]):
                 mastering = tuple(top / bottom for top, bottom in zip(ratios[::2], ratios[1::2], strict=True))
         if data := side_data(frame, "CONTENT_LIGHT_LEVEL"):
-            content = struct.unpack_from("2I", data)
+            content = tuple(min(nits, 0xFFFF) for nits in struct.unpack_from("2I", data))
         return cls(mastering, content)
+
+    def __bool__(self) -> bool:
+        return bool(self.mastering or self.content)
+
+    def coded_mastering(self) -> list[int]:
+        """Return green, blue, red, white, and the most and least light, in the units of H.265 and MP4."""
+        assert self.mastering
+        points = [min(0xFFFF, max(0, round(self.mastering[at] * 50_000))) for at in (2, 3, 4, 5, 0, 1, 6, 7)]
+        return points + [min(0xFFFF_FFFF, max(0, round(self.mastering[at] * 10_000))) for at in (9, 8)]
+
+    def left_by(self, encoder: str) -> "LightLevels":
+        """Return what the container must hold, because this encoder does not put it into the video itself."""
+        return LightLevels() if encoder in _PARAMETERS else self
 
     def added_to(self, options: dict[str, str], encoder: str) -> dict[str, str]:
         """Return an encoder's options with these levels; PyAV cannot pass them as side data."""
@@ -42,10 +55,9 @@ class LightLevels:
         key, mastering_name, content_name = _PARAMETERS[encoder]
         parts = [options[key]] if key in options else []
         if self.mastering:
-            values: list[float] = list(self.mastering)
-            if encoder != "libsvtav1":
-                values = [round(value * (50_000 if index < 8 else 10_000)) for index, value in enumerate(values)]
-            parts.append(mastering_name + "=G({2},{3})B({4},{5})R({0},{1})WP({6},{7})L({9},{8})".format(*values))
+            exact = [self.mastering[at] for at in (2, 3, 4, 5, 0, 1, 6, 7, 9, 8)]
+            values = exact if encoder == "libsvtav1" else self.coded_mastering()
+            parts.append(mastering_name + "=G({},{})B({},{})R({},{})WP({},{})L({},{})".format(*values))
         if self.content:
             parts.append(f"{content_name}={self.content[0]},{self.content[1]}")
         return options | {key: ":".join(parts)} if parts else options

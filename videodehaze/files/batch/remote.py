@@ -13,7 +13,7 @@ from videodehaze.files.convert.job import Job, Report
 from videodehaze.files.convert.pieces import Uncuttable
 from videodehaze.files.convert.pieces.plan import is_long
 from videodehaze.media.images.recognising import is_still
-from videodehaze.media.read.lengths import seconds_of
+from videodehaze.media.read.survey import seconds_of
 
 _FEWEST_SLOTS = 8  # That are reckoned with, since workers may still be joining.
 _SPREAD_AT_ONCE = 3  # Workers go on with one file while another is read through or joined.

@@ -42,7 +42,8 @@ def scan(
         rate: the frames a second of numbered stills or of a bare stream.
         jobs: how many files are read at once.
         cluster: the address of a Dask scheduler that is to do the work.
-        settings: a `Settings` to start from. Only `region` and `smoothing` have an effect.
+        settings: a `Settings` to start from. Only `region`, `exclude`, `threshold`, `smoothing` and `lut` have an
+            effect, also within `shots`.
         changes: any settings by name.
 
     Returns:

@@ -11,7 +11,7 @@ from videodehaze.files.convert.job import Job, Report
 from videodehaze.files.convert.origin import Part, is_from_another_source, part_in
 from videodehaze.files.convert.pieces import Uncuttable
 from videodehaze.media.images.recognising import is_still
-from videodehaze.media.read.lengths import lasts_beyond, seconds_of
+from videodehaze.media.read.survey import lasts_beyond, seconds_of
 from videodehaze.system.whole_file import write_error
 
 if TYPE_CHECKING:

@@ -1,4 +1,4 @@
-"""One HTML page that needs no other file: the figures, plots of the sweep, and before-and-after pictures."""
+"""One HTML page that needs no other file: before-and-after pictures, the figures, and plots of the sweep."""
 
 import base64
 import math
@@ -11,11 +11,10 @@ from string import Template
 import numpy as np
 
 from videodehaze.core.opencv import cv2
-from videodehaze.files.compare.guidance import ADVICE_TITLE, Table, advice_on, tables_of
-from videodehaze.files.compare.outcome import Moment, Outcome, Report, Row
+from videodehaze.files.compare.outcome import Column, Moment, Outcome, ReportWriter, Row
 from videodehaze.files.compare.pairs import Pair
 from videodehaze.files.compare.pictures import resized, size_within
-from videodehaze.files.compare.scores import Column
+from videodehaze.files.compare.tables import ADVICE_TITLE, Table, advice_on, tables_of
 from videodehaze.files.compare.variants import Sweep, spell
 from videodehaze.settings.methods import METHOD_NAMES
 
@@ -86,7 +85,7 @@ def _between(value: float, low: float, high: float, start: float, end: float) ->
     return round(start + (end - start) * ((value - low) / (high - low) if high > low else 0.5), 1)
 
 
-class Page(Report):
+class Page(ReportWriter):
     def __init__(self, path: Path) -> None:
         super().__init__(path)
         self._samples: dict[Pair, str] = {}
@@ -99,7 +98,11 @@ class Page(Report):
     def finish(self, outcome: Outcome) -> None:
         rows, columns = outcome.rows, outcome.columns
         tables = tables_of(outcome)
-        sections = [
+        shown = [self._samples[file.pair] for file in outcome.files if file.pair in self._samples]
+        part = f" Shown for {len(shown)} of {len(outcome.files)} files." if len(shown) < len(outcome.files) else ""
+        sections = [f"<h2>Before and after</h2><p>Drag the line: the input is on its left.{part}</p>", *shown]
+        sections.append("<h2>Figures</h2>")
+        sections += [
             f'<p>{escape(table.title)}</p>{_table(table, rows)}<p class="key">{escape(table.key)}</p>'
             for table in tables
         ]
@@ -110,9 +113,6 @@ class Page(Report):
         if outcome.sweep:
             plots = "".join(plot(outcome.sweep, rows, column) for column in columns if column.name in _PLOTTED)
             sections.append(f'<h2>Sweep</h2>{legend(rows)}<div class="plots">{plots}</div>')
-        shown = [self._samples[file.pair] for file in outcome.files if file.pair in self._samples]
-        part = f" Shown for {len(shown)} of {len(outcome.files)} files." if len(shown) < len(outcome.files) else ""
-        sections += [f"<h2>Before and after</h2><p>Drag the line: the input is on its left.{part}</p>", *shown]
         if len(outcome.files) > 1:
             sections.append("<h2>Each file</h2>")
             for file in outcome.files:

@@ -10,9 +10,8 @@ import numpy as np
 
 from videodehaze.core.opencv import cv2
 from videodehaze.engine.views import lay_out
-from videodehaze.files.compare.outcome import UNTREATED, Moment, Outcome, Report
+from videodehaze.files.compare.outcome import COLUMNS, UNTREATED, Moment, Outcome, ReportWriter
 from videodehaze.files.compare.pairs import Pair
-from videodehaze.files.compare.scores import COLUMNS
 from videodehaze.media.containers import Container
 from videodehaze.media.picture import Picture
 from videodehaze.media.reader import DemuxedFrame
@@ -82,7 +81,7 @@ def mosaic(rows: Sequence[Sequence[np.ndarray]]) -> np.ndarray:
     return canvas
 
 
-class GridVideo(Report):
+class GridVideo(ReportWriter):
     """The files of a folder follow one another, and a still lasts a second."""
 
     def __init__(self, path: Path, kind: Container, settings: Settings) -> None:
@@ -122,7 +121,7 @@ class GridVideo(Report):
                 self._writer.close()
 
 
-class Sheet(Report):
+class Sheet(ReportWriter):
     """Shows the first file: a still, or the middle of a video."""
 
     def __init__(self, path: Path) -> None:

@@ -1,25 +1,40 @@
-"""Dehaze every file with every variant, and score the results."""
+"""Dehaze every file with every variant, score the results, and write the reports, each whole or not at all."""
 
 import logging
+import os
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
-from videodehaze.core.dehazer import Dehazer
-from videodehaze.engine.processor import dehaze_picture
-from videodehaze.errors import MediaError
-from videodehaze.files.compare.outcome import FileOutcome, Moment, Outcome, Result, Row
-from videodehaze.files.compare.pairs import Pair, Pairing
-from videodehaze.files.compare.scores import Stats
-from videodehaze.files.compare.variants import Variant, needs_matting
+from videodehaze.engine.processor import Processed, Processor
+from videodehaze.errors import MediaError, SettingsError
+from videodehaze.files.compare.outcome import FileOutcome, Moment, Outcome, ReportWriter, Row, ScoreMeter, VariantResult
+from videodehaze.files.compare.page import Page
+from videodehaze.files.compare.pairs import Pair, Pairing, find_pairs
+from videodehaze.files.compare.pictures import GridVideo, Sheet
+from videodehaze.files.compare.tables import CsvReport, JsonReport
+from videodehaze.files.compare.variants import Sweep, Variant, make_variants, needs_matting
+from videodehaze.media.containers import VIDEOS
 from videodehaze.media.images.recognising import is_still
 from videodehaze.media.picture import Picture
 from videodehaze.media.read.inputs import open_input, reading
 from videodehaze.media.reader import Reader
+from videodehaze.media.write.codecs import check_encoder
+from videodehaze.media.write.outputs import writing
+from videodehaze.settings import Settings
+from videodehaze.system.whole_file import WholeFile
 
 log = logging.getLogger("videodehaze")
+_KINDS: dict[str, type[ReportWriter]] = {
+    ".csv": CsvReport,
+    ".json": JsonReport,
+    ".png": Sheet,
+    ".html": Page,
+    ".htm": Page,
+}
 
 
 @dataclass(frozen=True)
@@ -74,8 +89,8 @@ class Runner:
             raise MediaError(f"{outcome.source} holds nothing that can be compared")
 
     def _compare(self, pair: Pair, warn: Callable[[str], None], index: int, count: int) -> FileOutcome:
-        dehazers = [Dehazer(settings=variant.settings) for variant in self._variants]
-        tallies = [Stats() for _ in range(len(dehazers) + 1)]  # The first is the input's.
+        processors = [Processor(variant.settings) for variant in self._variants]
+        meters = [ScoreMeter() for _ in range(len(processors) + 1)]  # The first is the input's.
         frames = scored = 0
         still, past_middle = is_still(pair.hazy), False
         with ExitStack() as stack:
@@ -83,27 +98,29 @@ class Runner:
             length, traits = None if still else readers[0].length, readers[0].traits.upright()
             for picture, truth_picture in _in_step(pair, readers, warn):
                 self._warm_up(picture)
-                before, truth = picture.to_bgr(), truth_picture.to_bgr() if truth_picture else None
+                in_file = replace(picture, timestamp=self._excerpt.start + picture.timestamp)
+                done = [_timed(each, in_file, meter) for each, meter in zip(processors, meters[1:], strict=True)]
+                before, truth = done[0].before.to_bgr(), truth_picture.to_bgr() if truth_picture else None
                 results = [
-                    _dehaze(variant, dehazer, picture, stats)
-                    for variant, dehazer, stats in zip(self._variants, dehazers, tallies[1:], strict=True)
+                    VariantResult(variant, each.after.to_bgr(), each.estimate)
+                    for variant, each in zip(self._variants, done, strict=True)
                 ]
                 is_scored = frames % self._excerpt.every == 0
-                for stats, after in zip(tallies, [before, *(result.image for result in results)], strict=True):
+                for meter, after in zip(meters, [before, *(result.image for result in results)], strict=True):
                     if is_scored:
-                        stats.score(before, after, truth)
+                        meter.score(before, after, truth)
                     if not still:
-                        stats.flicker.add(before, after)
+                        meter.flicker.add(before, after)
 
                 share = min(picture.timestamp / length, 1) if length else 0
                 is_sample = not frames or (share >= 0.5 and not past_middle)
                 past_middle = past_middle or share >= 0.5
                 aspect = picture.size[0] / picture.size[1] * float(traits.pixel_aspect or 1)
                 rate = None if still else traits.rate
-                self._show(Moment(pair, picture.timestamp, rate, aspect, is_sample, before, truth, results))
+                self._show(Moment(pair, in_file.timestamp, rate, aspect, is_sample, before, truth, results))
                 frames, scored, self._frames = frames + 1, scored + is_scored, self._frames + 1
                 self._progress(self._frames, (index + share) / count if length or count > 1 else None)
-        rows = [Row(variant, stats.total()) for variant, stats in zip([None, *self._variants], tallies, strict=True)]
+        rows = [Row(variant, meter.total()) for variant, meter in zip([None, *self._variants], meters, strict=True)]
         return FileOutcome(pair, frames, scored, rows)
 
     def _open(self, path: Path, warn: Callable[[str], None]) -> Reader:
@@ -122,17 +139,16 @@ class Runner:
         self._warm_formats.add(name)
         for variant in self._variants:
             is_slow = needs_matting(variant.settings.method)
-            dehazer = Dehazer(settings=variant.settings.updated(analysis_size=32) if is_slow else variant.settings)
+            processor = Processor(variant.settings.updated(analysis_size=32) if is_slow else variant.settings)
             for _ in range(2):  # Some kernels run only once there is a frame before.
-                dehaze_picture(dehazer, picture)
+                processor.process(picture)
 
 
-def _dehaze(variant: Variant, dehazer: Dehazer, picture: Picture, stats: Stats) -> Result:
+def _timed(processor: Processor, picture: Picture, meter: ScoreMeter) -> Processed:
     began = time.perf_counter()
-    after = dehaze_picture(dehazer, picture)
-    stats.milliseconds.append(1000 * (time.perf_counter() - began))
-    assert dehazer.estimate
-    return Result(variant, after.to_bgr(), dehazer.estimate)
+    processed = processor.process(picture)
+    meter.milliseconds.append(1000 * (time.perf_counter() - began))
+    return processed
 
 
 def _in_step(
@@ -174,3 +190,56 @@ def _using(path: Path) -> Iterator[None]:
             yield
     except MediaError as error:
         raise _UnusableError(str(error)) from None
+
+
+def compare(
+    source: Path,
+    truth: Path | None,
+    settings: Settings,
+    *,
+    spell_command: Callable[[Sequence[str]], str],
+    methods: Sequence[str] = (),
+    sweep: Sweep | None = None,
+    excerpt: Excerpt | None = None,
+    targets: Sequence[Path] = (),
+    overwrite: bool = False,
+    progress: Callable[[int, float | None], None] = lambda frames, share: None,
+) -> Outcome:
+    """Compare methods on a file or a folder. Whatever is wrong with a target is found before the work begins."""
+    variants = make_variants(settings, methods, sweep)
+    makers = {target: _maker(target, settings) for target in targets}
+    pairing = find_pairs(source, truth)
+    outcome = Outcome(source, sweep, spell_command)
+    with ExitStack() as stack:
+        reports = {}
+        for target, make in makers.items():
+            _refuse_input(target, pairing)
+            file = stack.enter_context(WholeFile(target, overwrite=overwrite))
+            reports[target] = stack.enter_context(closing(make(file.path)))
+
+        def show(moment: Moment) -> None:
+            for target, report in reports.items():
+                with writing(target):
+                    report.show(moment)
+
+        Runner(variants, excerpt or Excerpt(), show, progress).run(pairing, outcome)
+        for target, report in reports.items():
+            with writing(target):
+                report.finish(outcome)
+    return outcome
+
+
+def _maker(target: Path, settings: Settings) -> Callable[[Path], ReportWriter]:
+    extension = target.suffix.lower()
+    if extension in _KINDS:
+        return _KINDS[extension]
+    if extension not in VIDEOS:
+        raise SettingsError(f"cannot write {target}: reports end in .csv, .json, .png, .html, or .mp4 or another video")
+    check_encoder(settings, VIDEOS[extension].codec)
+    return partial(GridVideo, kind=VIDEOS[extension], settings=settings)
+
+
+def _refuse_input(target: Path, pairing: Pairing) -> None:
+    inputs = (path for pair in pairing.pairs for path in (pair.hazy, pair.truth) if path and os.path.exists(path))
+    if os.path.exists(target) and any(map(target.samefile, inputs)):
+        raise MediaError(f"{target} is one of the inputs, which are never overwritten")

@@ -34,7 +34,7 @@ class Sweep:
             raise SettingsError(f"sweep must be {_SWEEP_FORMS}, not {text!r}")
         groups = {setting.name: setting.metadata["group"] for setting in fields(Settings)}
         refuse_unknown([name], groups)
-        if name == "method" or groups[name] == OUTPUT:
+        if name in ("method", "lut", "shots") or groups[name] == OUTPUT:
             raise SettingsError(f"{name} cannot be swept" + ("; use --methods" if name == "method" else ""))
         words = _steps(values) if ":" in values else values.split(",")
         if len(words) > _MOST_VALUES:
@@ -76,7 +76,9 @@ class Variant:
 def spell(value: Any) -> str:
     """Write a setting's value as a flag would take it."""
     if isinstance(value, tuple):
-        return ",".join(map(spell, value))
+        return ("+" if value and isinstance(value[0], tuple) else ",").join(map(spell, value))
+    if isinstance(value, str):
+        return value
     return f"{value:.10g}" if isinstance(value, float) else str(value).lower()
 
 
@@ -85,7 +87,9 @@ def make_variants(settings: Settings, methods: Sequence[str], sweep: Sweep | Non
     names = [name for words in methods for name in words.replace(",", " ").split()]
     if methods and not names:
         raise SettingsError(f"methods must name some of {', '.join(METHOD_NAMES)}")
-    bases = [settings.updated(method=name) for name in dict.fromkeys(names or _usual_methods(sweep))]
+    if settings.shots:
+        log.warning("the shots are left out, so that one look of each method is compared")
+    bases = [settings.updated(method=name, shots=None) for name in dict.fromkeys(names or _usual_methods(sweep))]
     if not sweep:
         return [Variant(base) for base in bases]
     return [Variant(base.updated(**{sweep.setting: value}), sweep.setting) for base in bases for value in sweep.values]

@@ -1,4 +1,4 @@
-"""Read a file, and tell its haze second by second, and its cuts."""
+"""Read a file, and tell its haze second by second, its cuts, and how each hazy stretch looks."""
 
 import logging
 import math
@@ -8,15 +8,17 @@ from fractions import Fraction
 from functools import partial
 from pathlib import Path
 
-from videodehaze.core.dehazer import Dehazer
-from videodehaze.engine.processor import measure_picture
+from videodehaze.engine.processor import Processor
 from videodehaze.errors import Warn
-from videodehaze.files.scan.report import Level, clock_time
+from videodehaze.files.scan.report import Level, clock_time, with_effect
+from videodehaze.media.images.extras import Extras
 from videodehaze.media.images.recognising import is_still
 from videodehaze.media.picture import Picture
 from videodehaze.media.read.inputs import open_input, reading
 from videodehaze.media.read.sampling import KeyframeReader, ScanReader
 from videodehaze.media.reader import Reader
+from videodehaze.media.write.conformer import Conformer
+from videodehaze.media.write.shape import Shape
 from videodehaze.settings import Settings
 
 log = logging.getLogger("videodehaze")
@@ -27,6 +29,7 @@ _ROUNDING = 1e-3  # Seconds.
 _FILLED_FOR_FREE, _FILLED_A_FRAME, _LONGEST_GAP = 120, 1, 3600  # Seconds.
 
 _Reading = tuple[Level, Picture]
+_LONG_SIDE = 240
 
 
 def measure(
@@ -67,7 +70,7 @@ class Scanner:
         self._path, self._every, self._is_fast = path, every, fast
         self._on_frame, self._on_cut = on_frame, on_cut
         self._warn = (lambda _: None) if is_still(path) else warn  # Those tell only what a conversion would drop.
-        self._dehazer = Dehazer(smoothing=settings.smoothing, region=settings.region)
+        self._start, self.processor = start, Processor(with_effect(settings), path, rate)
         self.duration = 0.0  # As far as the file has been read.
         self._analysed, self._filled, self._left_out = 0, 0.0, 0.0
         video = partial(KeyframeReader, step=every / math.ceil(every / _LONGEST_STEP)) if fast else ScanReader
@@ -127,10 +130,47 @@ class Scanner:
                 self._analysed += 1
                 self.duration, end = picture.timestamp, picture.timestamp + picture.duration
                 self._on_frame(self)
-                estimate = measure_picture(self._dehazer, picture)
+                estimate = self.processor.measure(replace(picture, timestamp=self._start + picture.timestamp))
                 if estimate.is_cut and self._analysed > 1 and not self._is_fast:
                     self._on_cut(round(picture.timestamp, 6))
                 yield Level(picture.timestamp, round(estimate.haze_level, 3), estimate.effect > 0), picture
         if isinstance(reader, KeyframeReader):
             end = max(end, reader.end)
         self.duration = round(end if isinstance(reader, ScanReader) else reader.length or end, 3)
+
+
+class StretchThumbnails:
+    """A small JPEG of each stretch at its haziest. Show it every level in turn; it holds one frame at most."""
+
+    def __init__(self, scanner: Scanner) -> None:
+        self._aspect, self._processor = scanner.reader.traits.upright().pixel_aspect or 1, scanner.processor
+        self._jpegs: dict[float, bytes] = {}
+        self._start = self._peak = 0.0
+        self._haziest: Picture | None = None
+
+    def see(self, level: Level, picture: Picture) -> None:
+        if not level.hazy:
+            self._end_stretch()
+        elif self._haziest is None:
+            self._start, self._peak, self._haziest = level.seconds, level.haze_level, picture
+        elif level.haze_level > self._peak:
+            self._peak, self._haziest = level.haze_level, picture
+
+    def finish(self) -> dict[float, bytes]:
+        """Return the JPEGs by the start of their stretch."""
+        self._end_stretch()
+        return self._jpegs
+
+    def _end_stretch(self) -> None:
+        picture, self._haziest = self._haziest, None
+        if picture:
+            self._jpegs[self._start] = self._jpeg(self._processor.graded(picture).upright())
+
+    def _jpeg(self, picture: Picture) -> bytes:
+        from videodehaze.media.images.encoding import encode_still  # A scan without a page does not load Pillow.
+
+        sides = picture.size[0] * self._aspect, picture.size[1]
+        width, height = (max(2, round(side * _LONG_SIDE / max(sides))) for side in sides)
+        conformer = Conformer(Shape((width, height), "bgr24", "bt709", True, stretch=True, sdr=True))
+        (frame,) = conformer.conform(replace(picture, field_order=None))  # Shrinking blends the fields.
+        return encode_still(Picture.from_frame(frame, 0).planes[0], ".jpg", Extras(), lambda _: None)

@@ -10,9 +10,11 @@ from typing import TextIO
 
 from videodehaze import __version__
 from videodehaze.files.csv_text import inert
+from videodehaze.settings import Settings
 
 _FORMAT = 1
 _CUTS_NAMED = 12
+WITH_EFFECT = ("region", "exclude", "threshold", "smoothing", "lut")  # The settings that a scan heeds.
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,6 +50,13 @@ class ScanReport:
     error: str | None = None
     thumbnails: Mapping[float, bytes] = field(default_factory=dict, repr=False)  # JPEGs, by their stretch's start.
     cuts: tuple[float, ...] | None = None
+
+
+def with_effect(settings: Settings) -> Settings:
+    """Return the defaults but for what a scan heeds, also from shot to shot."""
+    shots = [{name: shot[name] for name in shot.keys() & {"start", *WITH_EFFECT}} for shot in settings.shots or ()]
+    heeded = {name: getattr(settings, name) for name in WITH_EFFECT}
+    return Settings().updated(**heeded, shots=shots if any(len(shot) > 1 for shot in shots) else None)
 
 
 def stretches_in(levels: Sequence[Level], duration: float) -> list[Stretch]:

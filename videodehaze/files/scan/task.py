@@ -1,5 +1,6 @@
 """The scan of one file, which is the same on this machine and on a cluster."""
 
+import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
@@ -24,6 +25,11 @@ class ScanOptions:
         cls, settings: Settings, *, every: object, fast: object, rate: object, thumbnails: bool = False
     ) -> "ScanOptions":
         """Make options from what a user gave. Raises SettingsError."""
+        if settings.lut:
+            from videodehaze.engine.lut import load_lut
+
+            load_lut(Path(settings.lut))
+            settings = settings.updated(lut=os.path.abspath(settings.lut))  # A cluster has other current folders.
         return cls(
             settings,
             checked("every", every, Duration(0.01, 86_400)),
@@ -50,8 +56,7 @@ def _scan(
     options: ScanOptions, source: Path, progress: Callable[[int, float | None], None], check: Callable[[], None]
 ) -> ScanReport:
     # These load FFmpeg and numba, which a machine that only hands files to a cluster is spared.
-    from videodehaze.files.scan.levels import Scanner
-    from videodehaze.files.scan.thumbnails import StretchThumbnails
+    from videodehaze.files.scan.levels import Scanner, StretchThumbnails
     from videodehaze.system.memory import free_codecs
 
     levels: list[Level] = []
@@ -73,7 +78,7 @@ def _scan(
         on_frame=on_frame,
         on_cut=cuts.append,
     ) as scanner:
-        thumbnails = StretchThumbnails(scanner.reader.traits)
+        thumbnails = StretchThumbnails(scanner)
         for level, picture in scanner:
             levels.append(level)
             if options.thumbnails:

@@ -1,8 +1,11 @@
 """Read one image with its alpha and metadata. Pillow does the work, but for 16-bit colour, which needs OpenCV."""
 
+import ctypes
 import io
+import logging
 import re
 import struct
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -18,10 +21,11 @@ from videodehaze.errors import MediaError, Warn
 from videodehaze.media.containers import STILLS
 from videodehaze.media.images import jpeg
 from videodehaze.media.images.exif import ORIENTATION, revised
-from videodehaze.media.images.extras import TOO_LARGE, Extras, Still, check_megapixels
+from videodehaze.media.images.extras import TOO_LARGE, UNDECODABLE, Extras, Still, check_megapixels, decoded_by_opencv
 from videodehaze.media.images.heif import decode_heif
+from videodehaze.media.images.png import is_intact, png_chunks, png_file
 from videodehaze.media.images.recognising import HEAD, HEIF, extension_by_content
-from videodehaze.media.images.tiff.directory import count_pages, read_tags
+from videodehaze.media.images.tiff.directory import count_pages, read_tags, with_subdirectories
 from videodehaze.media.images.tiff.metadata import extras_of
 from videodehaze.media.images.tiff.samples import decode_samples, suits_pillow
 
@@ -30,8 +34,13 @@ _FORMATS = list(dict.fromkeys(["JPEG", "PNG", *STILLS.values()]))
 _PNG_DEPTH = 24  # The byte of a PNG file that holds its bits per sample.
 _USUAL_DELAY = 100  # Milliseconds that browsers give a frame which states none.
 
-# The limit is checked here, and with a clearer message.
+# The limit and any damage are told here, in clearer words than the libraries would print.
 warnings.filterwarnings("ignore", category=Image.DecompressionBombWarning)
+warnings.filterwarnings("ignore", category=UserWarning, module=r"PIL\.\w+ImagePlugin")
+logging.getLogger("PIL").addHandler(logging.NullHandler())
+with suppress(OSError, AttributeError):  # Where libtiff is linked statically, it cannot be reached.
+    ctypes.CDLL(Image.core.__file__).TIFFSetErrorHandler(None)
+_catching = threading.Lock()
 
 
 def decode_still(data: bytes, warn: Warn) -> Still:
@@ -80,12 +89,15 @@ def _explained() -> Iterator[None]:
     except UnidentifiedImageError:
         raise MediaError("not an image that can be read") from None
     except (OSError, EOFError, RuntimeError, SyntaxError, ValueError) as error:
-        raise MediaError(f"the image is damaged: {str(error).strip()}") from None
+        is_cut_off = re.search("truncated|cut off", str(error), re.IGNORECASE)
+        raise MediaError(f"the image is damaged: {'it is cut off' if is_cut_off else UNDECODABLE}") from None
 
 
 def _tiff(data: bytes, warn: Warn) -> Still:
     try:
-        tags = read_tags(data)
+        with _catching, warnings.catch_warnings(record=True, action="always") as complaints:
+            tags = read_tags(data)
+            with_subdirectories(tags)
         check_megapixels(tags[Tag.ImageWidth], tags[Tag.ImageLength])
         orientation = Orientation.from_exif(tags.get(ORIENTATION))
         if suits_pillow(tags):
@@ -98,7 +110,9 @@ def _tiff(data: bytes, warn: Warn) -> Still:
             warn(f"dropped: all but the first of {pages} frames")
         extras = extras_of(tags, image, alpha)
     except (KeyError, TypeError, OverflowError, ZeroDivisionError, struct.error):
-        raise ValueError("its tags are missing or make no sense") from None
+        raise MediaError("the image is damaged: its tags are missing or make no sense") from None
+    if any("TiffImagePlugin" in complaint.filename for complaint in complaints):
+        warn("dropped: some tags of the image, which are damaged")
     if orientation and extras.georeference:
         warn("dropped: the georeference, since the picture is turned upright")
         extras = replace(extras, georeference=None)
@@ -125,8 +139,16 @@ def _by_pillow(data: bytes, warn: Warn, *, may_mend: bool = True) -> Still:
 
 
 def _decode(opened: Image.Image, data: bytes) -> Still:
-    image, alpha = _deep_pixels(data) if _is_deep(opened, data) else _pixels(opened)
-    text = dict(getattr(opened, "text", {}))  # This also reads the chunks that follow the pixels.
+    text = dict(getattr(opened, "text", {}))  # This reads a PNG to its end, and so finds damage before libpng does.
+    if not _is_deep(opened, data):
+        image, alpha = _pixels(opened)
+    elif opened.format == "PNG":  # libpng would print its doubts about the other chunks.
+        chunks = [chunk for chunk in png_chunks(data) if chunk[0] in (b"IHDR", b"tRNS", b"IDAT")]
+        if not is_intact(data):
+            raise ValueError(UNDECODABLE)
+        image, alpha = _deep_pixels(png_file([*chunks, (b"IEND", b"")]))
+    else:
+        image, alpha = _deep_pixels(data)
     return Still(
         image, Orientation.from_exif(opened.getexif().get(ORIENTATION)), Extras(alpha, _metadata(opened), text)
     )
@@ -155,13 +177,7 @@ def _pixels(opened: Image.Image) -> tuple[np.ndarray, np.ndarray | None]:
 
 
 def _deep_pixels(data: bytes) -> tuple[np.ndarray, np.ndarray | None]:
-    from videodehaze.core.opencv import cv2
-
-    pixels = None
-    with suppress(cv2.error):
-        pixels = cv2.imdecode(np.frombuffer(data, np.uint8), cv2.IMREAD_UNCHANGED)
-    if pixels is None:
-        raise ValueError("its pixels cannot be decoded")
+    pixels = decoded_by_opencv(data)
     if pixels.dtype != np.uint16:
         raise MediaError(f"images of {pixels.dtype} samples are not supported, only 8 and 16 bits")
     if pixels.ndim == 2:

@@ -1,5 +1,6 @@
 """A decoded still, and what it holds beside its colours."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -12,6 +13,7 @@ from videodehaze.media.images.exif import revised
 
 MAX_MEGAPIXELS = 160
 TOO_LARGE = f"the image is beyond the limit of {MAX_MEGAPIXELS} megapixels"
+UNDECODABLE = "its pixels cannot be decoded"
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,16 @@ class Still:
     image: np.ndarray  # Grey or BGR, uint8 or uint16, as it is stored.
     orientation: Orientation
     extras: Extras
+
+
+def decoded_by_opencv(file: bytes) -> np.ndarray:
+    from videodehaze.core.opencv import cv2
+
+    cv2.utils.logging.setLogLevel(cv2.utils.logging.LOG_LEVEL_FATAL)
+    with suppress(cv2.error):
+        if (pixels := cv2.imdecode(np.frombuffer(file, np.uint8), cv2.IMREAD_UNCHANGED)) is not None:
+            return pixels
+    raise ValueError(UNDECODABLE)
 
 
 def check_megapixels(width: int, height: int) -> None:

@@ -15,6 +15,16 @@ def png_chunks(png: bytes) -> Iterator[tuple[bytes, bytes]]:
         at += length + 12
 
 
+def is_intact(png: bytes) -> bool:
+    """Tell whether the checksums of the pixels are right."""
+    at = len(_SIGNATURE)
+    for name, data in png_chunks(png):
+        at += len(data) + 12
+        if name == b"IDAT" and png[at - 4 : at] != zlib.crc32(name + data).to_bytes(4):
+            return False
+    return True
+
+
 def png_file(chunks: Iterable[tuple[bytes, bytes]]) -> bytes:
     parts = (len(data).to_bytes(4) + name + data + zlib.crc32(name + data).to_bytes(4) for name, data in chunks)
     return b"".join([_SIGNATURE, *parts])

@@ -12,7 +12,7 @@ from videodehaze.media.images.decoding import Animation, decode_still
 from videodehaze.media.images.extras import Still
 from videodehaze.media.images.sequences import Pattern
 from videodehaze.media.picture import Picture
-from videodehaze.media.read.timeline import fine_time_base
+from videodehaze.media.read.timeline import fine_time_base, slack_at
 from videodehaze.media.reader import DemuxedFrame, Reader
 from videodehaze.media.stream_info import StreamInfo
 
@@ -22,10 +22,10 @@ _MICROSECOND = Fraction(1, 1_000_000)
 
 class StillReader(Reader):
     def __init__(self, data: bytes, warn: Warn) -> None:
-        self._parcel = _parcel(decode_still(data, warn), 0.0)
+        self._frame = _frame_of(decode_still(data, warn))
 
     def __iter__(self) -> Iterator[DemuxedFrame]:
-        yield self._parcel
+        yield self._frame
 
 
 class AnimationReader(Reader):
@@ -34,16 +34,16 @@ class AnimationReader(Reader):
     def __init__(self, data: bytes, start: float, duration: float | None, warn: Warn) -> None:
         animation = Animation(data, warn)
         self.loops, self._warn = animation.loops, warn
-        parcels = self._between(animation, start, math.inf if duration is None else start + duration)
-        if (first := next(parcels, None)) is None:
+        frames = self._between(animation, start, math.inf if duration is None else start + duration)
+        if (first := next(frames, None)) is None:
             raise MediaError("has no frame within the chosen start and duration")
-        self._parcels = chain([first], parcels)
+        self._frames = chain([first], frames)
         self.traits = StreamInfo(Fraction(1 / animation.delay).limit_denominator(1001) or Fraction(1), steady=False)
 
     def __iter__(self) -> Iterator[DemuxedFrame]:
         count = 0
         try:
-            for demuxed in self._parcels:
+            for demuxed in self._frames:
                 yield demuxed
                 count += 1
                 if self._interrupted:
@@ -58,11 +58,7 @@ class AnimationReader(Reader):
             if begins >= end - _EXACT:
                 return
             if time > start + _EXACT:
-                demuxed = _parcel(still, begins - start)
-                assert demuxed.picture
-                frame = demuxed.picture.frame
-                frame.time_base, frame.duration = _MICROSECOND, round((min(time, end) - begins) * 1e6)
-                yield demuxed
+                yield _frame_of(still, begins - start, min(time, end) - begins)
 
 
 class SequenceReader(Reader):
@@ -73,27 +69,37 @@ class SequenceReader(Reader):
         if not numbers:
             raise MediaError("no such file, and no numbered images match it")
         end = None if duration is None else math.ceil((start + duration) * rate - 1e-6)
-        numbers = numbers[math.ceil(start * rate - 1e-6) : end]
+        first = math.ceil(start * rate - 1e-6)
+        left, self._limit = first / rate - start, math.inf if duration is None else duration
+        is_held = left > slack_at(rate) or first == end
+        self._early = max(0.0, float(1 / rate) - left) if is_held else 0.0  # For how long the first has been shown.
+        numbers = numbers[first - is_held : end]
         if not numbers:
             raise MediaError("has no frame within the chosen start and duration")
         self._paths: Sequence[Path] = [pattern.path(number) for number in numbers]
         self._warn = warn
         self._numbers = numbers
         self.traits = StreamInfo(rate, fine_time_base(1 / rate))
-        self.length = float(len(numbers) / rate)
+        self.length = float(len(numbers) / rate) - self._early
 
     def __iter__(self) -> Iterator[DemuxedFrame]:
         for index, path in enumerate(self._paths):
             if self._interrupted:
                 return
             try:
-                still = decode_still(path.read_bytes(), self._warn)
-                yield _parcel(still, float(index / self.traits.rate), self._numbers[index])
+                rate = self.traits.rate
+                begins, ends = max(0.0, index / rate - self._early), (index + 1) / rate - self._early
+                ends = self._limit if ends > self._limit + slack_at(rate) else ends
+                yield _frame_of(
+                    decode_still(path.read_bytes(), self._warn), begins, ends - begins, self._numbers[index]
+                )
             except (MediaError, OSError) as error:
                 self._warn(f"dropped: {path.name} ({getattr(error, 'strerror', error)})")
 
 
-def _parcel(still: Still, time: float, number: int | None = None) -> DemuxedFrame:
+def _frame_of(still: Still, time: float = 0.0, duration: float = 0.0, number: int | None = None) -> DemuxedFrame:
     is_panorama = still.extras.goes_all_round and not still.orientation.transpose
     picture = replace(Picture.from_array(still.image, time), is_panorama=is_panorama, orientation=still.orientation)
+    if duration:
+        picture.frame.time_base, picture.frame.duration = _MICROSECOND, round(duration * 1e6)
     return DemuxedFrame(picture, (), still.extras, number)

@@ -14,7 +14,7 @@ from videodehaze.errors import MediaError, Warn
 from videodehaze.media.containers import RAW_PHOTOS, UNREADABLE_STILLS
 from videodehaze.media.images.recognising import HEAD, extension_by_content, is_animated, still_extension
 from videodehaze.media.images.sequences import Pattern
-from videodehaze.media.read.pipes import StandardInput
+from videodehaze.media.read.opening import StandardInput
 from videodehaze.media.read.video_reader import VideoReader
 from videodehaze.media.reader import Reader
 from videodehaze.media.stream_info import StreamInfo

@@ -1,5 +1,8 @@
-"""Open a video file so that FFmpeg knows all its tracks, also those that begin late."""
+"""Open a video file or standard input so that FFmpeg knows all its tracks, also those that begin late."""
 
+import os
+import select
+import sys
 import threading
 from concurrent.futures import Future, wait
 from pathlib import Path
@@ -9,7 +12,6 @@ from av.container import InputContainer
 
 from videodehaze.errors import MediaError
 from videodehaze.media.picture import MAX_SIDE
-from videodehaze.media.read.pipes import StandardInput
 
 # In these a track can begin anywhere, and FFmpeg by itself looks only at the first seconds.
 _OPEN_ENDED = ("mpegts", "mpeg", "flv", "dhav", "hls")
@@ -19,6 +21,42 @@ _ENDLESS = 1 << 50
 _MARGIN = 10  # Seconds by which one track may lag another in a file.
 _PIPE_SEARCH = {"probesize": str(64 << 20), "analyzeduration": str(30 * av.time_base)}
 _TS_PACKET, _TS_SYNC = 188, b"G"
+_POLL_SECONDS = 0.1
+
+
+class StandardInput:
+    """A file object for FFmpeg. After `interrupt` it reads as ended, even if the writer has stalled."""
+
+    name = ""
+
+    def __init__(self) -> None:
+        self._descriptor = sys.stdin.fileno()
+        self._ahead = b""
+        self._interrupted = False
+
+    def peek(self, size: int) -> bytes:
+        while len(self._ahead) < size and (more := self._receive(size - len(self._ahead))):
+            self._ahead += more
+        return self._ahead
+
+    def read(self, size: int) -> bytes:
+        if not self._ahead:
+            return self._receive(size)
+        data, self._ahead = self._ahead[:size], self._ahead[size:]
+        return data
+
+    def read_all(self) -> bytes:
+        return b"".join(iter(lambda: self.read(1 << 20), b""))
+
+    def interrupt(self) -> None:
+        self._interrupted = True
+
+    def _receive(self, size: int) -> bytes:
+        while not self._interrupted:
+            # Windows can wait only on sockets.
+            if os.name == "nt" or select.select([self._descriptor], [], [], _POLL_SECONDS)[0]:
+                return os.read(self._descriptor, size)
+        return b""
 
 
 def open_container(source: Path | StandardInput, reach: float) -> InputContainer:
@@ -26,27 +64,28 @@ def open_container(source: Path | StandardInput, reach: float) -> InputContainer
     if isinstance(source, StandardInput):
         # The search of a transport stream ends as soon as each track that it announces has been seen.
         is_transport_stream = source.peek(2 * _TS_PACKET + 1)[::_TS_PACKET] == 3 * _TS_SYNC
-        return _open(source, _PIPE_SEARCH if is_transport_stream else {})
-    plain = _open(source, {})
+        return open_with(source, _PIPE_SEARCH if is_transport_stream else {})
+    plain = open_with(source, {})
     name, known = plain.format.name, _usable_tracks(plain)
     if name not in _OPEN_ENDED or not reach or not source.is_file():
         return plain
-    first_kinds = _kinds(plain)
+    first_kinds, has_two_videos = _kinds(plain), len(plain.streams.video) > 1
     plain.close()
     search = {"scan_all_pmts": "1", "analyzeduration": str(round(min(_ENDLESS, (reach + _MARGIN) * av.time_base)))}
     whole = search | {"probesize": str(_ENDLESS), "fflags": "+nobuffer"}
     searched = _open_interruptibly(source, whole)
     found_more = _usable_tracks(searched) != known
-    if name == "mpegts" and len(kinds := _kinds(searched)) > len(set(kinds)) and kinds != first_kinds:
+    kinds = _kinds(searched)
+    if name == "mpegts" and len(kinds) > len(set(kinds)) and (kinds != first_kinds or has_two_videos):
         # Joined recordings may carry on the same tracks under new numbers. FFmpeg matches them by their place alone.
         merged = _open_interruptibly(source, whole | {"merge_pmt_versions": "1"})
         if len(_kinds(merged)) < len(kinds) and _kinds(merged) == list(dict.fromkeys(kinds)):
-            searched, merged = merged, searched
+            searched, merged, found_more = merged, searched, True
         merged.close()
     if found_more and name in _REWOUND:
         return searched
     searched.close()
-    return _open(source, search | {"probesize": _MOST_KEPT} if found_more else {})
+    return open_with(source, search | {"probesize": _MOST_KEPT} if found_more else {})
 
 
 def follows_new_pids(container: InputContainer) -> bool:
@@ -54,8 +93,10 @@ def follows_new_pids(container: InputContainer) -> bool:
     return "merge_pmt_versions" in container.options
 
 
-def open_again(source: Path | StandardInput, like: InputContainer) -> InputContainer:
-    return _open(source, dict(like.options))
+def needs_a_search(container: InputContainer) -> bool:
+    """Tell whether it announces sound that has not been heard, or a video that may only carry on the first."""
+    streams = container.streams
+    return len(streams.video) > 1 or any(sound.codec_context and not sound.sample_rate for sound in streams.audio)
 
 
 def _kinds(container: InputContainer) -> list[tuple[str, str | None]]:
@@ -74,7 +115,7 @@ def _open_interruptibly(source: Path, options: dict[str, str]) -> InputContainer
 
     def work() -> None:
         try:
-            opened.set_result(_open(source, options))
+            opened.set_result(open_with(source, options))
         except Exception as error:
             opened.set_exception(error)
 
@@ -84,7 +125,7 @@ def _open_interruptibly(source: Path, options: dict[str, str]) -> InputContainer
     return opened.result()
 
 
-def _open(source: Path | StandardInput, options: dict[str, str]) -> InputContainer:
+def open_with(source: Path | StandardInput, options: dict[str, str]) -> InputContainer:
     piped = isinstance(source, StandardInput)
     # "file:" keeps a colon from naming a protocol. The pixel limit spares the probe from decoding a giant frame.
     options = {"protocol_whitelist": "file", "max_pixels": str((MAX_SIDE + 64) ** 2), **options}

@@ -8,7 +8,7 @@ import av
 from av.video.frame import PictureType
 
 from videodehaze.errors import Warn
-from videodehaze.media.read.pipes import StandardInput
+from videodehaze.media.read.opening import StandardInput
 from videodehaze.media.read.video_reader import VideoReader
 
 _ROUNDING = 1e-3  # Seconds. Matroska counts milliseconds.

@@ -9,16 +9,16 @@ import av
 
 from videodehaze.errors import Warn
 from videodehaze.media.read.demuxer import Demuxer
-from videodehaze.media.read.pipes import StandardInput
+from videodehaze.media.read.opening import StandardInput
 from videodehaze.media.read.timeline import Timed
-from videodehaze.media.read.video_reader import EXACT, VideoReader
+from videodehaze.media.read.video_reader import VideoReader
 from videodehaze.media.reader import DemuxedFrame
 
 _PAST_ROUNDING = 5e-7  # Seconds. A seek that falls one tick short lands a whole keyframe earlier.
 
 
 class MomentReader(VideoReader):
-    """The frame's time is below zero if it began before `start`. Before a video begins, its first frame counts."""
+    """The frame's time is below zero if it began before `start`."""
 
     _searches = False
 
@@ -30,8 +30,8 @@ class MomentReader(VideoReader):
     def __iter__(self) -> Iterator[DemuxedFrame]:
         yield self.opening
 
-    def _is_too_early(self, frame: Timed[av.VideoFrame], goal: float) -> bool:
-        return frame.time + frame.duration <= goal + EXACT
+    def _first_of_the_part(self, shown: Timed[av.VideoFrame]) -> Timed[av.VideoFrame]:
+        return shown
 
 
 class PieceReader(VideoReader):
@@ -46,7 +46,7 @@ class PieceReader(VideoReader):
         return self._damaged
 
     def jump(self, time: float) -> None:
-        """Let the iteration begin with the first picture at or after `time`, which is best that of a keyframe."""
+        """Let the iteration begin with the picture that is on screen at `time`, which is best that of a keyframe."""
         self.close()
         self._demuxer, self._has_jumped = Demuxer(self._source, self._reach), True
         first = self._find_first(self._origin + time - self._demuxer.start + _PAST_ROUNDING)

@@ -1,18 +1,19 @@
-"""Go through a video's packets without decoding them, to learn where it can be cut and to know it again."""
+"""Go through a video's packets without decoding them: how long it is, where it can be cut, and its checksum."""
 
 import hashlib
 import math
 from array import array
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass
+from fractions import Fraction
 from pathlib import Path
 
 import av
 import numpy as np
 
+from videodehaze.errors import MediaError
 from videodehaze.media.read.demuxer import Demuxer
-from videodehaze.media.read.opening import follows_new_pids
 from videodehaze.media.read.timeline import RESTART
 from videodehaze.media.read.video_reader import OUT_OF_ORDER, VideoReader
 
@@ -32,12 +33,11 @@ class Survey:
 
 def survey(path: Path, reader: VideoReader, check: Callable[[], None]) -> Survey | None:
     """Return None if a frame's time depends on all that comes before it. `check` is called often, and may raise."""
-    if follows_new_pids(reader.container):  # Only a search of the whole file finds all of this video.
-        return None
-    demuxer = Demuxer(path, reach=0)
-    with closing(demuxer.container):
+    with closing(Demuxer(path, reach=0)) as demuxer:
         video, name = demuxer.video, demuxer.container.format.name
         if demuxer.is_bare or name in _READ_IN_ONE_GO or video.start_time is None or video.index != reader.video.index:
+            return None
+        if demuxer.is_joined:
             return None
         origin, limit = reader.span.origin, reader.span.limit
         if origin - demuxer.start > _MARGIN and not demuxer.seek(origin - demuxer.start - _MARGIN):
@@ -64,7 +64,7 @@ def survey(path: Path, reader: VideoReader, check: Callable[[], None]) -> Survey
             if 0 <= time < limit:
                 times.append(time)
                 keyframes.extend([time] * packet.is_keyframe)
-        if demuxer.clock_has_jumped:
+        if demuxer.is_joined:
             return None
     return Survey(np.sort(times), np.sort(keyframes), digest.hexdigest())
 
@@ -72,3 +72,30 @@ def survey(path: Path, reader: VideoReader, check: Callable[[], None]) -> Survey
 def _add(update: Callable[[memoryview | bytes], None], packet: av.Packet) -> None:
     update(f"{packet.pts} {packet.dts} {packet.duration} {packet.size} {packet.is_discard}".encode())
     update(memoryview(packet))
+
+
+def seconds_of(path: Path) -> float | None:
+    """Return the length of a video. None if it states none, or cannot be read."""
+    with suppress(MediaError, av.FFmpegError), closing(Demuxer(path, reach=0)) as demuxer:
+        return None if demuxer.is_bare else demuxer.length
+    return None
+
+
+def lasts_beyond(path: Path, seconds: float, rate: Fraction | None) -> bool:
+    """Tell whether a video has pictures after `seconds`. A file that is cut off states more than it has.
+
+    `rate` is the frames a second, if this is a bare stream.
+    """
+    with suppress(MediaError, av.FFmpegError), closing(Demuxer(path, reach=0)) as demuxer:
+        if not demuxer.is_bare and (length := demuxer.length):
+            if length <= seconds:
+                return False
+            demuxer.seek(seconds)
+        time, period = 0.0, float(1 / (rate or demuxer.video.guessed_rate or 25))
+        for packet in demuxer.packets:
+            if packet.stream_index == demuxer.video.index:
+                stamp = None if demuxer.is_bare else packet.dts
+                time = time + period if stamp is None else stamp * float(packet.time_base) - demuxer.start
+                if time > seconds:
+                    return True
+    return False

@@ -14,6 +14,7 @@ Item = TypeVar("Item")
 _NUDGE = 0.001  # Seconds between frames that share a timestamp: the least that Matroska can tell apart.
 RESTART = 0.5  # A longer step back starts a new run of timestamps.
 _REORDERED = 4  # Frames that a codec may store ahead of their time.
+_HELD = 0.1  # Seconds.
 _FASTEST_BELIEVED = 480  # A higher rate in a header is usually just the time base.
 
 
@@ -67,6 +68,20 @@ def retimed(frames: Iterable[tuple[Item, float | None, float]], period: float) -
         yield held
 
 
+def slack_at(rate: Fraction) -> float:
+    """Return the seconds by which a part may be wrong for being cut between frames. Beyond that, a frame is cut."""
+    return min(_HELD, 1.1 / rate)
+
+
+def time_of(packet: av.Packet) -> float | None:
+    stamp = packet.dts if packet.pts is None else packet.pts
+    return None if stamp is None else stamp * float(packet.time_base)
+
+
+def end_of(packet: av.Packet) -> float:
+    return (time_of(packet) or 0) + (packet.duration or 0) * float(packet.time_base)
+
+
 def shift(packet: av.Packet, seconds: float) -> None:
     ticks = round(seconds / packet.time_base)
     if packet.pts is not None:
@@ -86,6 +101,8 @@ def typical_rate(stream: av.VideoStream, first_packets: Iterable[av.Packet]) -> 
     average, nominal = (r if r and r <= _FASTEST_BELIEVED else None for r in (stream.average_rate, stream.guessed_rate))
     if not stamps:  # A raw stream's average is only FFmpeg's default.
         rate = nominal or average
+    elif average and nominal and steady and stream.frames and _is_held_later(average, gaps, stream):
+        rate, steady = nominal, False
     elif average:
         rate = nominal if nominal and not steady and average < nominal < 3 * average else average
     elif gaps and stream.time_base:
@@ -95,6 +112,10 @@ def typical_rate(stream: av.VideoStream, first_packets: Iterable[av.Packet]) -> 
         rate = nominal
     rate = Fraction(rate or 25)
     return rate.limit_denominator(1001) or rate, steady
+
+
+def _is_held_later(average: Fraction, gaps: list[int], stream: av.VideoStream) -> bool:
+    return bool(gaps) and 1.2 * average * median(gaps) * (stream.time_base or 1) < 1
 
 
 def fine_time_base(time_base: Fraction) -> Fraction:

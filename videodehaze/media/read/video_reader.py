@@ -14,10 +14,10 @@ from videodehaze.core.orientation import Orientation
 from videodehaze.errors import MediaError, Warn
 from videodehaze.media.picture import FieldOrder, Picture
 from videodehaze.media.read.cropping import Cropper
-from videodehaze.media.read.demuxer import Demuxer
+from videodehaze.media.read.demuxer import Demuxer, still_due
 from videodehaze.media.read.dropped_metadata import ALPHA, dropped_metadata, is_transparent
-from videodehaze.media.read.pipes import StandardInput
-from videodehaze.media.read.timeline import Span, Timed, fine_time_base, retimed, typical_rate
+from videodehaze.media.read.opening import StandardInput
+from videodehaze.media.read.timeline import Span, Timed, end_of, fine_time_base, retimed, slack_at, typical_rate
 from videodehaze.media.reader import DemuxedFrame, Reader
 from videodehaze.media.side_data import display_matrix
 from videodehaze.media.sphere import Sphere
@@ -35,7 +35,7 @@ _MICROSECOND = Fraction(1, 1_000_000)
 class VideoReader(Reader):
     """Times count from the start of the file plus `start`. The first frame is decoded when the reader is made.
 
-    `rate` times the frames of a bare stream, in place of the rate that it states or that FFmpeg assumes.
+    A frame that is held across either end of the part is cut to fit. `rate` times the frames of a bare stream.
     """
 
     _searches = True  # For tracks that begin late.
@@ -79,8 +79,7 @@ class VideoReader(Reader):
     @property
     def opening(self) -> DemuxedFrame:
         """The first picture, without taking it from the iteration."""
-        first = self._first
-        return DemuxedFrame(self._picture(first.item, first.time - self._origin, first.duration))
+        return DemuxedFrame(self._picture(self._first))
 
     def __iter__(self) -> Iterator[DemuxedFrame]:
         sizes: set[tuple[int, int]] = set()
@@ -89,7 +88,7 @@ class VideoReader(Reader):
             if time >= self._limit - EXACT:
                 self._done = True
                 break
-            picture = self._picture(timed.item, time, timed.duration)
+            picture = self._picture(timed)
             if picture.size not in sizes and len(sizes) == 1:
                 self._warn(f"the frame size changes at {time:.2f} s; a video is scaled to its first size throughout")
             sizes.add(picture.size)
@@ -111,7 +110,7 @@ class VideoReader(Reader):
             if packet.stream_index != self.video.index:
                 self._waiting.append(packet)
                 continue
-            time = _end(packet) - self._origin
+            time = end_of(packet) - self._origin
             yield time, self._take_waiting()
             beyond = beyond + 1 if time > self._limit + EXACT else 0
             if beyond > OUT_OF_ORDER:
@@ -127,11 +126,12 @@ class VideoReader(Reader):
             self._source.interrupt()
 
     def close(self) -> None:
-        self.container.close()
+        self._demuxer.close()
 
     def _begin(self, start: float) -> None:
         self._origin = self._demuxer.start + start
         first = self._find_first(start)
+        first = self._first_of_the_part(first) if first and start else first
         if first is None:
             raise MediaError(self._why_no_frames(start))
         if not start:
@@ -164,12 +164,12 @@ class VideoReader(Reader):
         self.length = length if 0 < length < math.inf else None
 
     def _find_first(self, start: float) -> Timed[av.VideoFrame] | None:
-        """Return the first frame at or after `start`."""
+        """Return the frame that is on screen at `start`. Before a video begins, its first frame counts."""
         # Without an index a seek may land after the keyframe that is needed, so it is tried from ever farther back.
         goal, lead = self._demuxer.start + start, 0.0
         seekable = isinstance(self._source, Path) and self._source.is_file() and self.video.start_time is not None
         while seekable and not self._given_rate and start > lead:
-            if self._demuxer.seek(start - lead):
+            if self._demuxer.seek(start - lead, with_subtitles=self._searches):
                 first = self._decode_from_here()
                 if first and first.time <= goal + EXACT:
                     break
@@ -178,15 +178,20 @@ class VideoReader(Reader):
             lead = 4 * lead + 2
         else:
             first = self._decode_from_here()
-        while start and first and self._is_too_early(first, goal):
-            self._waiting = [packet for packet in self._waiting if _end(packet) > goal - 1]
+        while start and first and first.time + first.duration <= goal + EXACT:
+            self._waiting = still_due(self._waiting, goal)
             first = next(self._timed, None)
         if start:
+            self._waiting = still_due(self._waiting, goal)
             self._damaged = 0  # Frames that were skipped, or cut off from their keyframe, are no loss.
         return first
 
-    def _is_too_early(self, frame: Timed[av.VideoFrame], goal: float) -> bool:
-        return frame.time < goal - EXACT
+    def _first_of_the_part(self, shown: Timed[av.VideoFrame]) -> Timed[av.VideoFrame] | None:
+        if shown.time >= self._origin - EXACT:
+            return shown
+        left = shown.time + shown.duration - self._origin
+        is_held = left > slack_at(self._rate) or left >= self._limit - EXACT
+        return Timed(shown.item, self._origin, left) if is_held else next(self._timed, None)
 
     def _decode_from_here(self) -> Timed[av.VideoFrame] | None:
         packets = self._demuxer.packets
@@ -240,7 +245,7 @@ class VideoReader(Reader):
         """Return the packets that are stored after the last picture that is wanted."""
         unfinished = {stream.index for stream in self.tracks if stream.type == "audio"}
         for packet in self._packets:
-            late = _end(packet) - self._origin - self._limit
+            late = end_of(packet) - self._origin - self._limit
             if self._interrupted or late > _INTERLEAVING or not unfinished:
                 break
             if late > 0:
@@ -253,7 +258,10 @@ class VideoReader(Reader):
         packets, self._waiting = self._waiting, []
         return packets
 
-    def _picture(self, frame: av.VideoFrame, time: float, duration: float) -> Picture:
+    def _picture(self, timed: Timed[av.VideoFrame]) -> Picture:
+        frame, time, duration = timed.item, timed.time - self._origin, timed.duration
+        if time + duration > self._limit + slack_at(self._rate):
+            duration = self._limit - time
         if not self._has_alpha and is_transparent(frame):
             self._has_alpha = True
             self._warn(f"dropped: {ALPHA}")
@@ -287,8 +295,3 @@ class VideoReader(Reader):
             problems.append(f"damaged in {damaged} place{'s' * (damaged > 1)}")
         if problems:
             self._warn(f"the file is {', and '.join(problems)}; {self._frames} frames were recovered")
-
-
-def _end(packet: av.Packet) -> float:
-    stamp = packet.dts if packet.pts is None else packet.pts
-    return ((stamp or 0) + (packet.duration or 0)) * float(packet.time_base)

@@ -17,7 +17,9 @@ DEFAULT_PRESET = "veryfast"
 DEFAULT_CRF = {"libx264": 20, "libx264rgb": 20, "libx265": 22, "libvpx-vp9": 28, "libvpx": 10, "libsvtav1": 28}
 
 _ALIASES = {"h264": "libx264", "hevc": "libx265", "h265": "libx265", "vp9": "libvpx-vp9", "av1": "libsvtav1"}
-_HARDWARE = ("nvenc", "qsv", "amf", "vaapi", "videotoolbox", "v4l2m2m", "mf", "vulkan", "rkmpp", "mediacodec")
+_HARDWARE = "amf d3d12va mediacodec mf nvenc oh omx qsv rkmpp v4l2m2m vaapi videotoolbox vulkan".split()  # noqa: SIM905
+_WITHOUT_DELAY = {"nvenc": {"zerolatency": "1", "delay": "0"}, "qsv": {"async_depth": "1"}}
+_AV1_STEPS = 4  # Of AV1's quantiser, which ends at 255, for one of H.264's.
 _X26X = ("libx264", "libx264rgb", "libx265")
 _QUANTISED = ("mjpeg", "mpeg1video", "mpeg2video", "mpeg4")
 _LOSSLESS = ("ffv1", "ffvhuff", "huffyuv", "magicyuv", "utvideo", "rawvideo", "wrapped_avframe", "png", "qtrle")
@@ -157,6 +159,8 @@ def _quality(name: str, settings: Settings) -> dict[str, str]:
         step = str(3 if crf is None else min(31, max(1, round(crf))))
         return {"qmin": step, "qmax": step, "b": "100M", "bt": "1G"}
     level = str(23 if crf is None else min(51, max(1, round(crf))))
+    if name == "av1_amf":
+        level = str(min(255, max(1, round(_AV1_STEPS * (23 if crf is None else crf)))))
     by_maker = {
         "nvenc": {"rc": "vbr", "cq": level},
         "qsv": {"global_quality": level},
@@ -171,7 +175,7 @@ def _quality(name: str, settings: Settings) -> dict[str, str]:
 
 def _speed(name: str, preset: str | None, low_latency: bool) -> dict[str, str]:
     if is_hardware(name):
-        quick = {"zerolatency": "1", "delay": "0"} if low_latency and name.endswith("nvenc") else {}
+        quick = _WITHOUT_DELAY.get(name.rpartition("_")[2], {}) if low_latency else {}
         return quick | ({"preset": preset} if preset else {})
     if name not in DEFAULT_CRF:
         if preset:

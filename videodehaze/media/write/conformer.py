@@ -10,7 +10,7 @@ from videodehaze.errors import Warn
 from videodehaze.media.filter_graph import Filter, FilterChain
 from videodehaze.media.images.extras import Extras
 from videodehaze.media.picture import Picture
-from videodehaze.media.pixel_formats import layout_of, unscalable_tags, working_format
+from videodehaze.media.pixel_formats import layout_of, reformatted, unscalable_tags, working_format
 from videodehaze.media.sphere import PROJECTION
 from videodehaze.media.tone_mapping import mapped_to_srgb, needs_mapping
 from videodehaze.media.write.shape import Shape
@@ -22,7 +22,7 @@ def with_palette(frame: av.VideoFrame) -> av.VideoFrame:
     """Return the frame with a palette made for it; FFmpeg's fixed one turns haze into bands."""
     from PIL import Image
 
-    image = Image.fromarray(frame.to_ndarray(format="rgb24")).quantize(256)
+    image = Image.fromarray(reformatted(frame, format="rgb24").to_ndarray()).quantize(256)
     colors = np.array(image.getpalette(), np.uint8).reshape(-1, 3)
     argb = np.full((256, 4), 255, np.uint8)
     argb[: len(colors), 1:] = colors

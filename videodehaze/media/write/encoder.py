@@ -14,7 +14,7 @@ from videodehaze.errors import MediaError, SettingsError
 from videodehaze.media.containers import container_of
 from videodehaze.media.picture import FULL_RANGE, LIMITED_RANGE, MATRIX_TAGS, Picture
 from videodehaze.media.pixel_formats import layout_of
-from videodehaze.media.stream_info import StreamInfo
+from videodehaze.media.stream_info import LightLevels, StreamInfo
 from videodehaze.media.write.codecs import encoder_options, encoder_threads, is_hardware
 from videodehaze.media.write.conformer import Conformer, with_palette
 from videodehaze.media.write.shape import INTERLACING, Target, choose_encoder, choose_shape
@@ -88,8 +88,8 @@ class VideoEncoder:
         self._last_pts: int | None = None
         self._frames = 0
         options = encoder_options(name, settings, low_latency=low_latency)
-        if first.color.transfer != "sdr":
-            options = traits.light_levels.added_to(options, name)
+        light = LightLevels() if first.color.transfer == "sdr" or self._shape.sdr else traits.light_levels
+        options, self.light_for_the_container = light.added_to(options, name), light.left_by(name)
         try:
             stream = container.add_stream(name, traits.rate, options, time_base=self.time_base)
         except ValueError:

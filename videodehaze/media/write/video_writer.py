@@ -1,6 +1,7 @@
 """Write pictures, and whatever came with them, to a video file or a pipe."""
 
 import logging
+from dataclasses import replace
 from pathlib import Path
 
 import av
@@ -8,15 +9,16 @@ import av
 from videodehaze.errors import Warn
 from videodehaze.media.containers import Container
 from videodehaze.media.picture import Picture
+from videodehaze.media.read.timeline import slack_at
 from videodehaze.media.read.video_reader import VideoReader
 from videodehaze.media.reader import DemuxedFrame
-from videodehaze.media.sphere import Sphere
+from videodehaze.media.sphere import PROJECTION, Sphere
 from videodehaze.media.stream_info import StreamInfo
 from videodehaze.media.write.carry_over import carry_over
 from videodehaze.media.write.conformer import as_video_frame, is_whole_sphere
 from videodehaze.media.write.encoder import VideoEncoder
 from videodehaze.media.write.file_tags import Stamp, finish_tags
-from videodehaze.media.write.sphere_tags import SphereTags
+from videodehaze.media.write.track_tags import TrackTags
 from videodehaze.media.write.tracks import Track
 from videodehaze.settings import Settings
 from videodehaze.system.whole_file import Destination
@@ -53,10 +55,10 @@ class VideoWriter:
         self._kind, self._settings, self._traits = kind, settings, traits
         self._like, self._stamp, self._threads, self._warn = like, stamp, threads, warn
         self._encoder: VideoEncoder | None = None
-        self._has_encoded = False
+        self._last: Picture | None = None
         self._tracks: dict[int, Track] = {}
         self._file = Destination(path)
-        self._sphere = SphereTags(None if self._file.is_stream else path, kind.muxer, warn)
+        self._tags = TrackTags(None if self._file.is_stream else path, kind.muxer, warn)
         options = {"strict": "unofficial"} if kind.muxer == "yuv4mpegpipe" else {}  # Which allows 10 bits.
         if kind.rotates:  # With its index first, a file plays before it has been fetched whole.
             options["movflags"] = _FRAGMENTED if self._file.is_stream else "+faststart"
@@ -70,7 +72,7 @@ class VideoWriter:
         if demuxed.picture:
             picture = as_video_frame(demuxed.picture, demuxed.extras, self._warn) if demuxed.extras else demuxed.picture
             self._output.mux((self._encoder or self.begin(picture)).encode(picture))
-            self._has_encoded = True
+            self._last = picture
         for packet in demuxed.packets:
             if track := self._tracks.get(packet.stream_index):
                 track.write(packet)
@@ -87,7 +89,7 @@ class VideoWriter:
         encoder, self._encoder = self._encoder, None
         try:
             if encoder:
-                self._output.mux(encoder.flush() if self._has_encoded else [])
+                self._output.mux(self._ending(encoder, self._last) if self._last else [])
                 for index, track in self._tracks.items():
                     track.write(None)
                     if track.damaged:
@@ -99,7 +101,14 @@ class VideoWriter:
                 finally:
                     self._file.check()  # Whatever else went wrong followed from this.
         if encoder:
-            self._sphere.write()
+            self._tags.write()
+
+    def _ending(self, encoder: VideoEncoder, last: Picture) -> list[av.Packet]:
+        """Where a format has no durations, a last frame that is held lasts only if it comes again at its end."""
+        held = last.duration - 1 / self._traits.rate
+        if self._kind.muxer not in ("mpegts", "flv") or held <= slack_at(self._traits.rate):
+            return encoder.flush()
+        return encoder.encode(replace(last, timestamp=last.timestamp + held)) + encoder.flush()
 
     def begin(self, first: Picture) -> VideoEncoder:
         """Set up the streams for pictures like this one. `write` does so by itself."""
@@ -111,7 +120,10 @@ class VideoWriter:
                 self._like, self._output, encoder.stream, self._kind, self._warn, streamed=self._file.is_stream
             )
         sphere = self._traits.sphere or (Sphere() if not self._like and is_whole_sphere(first) else None)
-        self._sphere.plan(sphere, encoder.stream, self._settings.view)
+        if sphere and self._settings.view == "side-by-side":
+            sphere = None
+            self._warn(f"dropped: {PROJECTION}")
+        self._tags.plan(encoder.stream, sphere, encoder.light_for_the_container)
         finish_tags(self._output, self._kind, self._stamp)
         self._output.start_encoding()  # This settles the time bases, which the tracks need.
         self._encoder = encoder

@@ -3,7 +3,6 @@
 Each plane is handed to OpenCV as if it were a grey image. That leaves it only the decompression, which it gets right.
 """
 
-from contextlib import suppress
 from itertools import accumulate
 
 import numpy as np
@@ -12,6 +11,7 @@ from PIL.ExifTags import Base as Tag
 from PIL.TiffImagePlugin import COMPRESSION_INFO
 
 from videodehaze.errors import MediaError, Warn
+from videodehaze.media.images.extras import decoded_by_opencv
 from videodehaze.media.images.tiff.directory import tiff_file, values
 
 WHITE_IS_ZERO, BLACK_IS_ZERO, RGB, CMYK = 0, 1, 2, 5
@@ -94,8 +94,6 @@ def _plane(data: bytes, tags: Image.Exif, index: int, planes: int) -> np.ndarray
 
 
 def _strips(strips: list[memoryview], tags: Image.Exif, shape: tuple[int, int, int], rows: int) -> np.ndarray:
-    from videodehaze.core.opencv import cv2
-
     grey: dict[int, object] = {
         Tag.ImageLength: shape[0],
         Tag.ImageWidth: shape[1] * shape[2],
@@ -107,12 +105,7 @@ def _strips(strips: list[memoryview], tags: Image.Exif, shape: tuple[int, int, i
         Tag.StripOffsets: tuple(accumulate(map(len, strips[:-1]), initial=0)),
         Tag.StripByteCounts: tuple(map(len, strips)),
     }
-    pixels, file = None, tiff_file(grey, strips, tags.endian or "<")
-    with suppress(cv2.error):
-        pixels = cv2.imdecode(np.frombuffer(file, np.uint8), cv2.IMREAD_UNCHANGED)
-    if pixels is None:
-        raise ValueError("its pixels cannot be decoded")
-    pixels = pixels.reshape(shape)
+    pixels = decoded_by_opencv(tiff_file(grey, strips, tags.endian or "<")).reshape(shape)
     if tags.get(Tag.Predictor) == _DIFFERENCES and tags.get(Tag.Compression) in (_LZW, _DEFLATE, _OLD_DEFLATE):
         return pixels.cumsum(axis=1, dtype=pixels.dtype)
     return pixels

@@ -1,4 +1,4 @@
-"""Mark a video as 360-degree. PyAV cannot hand these tags to a muxer, so they are put into the finished file.
+"""Add the 360-degree tags and HDR10's light levels to a finished file, since PyAV cannot hand them to a muxer.
 
 The video track's name is padded beforehand, and the tags take the place of the padding. So nothing else has to move.
 """
@@ -14,54 +14,71 @@ from av.stream import Stream
 from videodehaze.errors import Warn
 from videodehaze.media import matroska
 from videodehaze.media.sphere import PROJECTION, Sphere
+from videodehaze.media.stream_info import LightLevels
 
 _NAME_TAGS = {"mp4": "handler_name", "mov": "handler_name", "matroska": "title", "webm": "title"}
-_ROOM = 160
+_ROOM = 160  # MOV counts the length of the name in one byte.
+_MATROSKA_ROOM = 400
 _MATROSKA_HEAD = 1 << 20
 _SAMPLE_ENTRY = 78  # Bytes of a video's sample entry before its boxes.
 _CRC, _VOID, _NAME, _STEREO_MODE = 0xBF, 0xEC, 0x536E, 0x53B8
 _PROJECTION, _PROJECTION_TYPE, _PROJECTION_PRIVATE, _YAW = 0x7670, 0x7671, 0x7672, 0x7673
+_COLOUR, _MAX_CLL, _MASTERING = 0x55B0, 0x55BC, 0x55D0
 
 
-class SphereTags:
+class TrackTags:
     """`path` None is a pipe, which cannot be changed afterwards."""
 
     def __init__(self, path: Path | None, muxer: str, warn: Warn) -> None:
         self._path, self._muxer, self._warn = path, muxer, warn
         self._sphere: Sphere | None = None
+        self._light = LightLevels()
 
-    def plan(self, sphere: Sphere | None, video: Stream, view: str) -> None:
+    def plan(self, video: Stream, sphere: Sphere | None, light: LightLevels) -> None:
         """Call this before the file's header is written."""
-        if sphere and self._path and (tag := _NAME_TAGS.get(self._muxer)) and view != "side-by-side":
+        tag = _NAME_TAGS.get(self._muxer)
+        if not self._path or not tag:
+            for what in [PROJECTION] * bool(sphere) + ["HDR10's light levels"] * bool(light):
+                self._warn(f"dropped: {what}")
+        elif sphere or light:
             name = video.metadata.get(tag, "" if tag == "title" else "VideoHandler")
-            # MOV counts the length of the name in one byte.
-            video.metadata[tag] = name.encode()[: 255 - _ROOM].decode(errors="ignore") + " " * _ROOM
-            self._sphere = sphere
-        elif sphere:
-            self._warn(f"dropped: {PROJECTION}")
+            room = _MATROSKA_ROOM if tag == "title" else _ROOM
+            video.metadata[tag] = name.encode()[: 255 - _ROOM].decode(errors="ignore") + " " * room
+            self._sphere, self._light = sphere, light
 
     def write(self) -> None:
         """Call this once the file is closed."""
-        if self._sphere and self._path:
+        if self._path and (self._sphere or self._light):
             with self._path.open("r+b") as file:
                 if _NAME_TAGS[self._muxer] == "title":
-                    _add_to_matroska(file, self._sphere)
+                    _add_to_matroska(file, self._sphere, self._light)
                 else:
-                    _add_to_mp4(file, self._sphere, is_quicktime=self._muxer == "mov")
+                    tags = _sphere_boxes(self._sphere) + _light_boxes(self._light)
+                    _add_to_mp4(file, tags, is_quicktime=self._muxer == "mov")
 
 
 def _mapping(sphere: Sphere) -> bytes:
     return struct.pack(">8xI", sphere.padding) if sphere.is_cube_map else struct.pack(">4x4I", *sphere.bounds)
 
 
-def _add_to_mp4(file: BinaryIO, sphere: Sphere, *, is_quicktime: bool) -> None:
+def _sphere_boxes(sphere: Sphere | None) -> bytes:
+    if not sphere:
+        return b""
     mapping = _box(b"cbmp" if sphere.is_cube_map else b"equi", _mapping(sphere))
     projection = _box(b"proj", _box(b"prhd", struct.pack(">4x3i", *sphere.pose)) + mapping)
     tags = _box(b"sv3d", _box(b"svhd", bytes(4) + b"videodehaze\0") + projection)
     if sphere.stereo:
         tags = _box(b"st3d", struct.pack(">4xB", 1 if sphere.stereo == "top_bottom" else 2)) + tags
-    tags += _box(b"free", bytes(_ROOM - len(tags) - 8))
+    return tags
 
+
+def _light_boxes(light: LightLevels) -> bytes:
+    mastering = _box(b"mdcv", struct.pack(">8H2I", *light.coded_mastering())) if light.mastering else b""
+    return mastering + (_box(b"clli", struct.pack(">2H", *light.content)) if light.content else b"")
+
+
+def _add_to_mp4(file: BinaryIO, tags: bytes, *, is_quicktime: bool) -> None:
+    tags += _box(b"free", bytes(_ROOM - len(tags) - 8))
     media = _find(file, (0, file.seek(0, 2)), b"moov", b"trak", b"mdia")
     handler, information = _find(file, media, b"hdlr"), _find(file, media, b"minf")
     table = _find(file, information, b"stbl")
@@ -104,7 +121,7 @@ def _find(file: BinaryIO, within: tuple[int, int], *path: bytes) -> tuple[int, i
     return within
 
 
-def _add_to_matroska(file: BinaryIO, sphere: Sphere) -> None:
+def _sphere_elements(sphere: Sphere) -> bytes:
     fields = [
         (_PROJECTION_TYPE, b"\2" if sphere.is_cube_map else b"\1"),
         (_PROJECTION_PRIVATE, _mapping(sphere)),
@@ -113,19 +130,36 @@ def _add_to_matroska(file: BinaryIO, sphere: Sphere) -> None:
     tags = matroska.element(_PROJECTION, b"".join(matroska.element(*field) for field in fields))
     if sphere.stereo:
         tags += matroska.element(_STEREO_MODE, b"\3" if sphere.stereo == "top_bottom" else b"\1")
+    return tags
 
+
+def _light_elements(light: LightLevels) -> bytes:
+    tags = b"".join(matroska.element(_MAX_CLL + at, nits.to_bytes(2)) for at, nits in enumerate(light.content or ()))
+    if light.mastering:
+        *points, least, most = light.mastering
+        fields = enumerate([*points, most, least], _MASTERING + 1)
+        tags += matroska.element(_MASTERING, b"".join(matroska.element(n, struct.pack(">d", x)) for n, x in fields))
+    return tags
+
+
+def _add_to_matroska(file: BinaryIO, sphere: Sphere | None, light: LightLevels) -> None:
     data = bytearray(head := file.read(_MATROSKA_HEAD))
     tracks = matroska.find(head, matroska.SEGMENT, matroska.TRACKS)
     start, end = matroska.find(head, matroska.SEGMENT, matroska.TRACKS, matroska.TRACK)
     track = b""
     for name, begins, content, stop in matroska.elements(head, start, end):
         if name == matroska.VIDEO:
-            parts = matroska.elements(head, content, stop)
-            kept = b"".join(head[a:b] for part, a, _, b in parts if part not in (_PROJECTION, _STEREO_MODE))
+            parts = {part: (head[a:c], head[b:c]) for part, a, b, c in matroska.elements(head, content, stop)}
+            tags = b""
+            if light:
+                tags += matroska.element(_COLOUR, parts.pop(_COLOUR, (b"", b""))[1] + _light_elements(light))
+            if sphere:
+                tags += _sphere_elements(sphere)
+            kept = b"".join(whole for part, (whole, _) in parts.items() if part not in (_PROJECTION, _STEREO_MODE))
             track += matroska.element(name, kept + tags)
         elif name != _NAME:
             track += head[begins:stop]
-        elif title := head[content : stop - _ROOM]:
+        elif title := head[content : stop - _MATROSKA_ROOM]:
             track += matroska.element(name, title)
     spare = end - start - len(track) - len(matroska.element(_VOID, b""))
     data[start:end] = track + matroska.element(_VOID, bytes(spare))

@@ -1,6 +1,6 @@
-"""Run each command once, as a user on Windows would. `run.py` starts this under Wine; it also runs on Windows itself.
+"""Run each command once, as a user would. `lowest.py` and `windows.py` start this; it also runs on Windows itself.
 
-python tests/windows/checks.py [CHECK ...]
+python tests/installs/checks.py [CHECK ...]
 """
 
 import asyncio
@@ -83,6 +83,12 @@ def is_dehazed(image):
     return np.abs(np.asarray(image, float) - fog(np.shape(image)[1::-1])).mean() > 5
 
 
+def texts():
+    for command in "", "app", "compare", "config", "convert", "live", "scan", "serve":
+        assert b"Usage: " in run(*command.split(), "--help")
+    assert b"strength" in run("config")
+
+
 def short_video():
     run("convert", film("short.mp4", 2), "-o", "out.mp4")
     result = frames("out.mp4")
@@ -134,7 +140,7 @@ def scan():
 
 def compare():
     Image.fromarray(fog((320, 180))).save("山.png")
-    assert b"--method gf" in run("compare", "山.png", "--methods", "gf", "-o", "report.html")
+    assert b"--method gf" in run("compare", "山.png", "--methods", "gf,dcp", "-o", "report.html", "-o", "sheet.png")
 
 
 def serve():
@@ -186,7 +192,8 @@ def app():
 
 
 CHECKS = {
-    each.__name__: each for each in (short_video, photo, long_video, pipes, folder, live, scan, compare, serve, app)
+    each.__name__: each
+    for each in (texts, short_video, photo, long_video, pipes, folder, live, scan, compare, serve, app)
 }
 
 

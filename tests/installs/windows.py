@@ -8,18 +8,19 @@ import os
 import shutil
 import subprocess
 import sys
-import tomllib
 from pathlib import Path
 
-ROOT = Path(__file__).resolve().parents[2]
+from lowest import ROOT, requirements
+
 HOME = ROOT / "build/windows"
 BASE, VENV = HOME / "python", HOME / "venv"
 PACKAGES = VENV / "Lib/site-packages"
 VERSION = "3.12"
 # Wine 8 lacks functions that NumPy needs, so the C runtime is the one that comes with Python.
 WINE = {"WINEPREFIX": str(HOME / "wine"), "WINEDEBUG": "-all", "WINEDLLOVERRIDES": "mscoree=;mshtml=;ucrtbase=n,b"}
-# pip judges markers by this machine, and so overlooks colorama. Later releases of typer fail under Wine 8.
-FOR_WINE = ["colorama", "typer==0.16.*"]
+# pip judges markers by this machine, and so overlooks colorama. The releases of typer that are allowed fail under
+# Wine 8, so an older one stands in, with a click that suits it.
+FOR_WINE = ["colorama", "typer==0.16.*", "click<8.2"]
 
 
 def wine(*words: object) -> int:
@@ -32,19 +33,6 @@ def wine(*words: object) -> int:
     return process.returncode
 
 
-def requirements() -> list[str]:
-    """Return what `pip install ".[all]"` installs."""
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-
-    def expanded(requirement: str) -> list[str]:
-        if not requirement.startswith("videodehaze["):
-            return [requirement]
-        extras = requirement.removeprefix("videodehaze[").removesuffix("]").split(",")
-        return [each for name in extras for inner in project["optional-dependencies"][name] for each in expanded(inner)]
-
-    return [*project["dependencies"], *expanded("videodehaze[all]")]
-
-
 def set_up() -> None:
     if not (BASE / "python.exe").exists():
         create = ["micromamba", "create", "--yes", "--quiet", "--prefix", BASE, "--channel", "conda-forge"]
@@ -52,7 +40,8 @@ def set_up() -> None:
         (BASE / "DLLs/_wmi.pyd").unlink(missing_ok=True)  # It crashes under Wine 8, and Python can do without it.
     if not PACKAGES.exists() and wine(BASE / "python.exe", "-m", "venv", "--without-pip", VENV):
         sys.exit("Windows' Python does not start under this Wine")
-    wanted, note = [*requirements(), *FOR_WINE], VENV / "requirements.txt"
+    wanted = [each for each in requirements("all") if not each.startswith("typer")] + FOR_WINE
+    note = VENV / "requirements.txt"
     if not note.exists() or note.read_text().splitlines() != wanted:
         platform = ["--platform", "win_amd64", "--python-version", VERSION, "--only-binary=:all:", "--no-compile"]
         install = [sys.executable, "-m", "pip", "install", "--quiet", "--upgrade", "--target", PACKAGES]
