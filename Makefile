@@ -47,6 +47,7 @@ lint: $(VENV)/.installed-dev
 bench: $(VENV)/.installed-dev
 	$(RUN) benchmarks/speed.py $(ARGS)
 	$(RUN) benchmarks/startup.py
+	$(RUN) benchmarks/transcode.py
 	$(RUN) benchmarks/release.py
 
 clean:

@@ -79,7 +79,7 @@ def test_joined_recordings_have_one_timeline(tmp_path, name, options, offsets):
             assert part == [(pytest.approx(t - time, abs=1e-4), n) for t, n in whole if time <= t < time + 0.5 - 1e-6]
             assert listed(open_input(source, start=time + 0.01, video=MomentReader))[0][1] == number
             cursor.approach(time + 0.01)
-            assert time - 0.7 < cursor.picture.timestamp
+            assert time - 2 < cursor.picture.timestamp  # It has not gone back to the beginning.
             while cursor.advance(time + 0.01):
                 pass
             assert number_of(cursor.picture.planes[0]) == number

@@ -10,13 +10,11 @@ from typing import Annotated, TextIO
 
 import typer
 
-from videodehaze.cli.files import ClusterAddress, InputRate, Inputs, Jobs, counted, path_of, stop_gently_once
+from videodehaze.cli.files import ClusterAddress, InputRate, Inputs, Jobs, counted, loading, path_of, stop_gently_once
 from videodehaze.cli.messages import printable, say
 from videodehaze.cli.options import with_settings
 from videodehaze.cli.progress import FilesProgress, ProgressBar
 from videodehaze.errors import MediaError, SettingsError
-from videodehaze.files.batch.plan import Search
-from videodehaze.files.batch.scan import find_sources, in_order, scan_files
 from videodehaze.files.scan.page import write_page
 from videodehaze.files.scan.report import (
     WITH_EFFECT,
@@ -28,7 +26,6 @@ from videodehaze.files.scan.report import (
     write_json,
 )
 from videodehaze.files.scan.task import ScanOptions
-from videodehaze.media.write.outputs import writing
 from videodehaze.settings import Settings
 from videodehaze.system.whole_file import WholeFile
 
@@ -46,6 +43,11 @@ def run_scan(
     overwrite: bool,
 ) -> bool:
     """Return whether every file could be read. Whatever is wrong with a target is found before the work begins."""
+    with loading():
+        from videodehaze.files.batch.plan import Search
+        from videodehaze.files.batch.scan import find_sources, in_order
+        from videodehaze.media.write.outputs import writing
+
     began, search = time.monotonic(), Search()
     writers = {target: _writer_for(target) for target in targets}
     options = replace(options, thumbnails=write_page in writers.values())
@@ -60,7 +62,7 @@ def run_scan(
             path = files[target].path
             with writing(target), path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
                 write(reports, file)
-    _summarise(reports, search, time.monotonic() - began)
+    _summarise(reports, search.passed_over(), time.monotonic() - began)
     return not any(report.error for report in reports)
 
 
@@ -71,6 +73,8 @@ def _writer_for(target: Path) -> _Writer:
 
 
 def _scan(sources: Sequence[Path], options: ScanOptions, at_once: int, cluster: str | None) -> list[ScanReport]:
+    from videodehaze.files.batch.scan import scan_files
+
     reports = []
     with ProgressBar("scanning") as bar:
         progress = FilesProgress(sources, bar)
@@ -95,9 +99,9 @@ def _print(report: ScanReport) -> None:
         print(f"  {describe_cuts(report.cuts)}", flush=True)
 
 
-def _summarise(reports: Sequence[ScanReport], search: Search, seconds: float) -> None:
-    if kinds := search.passed_over():
-        say(f"passed over: {kinds}")
+def _summarise(reports: Sequence[ScanReport], passed_over: str, seconds: float) -> None:
+    if passed_over:
+        say(f"passed over: {passed_over}")
     failed = [report for report in reports if report.error]
     for report in failed:
         say(f"failed: {report.file}: {report.error}")
