@@ -150,8 +150,9 @@ def test_the_page_begins_with_the_pictures_at_their_time_in_the_file(compare, tm
 
 def test_the_command_of_a_method_spells_a_lut_and_rectangles(compare, tmp_path):
     (tmp_path / "Log.cube").write_text("LUT_1D_SIZE 2\n0 0 0\n0.5 0.5 0.5\n")
+    write_video(tmp_path / "in.mkv", [hazy_scene(48, 64, 0)[0]])
     plain, graded = (
-        compare(f"hazy.png --methods gf --json {flags}").json["results"]
+        compare(f"in.mkv --methods gf --json {flags}").json["results"]
         for flags in ("", "--lut Log.cube --exclude 0,0,0.1,0.1+0.9,0.9,0.1,0.1")
     )
     assert graded[0]["luminance"] == pytest.approx(plain[0]["luminance"] / 2, abs=1)

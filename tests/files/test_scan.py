@@ -189,7 +189,7 @@ def test_a_folder_gives_three_reports_in_which_names_stay_text(typed, tmp_path, 
 
     page = (tmp_path / "a.html").read_text()
     assert re.findall(r'href="#(.*?)"', page.partition("<section")[0]) == ["file-0", "file-3"]
-    assert (name in unescape(page), "<img src=x" in page, page.count("<svg")) == (True, False, 2)
+    assert (name in unescape(page), "<img src=x" in page, page.count('class="plot"')) == (True, False, 2)
     pictures = [base64.b64decode(data) for data in re.findall(r'src="data:image/jpeg;base64,(.*?)"', page)]
     assert [Image.open(io.BytesIO(data)).size for data in pictures] == [(240, 135)] * 2
     assert page.count("<img") == 2

@@ -11,6 +11,10 @@ _TS_PACKETS = (188, 192, 204)
 _NO_HEADER = ("mpegts", "mpeg", "dhav")  # Their length is a guess from the last timestamp, which may have jumped.
 
 
+def cut_off(seconds: float, whole: float) -> str:
+    return f"cut off after {seconds:.1f} of its {whole:.1f} seconds"
+
+
 class Losses:
     """Show it every packet. `promised` is the end of the video by the header, in seconds."""
 

@@ -18,6 +18,7 @@ from videodehaze.media.read.demuxer import Demuxer, still_due
 from videodehaze.media.read.dropped_metadata import ALPHA, dropped_metadata, is_transparent
 from videodehaze.media.read.opening import StandardInput
 from videodehaze.media.read.timeline import Span, Timed, end_of, fine_time_base, retimed, slack_at, typical_rate
+from videodehaze.media.read.truncation import cut_off
 from videodehaze.media.reader import DemuxedFrame, Reader
 from videodehaze.media.side_data import display_matrix
 from videodehaze.media.sphere import Sphere
@@ -288,7 +289,7 @@ class VideoReader(Reader):
         damaged, missing = self._damaged + losses.packets, 0 if self._done else losses.seconds
         if missing:
             whole = losses.promised - max(0, self._demuxer.start)
-            problems.append(f"cut off after {whole - missing:.1f} of its {whole:.1f} seconds")
+            problems.append(cut_off(whole - missing, whole))
         elif losses.ends_inside_a_packet and not self._done:
             problems.append("cut off")
         if damaged > _DAMAGED_BY_A_CUT * len(problems):
