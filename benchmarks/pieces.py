@@ -22,7 +22,7 @@ import av
 from clips import CONVERT, RATE, add_clip_options, cost_of, looped
 
 from videodehaze.files.cluster import WORKER_OPTIONS
-from videodehaze.files.convert.pieces.seams import Note
+from videodehaze.files.convert.pieces.seams import PieceInfo
 
 KILLS = 3
 
@@ -108,7 +108,7 @@ def _note_pieces(folder, made):
     with suppress(FileNotFoundError):  # The run has just ended.
         for path in folder.glob(".*.pieces/*.piece"):
             if (key := (path.name, path.stat().st_mtime_ns)) not in made:
-                made[key] = Note.of(path).stats.frames / RATE
+                made[key] = PieceInfo.of(path).stats.frames / RATE
 
 
 def _in_work(folder):

@@ -1,59 +1,84 @@
-"""Time `videodehaze convert` beside a plain transcode by the ffmpeg program, with the same encoder settings.
+"""Time `videodehaze convert` beside an earlier release, and beside the ffmpeg program with the same encoder settings.
 
-Each runs as a process of its own, start-up included. A picture with its contrast restored takes more work to encode,
-so `--result` also times the plain transcode on the dehazed video, which shows how much of the difference that is.
+Each runs as a process of its own, start-up included. A picture with its contrast restored takes more work to encode, so
+ffmpeg transcodes the dehazed video. Needs git and this clone's history.
 """
 
 import argparse
+import io
+import os
 import shutil
+import subprocess
 import sys
+import tarfile
 import tempfile
 from pathlib import Path
 
 from clips import CONVERT, RATE, add_clip_options, cost_of, looped
+from targets import print_targets
 
 from videodehaze import Settings
 from videodehaze.media.write.codecs import encoder_options
 
+ROOT = Path(__file__).resolve().parents[1]
+TIMES = {20: 1.1, 100: 1.05}  # Over ffmpeg's, by the video's length.
+MEGABYTES = 650  # On two cores.
+
+
+def compare(seconds, release, options):
+    """Print the costs for a video of this length, and return them as rows of targets."""
+    source = looped(options.clip, ".", seconds, options.size)
+    chosen = {name: value for name in ("preset", "crf") if (value := getattr(options, name))}
+    encoding = [word for name, value in encoder_options("libx264", Settings(**chosen)).items() for word in (f"-{name}", value)]
+    flags = [f"--{name}={value}" for name, value in chosen.items()]
+
+    def convert(tree, *extra):
+        os.environ["PYTHONPATH"] = str(tree)
+        return cost_of(*CONVERT, source, "-o", "dehazed.mp4", "--overwrite", *flags, *extra)
+
+    def ffmpeg():
+        output = "-c:v", "libx264", *encoding, "-movflags", "+faststart", "plain.mp4"
+        return cost_of("ffmpeg", "-v", "error", "-nostdin", "-y", "-i", "dehazed.mp4", *output)
+
+    for tree in release, ROOT:
+        subprocess.run([sys.executable, "-m", "compileall", "-q", tree / "videodehaze"], check=True)
+        convert(tree, "--duration", "0.1")  # Compiles the kernels, if they are not cached.
+    rounds = [(convert(release), convert(ROOT), ffmpeg()) for _ in range(options.rounds)]
+    then, now, plain = (min(costs, key=lambda cost: cost.seconds) for costs in zip(*rounds, strict=True))
+    title = "{:g} s of {}x{}".format(seconds, *options.size)
+    print(f"{title:22} {'wall':>8} {'CPU':>8} {'fps':>6} {'memory':>8} {'ratio':>6}")
+    for name, cost in (options.commit, then), ("convert", now), ("ffmpeg", plain):
+        print(
+            f"{name:22} {cost.seconds:6.1f} s {cost.cpu_seconds:6.1f} s {seconds * RATE / cost.seconds:6.1f} "
+            f"{cost.megabytes:5.0f} MB {cost.seconds / plain.seconds:6.2f}"
+        )
+    rows = [(f"{title}: megabytes at the peak", now.megabytes, MEGABYTES)]
+    if seconds in TIMES:
+        rows.append((f"{title}: the time over ffmpeg's", now.seconds / plain.seconds, TIMES[seconds]))
+    return rows
+
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    add_clip_options(parser, seconds=100)
-    parser.add_argument("--rounds", type=int, default=3, help="runs of each, in turn; the fastest counts")
-    parser.add_argument("--result", action="store_true", help="also transcode the dehazed video")
+    add_clip_options(parser, seconds=None)
+    parser.add_argument("--commit", default="45a18bb", help="the release")
+    parser.add_argument("--rounds", type=int, default=1, help="runs of each, in turn; the fastest counts")
     parser.add_argument("--preset", help="the encoder's preset, if not the default")
     parser.add_argument("--crf", help="the encoder's quality, if not the default")
     options = parser.parse_args()
+    options.clip = os.path.abspath(options.clip)
     if not shutil.which("ffmpeg"):
         sys.exit("this benchmark needs the ffmpeg program")
-    encoding = encoder_options("libx264", Settings(preset=options.preset, crf=options.crf))
-    flags = [f"--{name}={value}" for name in ("preset", "crf") if (value := getattr(options, name))]
-
-    with tempfile.TemporaryDirectory() as folder:
-        source, dehazed = looped(options.clip, folder, options.seconds, options.size), Path(folder, "dehazed.mp4")
-
-        def plain(video):
-            words = [word for name, value in encoding.items() for word in (f"-{name}", value)]
-            output = "-c:v", "libx264", *words, "-movflags", "+faststart", Path(folder, "plain.mp4")
-            return cost_of("ffmpeg", "-v", "error", "-nostdin", "-y", "-i", video, *output)
-
-        def convert(*extra):
-            return cost_of(*CONVERT, source, "-o", dehazed, "--overwrite", *flags, *extra)
-
-        convert("--duration", "0.1")  # Compiles the kernels, if they are not cached.
-        runs = {"ffmpeg": lambda: plain(source), "convert": convert}
-        if options.result:
-            runs["ffmpeg on the result"] = lambda: plain(dehazed)
-        rounds = [[run() for run in runs.values()] for _ in range(options.rounds)]
-
-    best = [min(costs, key=lambda cost: cost.seconds) for costs in zip(*rounds, strict=True)]
-    print("{:g} s of {}x{}, libx264 {}".format(options.seconds, *options.size, encoding))
-    print(f"{'':22} {'wall':>8} {'CPU':>8} {'fps':>6} {'memory':>8} {'ratio':>6}")
-    for name, cost in zip(runs, best, strict=True):
-        print(
-            f"{name:22} {cost.seconds:6.1f} s {cost.cpu_seconds:6.1f} s {options.seconds * RATE / cost.seconds:6.1f} "
-            f"{cost.megabytes:5.0f} MB {cost.seconds / best[0].seconds:6.2f}"
-        )
+    archive = subprocess.run(["git", "-C", ROOT, "archive", options.commit, "videodehaze"], capture_output=True)
+    if archive.returncode:
+        sys.exit(f"error: this clone does not have the commit {options.commit}")
+    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(release := Path(folder, "release"), filter="data")
+        os.chdir(folder)
+        lengths = [options.seconds] if options.seconds else TIMES
+        rows = [row for seconds in lengths for row in compare(seconds, release, options)]
+        os.chdir(ROOT)
+    print_targets(rows)
 
 
 if __name__ == "__main__":

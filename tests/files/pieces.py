@@ -14,26 +14,29 @@ from videodehaze.media.stream_info import LightLevels
 
 WHOLE = math.inf
 
-# The command line, with pieces of that many seconds and two processes that make them.
+# The command line, with pieces of that many seconds and two workers that make them: threads, or else child processes.
 _SHORTENED = """
 import dataclasses, sys
 from videodehaze.cli import main
 from videodehaze.files.convert.job import Options
 checked, seconds = Options.checked, float(sys.argv.pop(1))
-Options.checked = lambda *a, **k: dataclasses.replace(checked(*a, **k), piece_seconds=seconds, lanes=2)
+if sys.argv.pop(1) == "True":
+    from videodehaze.files.convert.pieces import pool
+    pool._MOST_THREADS = 1
+Options.checked = lambda *a, **k: dataclasses.replace(checked(*a, **k), piece_seconds=seconds, workers=2)
 main()
 """
 
 
-def command(piece_seconds, *arguments):
-    return [sys.executable, "-c", _SHORTENED, str(piece_seconds), "convert", *map(str, arguments)]
+def command(piece_seconds, *arguments, in_children=False):
+    return [sys.executable, "-c", _SHORTENED, str(piece_seconds), str(in_children), "convert", *map(str, arguments)]
 
 
 def job(source, target, piece_seconds=1, *, start=0.0, duration=None, overwrite=False, **settings):
     """Lossless, so that outputs can be compared exactly."""
     settings = Settings(**{"method": "gf", "analysis_size": 32, "smoothing": 0, "crf": 0, **settings})
     options = Options(
-        settings=settings, start=start, duration=duration, overwrite=overwrite, piece_seconds=piece_seconds, lanes=1
+        settings=settings, start=start, duration=duration, overwrite=overwrite, piece_seconds=piece_seconds, workers=1
     )
     return Job(source, target, options)
 

@@ -10,7 +10,7 @@ import pytest
 
 from tests.files.media import X264, cli, ffmpeg, names, needs_ffmpeg, probe, raw
 from tests.files.pieces import WHOLE, run
-from videodehaze import __version__, convert
+from videodehaze import DehazeError, __version__, convert
 
 pytestmark = needs_ffmpeg
 
@@ -79,7 +79,7 @@ def test_a_record_of_numbered_images_covers_those_that_were_written(tmp_path, cl
 @pytest.mark.parametrize(
     ("text", "status", "message"),
     [
-        ('{"record_version": 2}', 2, "does not know"),
+        ('{"record_version": 3}', 2, "does not know"),
         ('{"record_version": 1, "settings": []}', 2, "lacks its settings"),
         ('{"record_version": 1, "settings": {}, "options": {"start": [1]}}', 2, "start must be a time"),
         ('{"record_version": 1, "version": "0.0", "settings": {}, "options": {}}', 0, "the result may differ"),
@@ -125,3 +125,14 @@ def test_without_o_each_output_lies_beside_its_input(typed, tmp_path, clear_clip
     assert sorted({*names(tmp_path)} - {*before}) == made.split()
     assert "0 done, 2 skipped, 0 failed" in typed("convert a.mp4 a-dehazed.mp4 trip trip-dehazed").err
     assert (typed("convert -").status, typed("convert b.MOV").status) == (2, 1)
+
+
+def test_the_record_of_a_replaced_output_goes_and_another_file_of_its_name_stays(tmp_path, clear_clip):
+    (tmp_path / "b.mp4.json").write_text('{"notes": "precious"}')
+    convert(clear_clip, tmp_path / "a.mp4", duration=0.1, record=True)
+    with pytest.raises(DehazeError, match="no frame after"):
+        convert(clear_clip, tmp_path / "a.mp4", start=99, overwrite=True)
+    assert names(tmp_path) == ["a.mp4", "a.mp4.json", "b.mp4.json"]
+    for name in ("a.mp4", "b.mp4"):
+        convert(clear_clip, tmp_path / name, duration=0.2, overwrite=True)
+    assert names(tmp_path) == ["a.mp4", "b.mp4", "b.mp4.json"]

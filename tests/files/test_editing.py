@@ -31,7 +31,7 @@ def thinning_fog(tmp_path_factory, passing_fog):
 
 @pytest.mark.parametrize(("method", "piece_seconds"), [("auto", WHOLE), ("gf", WHOLE), ("auto", 0.1)])
 def test_a_trial_equals_the_export(tmp_path, thinning_fog, method, piece_seconds, monkeypatch):
-    monkeypatch.setattr("videodehaze.files.convert.pieces.plan._WARMINGS_A_PIECE", 0)
+    monkeypatch.setattr("videodehaze.files.convert.pieces.plan._PREROLLS_A_PIECE", 0)
     monkeypatch.setattr("videodehaze.files.convert.pieces.plan._FEWEST_FRAMES", 2)
     settings = {"method": method, "smoothing": 1, "analysis_size": 240}
     whole = pictures(run(thinning_fog, tmp_path / "whole.mkv", WHOLE, **settings).output)[13:]

@@ -11,8 +11,7 @@ import pytest
 from tests.files.media import ffmpeg, hazy, names, needs_ffmpeg, tone
 from tests.files.pieces import WHOLE, all_but_pixels, decibels, pictures, run
 from videodehaze import DehazeError, Dehazer
-from videodehaze.files.convert.pieces import encode as making
-from videodehaze.files.convert.pieces import seams as notes
+from videodehaze.files.convert.pieces import encode, seams
 from videodehaze.files.convert.pieces.plan import choose_cuts
 from videodehaze.media.read.survey import Survey
 from videodehaze.media.read.video_reader import VideoReader
@@ -41,8 +40,8 @@ def open_gop(tmp_path_factory):
 def both_ways(tmp_path, caplog, monkeypatch):
     """Convert in one piece and in several, and compare all but the pixels, whose PSNR by frame is returned."""
     caplog.set_level(logging.INFO, "videodehaze")
-    made, writer = set(), making.PieceWriter
-    monkeypatch.setattr(making, "PieceWriter", lambda path: made.add(path) or writer(path))
+    made, writer = set(), encode.PieceWriter
+    monkeypatch.setattr(encode, "PieceWriter", lambda path: made.add(path) or writer(path))
 
     def convert(source, extension, *, is_cut=True, mends=False, piece_seconds=0.8, **options):
         folder = tmp_path / "out"
@@ -150,7 +149,7 @@ def test_seams_cannot_be_seen(tmp_path, both_ways, method):
 
 
 def test_a_seam_that_would_show_is_mended(open_gop, both_ways, monkeypatch):
-    """No warming makes up for a state that is never forgotten, such as a verdict with hysteresis."""
+    """No preroll makes up for a state that is never forgotten, such as a verdict with hysteresis."""
 
     class Unforgetting(Dehazer):
         def analyse(self, frame, timestamp, **options):
@@ -158,14 +157,14 @@ def test_a_seam_that_would_show_is_mended(open_gop, both_ways, monkeypatch):
                 self.update(strength=0.3)
             return super().analyse(frame, timestamp, **options)
 
-    monkeypatch.setattr("videodehaze.files.convert.render.Dehazer", Unforgetting)
+    monkeypatch.setattr("videodehaze.engine.processor.Dehazer", Unforgetting)
     assert is_exact(both_ways(open_gop, ".mkv", mends=True))
 
 
 def test_a_decoder_that_does_not_repeat_itself_costs_no_second_conversion(open_gop, both_ways, monkeypatch):
     """That is how FFmpeg behaves where it hides damage."""
     numbers = itertools.count()
-    monkeypatch.setattr(notes, "checksum_of", lambda _: next(numbers))
+    monkeypatch.setattr(seams, "checksum_of", lambda _: next(numbers))
     assert is_exact(both_ways(open_gop, ".mkv", mends=True))
 
 
@@ -188,14 +187,14 @@ def test_what_cannot_be_cut_runs_in_one_piece(tmp_path, open_gop, both_ways, cas
 @pytest.mark.parametrize("length", [90, 100, 1800, 10_799])
 def test_no_piece_is_longer_than_a_minute(length, between_keyframes):
     found = Survey(np.arange(0, length, 0.04), np.arange(0, length, between_keyframes), "")
-    cuts = choose_cuts(found, 50, warming=8)
+    cuts = choose_cuts(found, 50, preroll=8)
     assert np.diff([*(cut.time for cut in cuts), length]).max() <= 60
     assert all(cut.keyframe in found.keyframes and cut.time - cut.keyframe >= 8 - 1e-9 for cut in cuts[1:])
 
 
 def test_decoders_do_not_pile_up_over_pieces_or_files(open_gop, tmp_path):
     def readers():
-        return sum(type(each) is VideoReader or type(each) is making.PieceReader for each in gc.get_objects())
+        return sum(type(each) is VideoReader or type(each) is encode.PieceReader for each in gc.get_objects())
 
     gc.collect()
     gc.disable()  # As good as true in a long run, which makes few Python objects.
@@ -211,7 +210,7 @@ def test_decoders_do_not_pile_up_over_pieces_or_files(open_gop, tmp_path):
 
 
 def test_a_process_that_cannot_start_is_named_as_the_cause(open_gop, tmp_path, monkeypatch):
-    monkeypatch.setattr("videodehaze.files.convert.pieces.pool.lanes_for", lambda _: 2)
+    monkeypatch.setattr("videodehaze.files.convert.pieces.pool.workers_for", lambda _: 5)
     monkeypatch.setattr("sys.executable", str(tmp_path / "no-python"))
     with pytest.raises(DehazeError, match="cannot start a process to make a piece: No such file"):
-        run(open_gop, tmp_path / "out.mkv", 0.8)
+        run(open_gop, tmp_path / "out.mkv", 0.4)

@@ -18,13 +18,12 @@ import psutil
 import pytest
 
 from tests.files.media import ffmpeg, needs_ffmpeg
-from tests.files.pieces import command, job, kept, run
+from tests.files.pieces import WHOLE, command, job, kept, run
 from videodehaze import DehazeError
 from videodehaze.files.batch import run_jobs
-from videodehaze.files.convert.pieces import encode as making
-from videodehaze.files.convert.pieces import plan
-from videodehaze.files.convert.pieces import pool as crew
-from videodehaze.files.convert.pieces import pool_size as machine
+from videodehaze.files.convert.pieces import encode, plan, pool
+from videodehaze.files.convert.run import Conversion
+from videodehaze.files.convert.work_folder import is_taken
 
 pytestmark = needs_ffmpeg
 
@@ -37,9 +36,9 @@ def interrupt(source, target, **options):
     def two_pieces(task):
         if task.index == 2:
             raise KeyboardInterrupt
-        return making.make_piece(task)
+        return encode.make_piece(task)
 
-    with patch.object(crew, "make_piece", two_pieces), pytest.raises(KeyboardInterrupt):
+    with patch.object(pool, "make_piece", two_pieces), pytest.raises(KeyboardInterrupt):
         run(source, target, PIECE, **options)
 
 
@@ -73,14 +72,14 @@ def test_other_pieces_are_never_reused(tmp_path, foggy, monkeypatch, change):
         source.write_bytes(data)
         os.utime(source, ns=(status.st_atime_ns, status.st_mtime_ns))
     elif change == "code":
-        for module in ("identity", "plan", "making"):
+        for module in ("plan", "encode"):
             monkeypatch.setattr(f"videodehaze.files.convert.pieces.{module}.code_digest", lambda: "newer")
     assert run(source, target, PIECE, **change if isinstance(change, dict) else {}).resumed == 0
     assert sorted(os.listdir(tmp_path)) == ["in.mp4", "out.mp4"]
 
 
 def test_the_digest_of_the_code_covers_its_weights(tmp_path, monkeypatch):
-    monkeypatch.setattr("videodehaze.files.convert.pieces.identity._PACKAGE", tmp_path)
+    monkeypatch.setattr("videodehaze.files.convert.pieces.plan._PACKAGE", tmp_path)
     digests = set()
     for name, text in ("a.py", "1"), ("a.py", "2"), ("model.onnx", "1"), ("model.onnx", "2"):
         (tmp_path / name).write_text(text)
@@ -151,9 +150,10 @@ def test_a_second_run_waits_for_the_first(tmp_path, foggy, undisturbed, caplog, 
 
 
 def test_the_command_outlasts_ctrl_c_kill_and_the_death_of_a_child(tmp_path, long_clip, wait_for):
-    words = command(2, long_clip, "-o", "out.mkv", "--smoothing", "0", "--analysis-size", "32", "--json", "--crf", "0")
+    flags = long_clip, "-o", "out.mkv", "--smoothing", "0", "--analysis-size", "32", "--json", "--crf", "0"
 
-    def disturbed(act):
+    def disturbed(act, in_children=True):
+        words = command(2, *flags, in_children=in_children)
         before = len(kept(tmp_path))
         with psutil.Popen(words, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
             wait_for(lambda: len(kept(tmp_path)) > before)
@@ -161,10 +161,10 @@ def test_the_command_outlasts_ctrl_c_kill_and_the_death_of_a_child(tmp_path, lon
             act(process, children)
             said, status = process.stderr.read(), process.wait()
         wait_for(lambda: not any(map(is_at_work, children)))
-        assert (len(children), "Traceback" in said, (tmp_path / "out.mkv").exists()) == (2, False, False)
+        assert (len(children), "Traceback" in said, (tmp_path / "out.mkv").exists()) == (2 * in_children, False, False)
         return status, said
 
-    status, said = disturbed(lambda process, _: process.send_signal(signal.SIGINT))
+    status, said = disturbed(lambda process, _: process.send_signal(signal.SIGINT), in_children=False)
     assert (status, said.endswith("run the same command again to resume\n")) == (130, True)
     status, said = disturbed(lambda process, _: process.kill())
     assert (status, "out.mkv: resumed 0:00:" in said) == (-signal.SIGKILL, True)
@@ -172,7 +172,7 @@ def test_the_command_outlasts_ctrl_c_kill_and_the_death_of_a_child(tmp_path, lon
     assert (status, "error: a process that made a piece has died" in said) == (1, True)
 
     finished = len(kept(tmp_path))
-    done = subprocess.run(words, cwd=tmp_path, capture_output=True, text=True, check=True)
+    done = subprocess.run(command(2, *flags), cwd=tmp_path, capture_output=True, text=True, check=True)
     (entry,) = json.loads(done.stdout)["files"]
     assert f"({finished} of 40 pieces)" in done.stderr and f"({entry['resumed']} resumed, " in done.stderr
     assert (entry["frames"], entry["resumed"] >= 45 * finished, os.listdir(tmp_path)) == (2000, True, ["out.mkv"])
@@ -192,7 +192,7 @@ def is_at_work(process):
 
 
 def test_a_worker_of_another_version_refuses(tmp_path, foggy, monkeypatch):
-    monkeypatch.setattr(making, "code_digest", lambda: "older")
+    monkeypatch.setattr(encode, "code_digest", lambda: "older")
     with pytest.raises(DehazeError, match="another version of videodehaze"):
         run(foggy, tmp_path / "out.mp4", PIECE)
     assert os.listdir(tmp_path) == []
@@ -205,9 +205,36 @@ def test_a_worker_of_another_version_refuses(tmp_path, foggy, monkeypatch):
 def test_the_pieces_at_once_suit_the_machine(tmp_path, monkeypatch, cpu, memory, sharers, expected):
     (tmp_path / "cpu.max").write_text(cpu)
     (tmp_path / "memory.max").write_text(str(memory))
-    monkeypatch.setattr(machine, "_CONTAINER_LIMITS", tmp_path)
-    monkeypatch.setattr(machine, "usable_cores", lambda: 16)
+    monkeypatch.setattr(encode, "CONTAINER_LIMITS", tmp_path)
+    monkeypatch.setattr(pool, "CONTAINER_LIMITS", tmp_path)
+    monkeypatch.setattr(encode, "usable_cores", lambda: 16)
     monkeypatch.setattr(os, "sysconf", lambda _: 1 << 18)
     work = job(tmp_path / "in.mp4", tmp_path / "out.mp4")
-    work = replace(work, sharers=sharers, options=replace(work.options, lanes=None))
-    assert machine.lanes_for(SimpleNamespace(job=work, pixels=1920 * 1080, encoder="libx264")) == expected
+    work = replace(work, sharers=sharers, options=replace(work.options, workers=None))
+    assert pool.workers_for(SimpleNamespace(job=work, pixels=1920 * 1080, encoder="libx264")) == expected
+
+
+@pytest.mark.parametrize("piece_seconds", [PIECE, WHOLE])
+def test_a_name_is_taken_while_it_is_written_and_while_pieces_wait(tmp_path, foggy, piece_seconds):
+    target, seen = tmp_path / "out.mp4", set()
+    assert not is_taken(target)
+    run(foggy, target, piece_seconds, progress=lambda *_: seen.add(is_taken(target)))
+    assert (seen, is_taken(target), os.listdir(tmp_path)) == ({True}, True, ["out.mp4"])
+    interrupt(foggy, tmp_path / "other.mp4")
+    assert is_taken(tmp_path / "other.mp4")
+
+
+def test_a_run_that_gives_up_waiting_leaves_the_other_its_work(tmp_path, foggy, undisturbed):
+    target, seen = tmp_path / "out.mp4", []
+
+    def cancel():
+        raise KeyboardInterrupt
+
+    def intrude(*_):
+        if kept(tmp_path) and not seen:
+            seen.append(kept(tmp_path))
+            with pytest.raises(KeyboardInterrupt):
+                Conversion(job(foggy, target, WHOLE), check=cancel).run()
+
+    assert run(foggy, target, PIECE, progress=intrude).output.read_bytes() == undisturbed
+    assert seen

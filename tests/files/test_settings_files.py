@@ -11,8 +11,7 @@ from hypothesis import strategies as st
 
 from tests.files.media import cli
 from videodehaze import Settings, SettingsError
-from videodehaze.settings.yaml_file import load_mapping, load_settings
-from videodehaze.settings.yaml_text import commented_yaml
+from videodehaze.settings.yaml_file import commented_yaml, load_mapping, load_settings
 
 EXAMPLES = sorted(path for path in (Path(__file__).parents[2] / "configs").glob("*.yaml") if path.stem != "cameras")
 TEXT = "# Brume épaisse\nmethod: gf\nstrength: 1.5\nairlight: [200, 210, 220]\n"

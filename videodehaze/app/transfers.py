@@ -18,8 +18,7 @@ from videodehaze.app.workspace import WORKSPACE
 from videodehaze.errors import DehazeError, SettingsError
 from videodehaze.media.cursor import Cursor
 from videodehaze.settings.rules import Number, checked
-from videodehaze.settings.yaml_file import MAX_BYTES, load_settings
-from videodehaze.settings.yaml_text import commented_yaml
+from videodehaze.settings.yaml_file import MAX_BYTES, commented_yaml, load_settings
 from videodehaze.web.responses import refusal
 
 _CHUNK = 1 << 20

@@ -1,4 +1,4 @@
-"""The command line. Commands import what is heavy inside their bodies, so that `--help` is quick."""
+"""The command line. CliGroup import what is heavy inside their bodies, so that `--help` is quick."""
 
 import gc
 import io
@@ -12,7 +12,7 @@ from videodehaze import __version__
 from videodehaze.cli import compare, config, convert, live, scan, serve
 from videodehaze.cli.app import open_app
 from videodehaze.cli.messages import LogToStandardError, say
-from videodehaze.cli.parsing import Command, Commands
+from videodehaze.cli.parsing import CliCommand, CliGroup
 from videodehaze.cli.stopping import take_hangup_for_sigterm
 from videodehaze.errors import DehazeError, SettingsError
 from videodehaze.media.capture.passwords import without_secrets
@@ -20,16 +20,16 @@ from videodehaze.media.capture.passwords import without_secrets
 _UsageError: Any = typer.BadParameter.__base__  # typer does not export it, and its home differs between releases.
 
 app = typer.Typer(
-    cls=Commands,
+    cls=CliGroup,
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
 )
 
-app.command("app", cls=Command)(open_app)
+app.command("app", cls=CliCommand)(open_app)
 for _command in (convert.convert, scan.scan, live.live, serve.serve, compare.compare, config.config):
-    app.command(cls=Command)(_command)
+    app.command(cls=CliCommand)(_command)
 
 
 def _print_version(wanted: bool) -> None:

@@ -2,7 +2,7 @@
 
 from videodehaze.cli.options import with_settings
 from videodehaze.settings import Settings
-from videodehaze.settings.yaml_text import commented_yaml
+from videodehaze.settings.yaml_file import commented_yaml
 
 
 @with_settings()

@@ -12,7 +12,7 @@ from videodehaze.errors import SettingsError
 from videodehaze.settings import Settings
 from videodehaze.settings.model import OUTPUT
 from videodehaze.settings.records import MAX_STACK, MAX_ZOOM
-from videodehaze.system.memory import keep_frames_off_the_heap
+from videodehaze.system.memory import reuse_frame_memory
 
 _STILL = "One image"
 
@@ -112,8 +112,7 @@ def convert(
     if cluster and "-" in (*inputs, output):
         raise SettingsError("a cluster cannot reach a pipe; name files on shared storage")
     stop_gently_once()
-    if settings.analysis_size != "full":  # Those maps are as large as frames, and there are dozens for each.
-        keep_frames_off_the_heap()
+    reuse_frame_memory()
     if not cluster:
         with loading():
             import_module("videodehaze.files.convert.run")

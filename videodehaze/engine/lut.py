@@ -124,7 +124,9 @@ class LutFilter:
         if self._chain is None or kind != self._made_for:
             self._chain, self._made_for = self._chain_for(picture), kind
         (result,) = self._chain.run(frame)
-        result.pts, result.time_base, result.duration = frame.pts, frame.time_base, frame.duration
+        result.pts, result.duration = frame.pts, frame.duration
+        if frame.time_base:  # A photo has none.
+            result.time_base = frame.time_base
         result.color_trc = result.color_primaries = MATRIX_TAGS["bt709"]  # It has the same number in all three tags.
         mapped = Picture.from_frame(result, picture.timestamp)
         return replace(picture, frame=mapped.frame, planes=mapped.planes, color=mapped.color)

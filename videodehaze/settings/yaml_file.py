@@ -1,8 +1,10 @@
-"""Reading YAML files, however an editor saved them, within limits that keep a bad file from costing anything."""
+"""Write settings as YAML, and read YAML however an editor saved it, within limits that keep a bad file cheap."""
 
 import codecs
 import os
 import re
+import textwrap
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +14,7 @@ from videodehaze.errors import SettingsError
 from videodehaze.settings.model import FILE_SETTINGS, Settings
 
 MAX_BYTES = 256 * 1024
+_WIDTH = 100
 MAX_DEPTH = 16
 MAX_VALUES = 50_000  # With every alias expanded.
 
@@ -159,3 +162,28 @@ def _refuse_duplicates(node: yaml.MappingNode) -> None:
 
 def _refusal(problem: str, mark: Any) -> yaml.MarkedYAMLError:
     return yaml.MarkedYAMLError(problem=problem, problem_mark=mark, note="well formed, but refused")
+
+
+def commented_yaml(settings: Settings) -> str:
+    """Return text that loads back to the same settings."""
+    groups: dict[str, list[str]] = {}
+    for setting in fields(settings):
+        allowed = setting.metadata["rule"].allowed
+        comment = f"{setting.metadata['help']} {allowed[0].upper()}{allowed[1:]}."
+        if setting.default is not None:
+            comment += f" Default: {_scalar(setting.default)}."
+        lines = textwrap.wrap(comment, _WIDTH, initial_indent="# ", subsequent_indent="# ", break_on_hyphens=False)
+        if setting.name == "shots" and settings.shots:
+            lines += ["shots:", *(f"  - {_scalar(dict(shot))}" for shot in settings.shots)]
+        else:
+            lines.append(f"{setting.name}: {_scalar(getattr(settings, setting.name))}")
+        groups.setdefault(setting.metadata["group"], []).append("\n".join(lines))
+    blocks = ["# Settings for videodehaze --config. Any line may be left out; null means not set."]
+    for group, entries in groups.items():
+        blocks += [f"# ---- {group} ----", *entries]
+    return "\n\n".join(blocks) + "\n"
+
+
+def _scalar(value: object) -> str:
+    """Dumped inside a list, since YAML ends a bare scalar with a document marker."""
+    return yaml.safe_dump([value], default_flow_style=True, sort_keys=False, width=float("inf")).strip()[1:-1]

@@ -14,11 +14,12 @@ def share_arenas() -> None:
         libc.mallopt(_M_ARENA_MAX, 1)
 
 
-def keep_frames_off_the_heap() -> None:
-    """Frames of several sizes would leave holes in it that add up. This too changes the whole process."""
+def reuse_frame_memory() -> None:
+    """Fresh pages for each frame would cost more than dehazing it. This too changes the whole process."""
+    share_arenas()
     if libc := _glibc():
-        libc.mallopt(_M_MMAP_THRESHOLD, 2 << 20)
-        libc.mallopt(_M_TRIM_THRESHOLD, 4 << 20)  # It no longer follows the other by itself.
+        libc.mallopt(_M_MMAP_THRESHOLD, 32 << 20)
+        libc.mallopt(_M_TRIM_THRESHOLD, 128 << 20)  # It no longer follows the other by itself.
 
 
 def free_codecs() -> None:

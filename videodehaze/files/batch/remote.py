@@ -57,7 +57,7 @@ def _in_pieces(
 def _for_workers(job: Job) -> Job:
     """They share the storage, but not the current folder. Each thread of theirs stands for one piece at a time."""
     copy_target = job.copy_target and job.copy_target.absolute()
-    return Job(job.source.absolute(), job.target.absolute(), replace(job.options, lanes=1), copy_target=copy_target)
+    return Job(job.source.absolute(), job.target.absolute(), replace(job.options, workers=1), copy_target=copy_target)
 
 
 def _as_report(job: Job, outcome: Report | str) -> Report:

@@ -16,7 +16,7 @@ from videodehaze.system.whole_file import write_error
 
 if TYPE_CHECKING:
     from videodehaze.files.convert.job import Progress
-    from videodehaze.files.convert.pieces.pool import Crew
+    from videodehaze.files.convert.pieces.pool import Pool
 
 _SLACK = 0.5  # Seconds by which formats may differ about one video's length.
 
@@ -43,11 +43,11 @@ def finished(job: Job) -> Report | None:
 
 
 def convert_file(
-    job: Job, progress: "Progress | None" = None, check: Callable[[], None] = lambda: None, crew: "Crew | None" = None
+    job: Job, progress: "Progress | None" = None, check: Callable[[], None] = lambda: None, pool: "Pool | None" = None
 ) -> Report:
     """Convert one file as `Conversion` does. Whatever goes wrong is in the report."""
     try:
-        return finished(job) or _convert(job, progress, check, crew)
+        return finished(job) or _convert(job, progress, check, pool)
     except Uncuttable:
         raise
     except Exception as error:  # A fault that one odd file brings out must not cost the rest of the archive.
@@ -58,7 +58,7 @@ def failure(job: Job, reason: str) -> Report:
     return Report(job.source, job.target, "failed", error=reason)
 
 
-def _convert(job: Job, progress: "Progress | None", check: Callable[[], None], crew: "Crew | None") -> Report:
+def _convert(job: Job, progress: "Progress | None", check: Callable[[], None], pool: "Pool | None") -> Report:
     from videodehaze.files.convert.run import Conversion
 
     try:
@@ -67,7 +67,7 @@ def _convert(job: Job, progress: "Progress | None", check: Callable[[], None], c
         raise write_error(job.target.parent, error) from None
     if part_in(job.target):
         job = replace(job, options=replace(job.options, overwrite=True))
-    return Conversion(job, progress, check=check).run(crew)
+    return Conversion(job, progress, check=check).run(pool)
 
 
 def _too_short(job: Job, wanted: Part) -> float | None:

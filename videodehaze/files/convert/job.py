@@ -39,7 +39,7 @@ class Options:
     if_clear: str = "convert"
     record: bool = False
     piece_seconds: float = 50.0  # A cut moves by up to a tenth of this to suit a keyframe, so none exceeds a minute.
-    lanes: int | None = None  # The pieces in work at once on this machine. By default, what suits its cores.
+    workers: int | None = None  # The pieces in work at once on this machine. By default, what suits its cores.
 
     @classmethod
     def checked(
@@ -144,7 +144,7 @@ class Job:
 
 
 @dataclass(frozen=True)
-class Stats:
+class HazeStats:
     """Of one frame, or the sum of many."""
 
     frames: int = 0
@@ -154,11 +154,11 @@ class Stats:
     peak: float = 0.0
 
     @classmethod
-    def of_frame(cls, haze_level: float, *, is_hazy: bool, is_changed: bool) -> "Stats":
+    def of_frame(cls, haze_level: float, *, is_hazy: bool, is_changed: bool) -> "HazeStats":
         return cls(1, int(is_hazy), int(is_changed), haze_level, haze_level)
 
-    def __add__(self, other: "Stats") -> "Stats":
-        return Stats(
+    def __add__(self, other: "HazeStats") -> "HazeStats":
+        return HazeStats(
             self.frames + other.frames,
             self.hazy + other.hazy,
             self.changed + other.changed,

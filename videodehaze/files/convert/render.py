@@ -8,7 +8,7 @@ from typing import Any
 from videodehaze.engine.pipeline import Pipeline
 from videodehaze.engine.processor import Processed, Processor
 from videodehaze.engine.views import DEPTH16
-from videodehaze.files.convert.job import Job, Options, Stats
+from videodehaze.files.convert.job import HazeStats, Job, Options
 from videodehaze.media.picture import Picture
 from videodehaze.media.read.video_reader import VideoReader
 from videodehaze.media.reader import Reader
@@ -29,14 +29,16 @@ class Renderer:
             for _ in self.processor.preroll(until, upright=upright):
                 check()
 
-    def process(self, picture: Picture) -> tuple[Processed, Stats]:
+    def process(self, picture: Picture) -> tuple[Processed, HazeStats]:
         """Take a picture with its time in the file."""
         done = self.processor.process(picture)
         hazy = done.estimate.effect > 0
-        stats = Stats.of_frame(done.estimate.haze_level, is_hazy=hazy, is_changed=hazy and done.settings.strength > 0)
+        stats = HazeStats.of_frame(
+            done.estimate.haze_level, is_hazy=hazy, is_changed=hazy and done.settings.strength > 0
+        )
         return done, stats
 
-    def render(self, picture: Picture) -> tuple[Picture, Stats]:
+    def render(self, picture: Picture) -> tuple[Picture, HazeStats]:
         done, stats = self.process(replace(picture, timestamp=self._options.start + picture.timestamp))
         return replace(done.view(view_of(self._options)), timestamp=picture.timestamp), stats
 

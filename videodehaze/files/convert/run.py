@@ -24,15 +24,15 @@ from videodehaze.files.convert.checks import (
     pattern_of,
     shows_a_moment,
 )
-from videodehaze.files.convert.job import Job, Progress, Report, Stats
+from videodehaze.files.convert.job import HazeStats, Job, Progress, Report
 from videodehaze.files.convert.origin import Part, note_origin
 from videodehaze.files.convert.pieces import Uncuttable
-from videodehaze.files.convert.pieces.plan import Plan, plan_for
-from videodehaze.files.convert.pieces.pool import Crew, on_this_machine
+from videodehaze.files.convert.pieces.plan import PiecePlan, plan_for
+from videodehaze.files.convert.pieces.pool import Pool, on_this_machine
 from videodehaze.files.convert.pieces.run import PiecewiseRun
 from videodehaze.files.convert.record import remove_old_records, write_record
 from videodehaze.files.convert.render import Renderer, view_of, wait_out
-from videodehaze.files.convert.skip_clear import spared
+from videodehaze.files.convert.skip_clear import copy_or_skip_if_clear
 from videodehaze.files.convert.work_folder import holding
 from videodehaze.media.containers import STILLS, container_for
 from videodehaze.media.images.recognising import is_still
@@ -45,7 +45,7 @@ from videodehaze.media.stream_info import LightLevels, StreamInfo
 from videodehaze.media.write.codecs import encoder_threads, usable_cores
 from videodehaze.media.write.file_tags import Stamp
 from videodehaze.media.write.outputs import Making, Output, VideoOutput, turned_upright
-from videodehaze.system.memory import free_codecs
+from videodehaze.system.memory import free_codecs, return_free_memory
 
 log = logging.getLogger("videodehaze")
 
@@ -69,18 +69,22 @@ class Conversion:
         self._view, self._is_numbered = view_of(job.options), bool(pattern_of(job))
         self._is_moment = shows_a_moment(job) and not is_still(job.source)
         self._warnings: list[str] = []
-        self._tally, self._resumed = Stats(), 0
+        self._stats, self._resumed = HazeStats(), 0
         self._still: dict[str, Any] = {}  # What the report says of one image from a video.
         self._numbers: list[int] = []  # Of the images that are written.
 
-    def run(self, crew: Crew | None = None) -> Report:
-        """With a `crew` that makes the pieces elsewhere, raises Uncuttable rather than do the work here."""
+    def run(self, pool: Pool | None = None) -> Report:
+        """With a `pool` that makes the pieces elsewhere, raises Uncuttable rather than do the work here."""
         began = time.monotonic()
         job = self._job
         check_job(job)
-        report = spared(job, self._progress, self._check, self._warn) if job.options.if_clear != "convert" else None
+        report = (
+            copy_or_skip_if_clear(job, self._progress, self._check, self._warn)
+            if job.options.if_clear != "convert"
+            else None
+        )
         try:
-            report = report or self._convert(crew)
+            report = report or self._convert(pool)
         finally:
             if (pattern := pattern_of(job)) and self._numbers:  # Each image replaces its old one at once.
                 remove_old_records([job.target, *map(pattern.path, self._numbers)])
@@ -91,7 +95,7 @@ class Conversion:
             remove_old_records([report.output])
         return report
 
-    def _convert(self, crew: Crew | None) -> Report:
+    def _convert(self, pool: Pool | None) -> Report:
         job = self._job
         try:
             with self._open_input() as reader:
@@ -99,23 +103,25 @@ class Conversion:
                     plan = plan_for(job, reader, self._check) if isinstance(reader, VideoReader) else None
                 if isinstance(reader, VideoReader):
                     free_codecs()  # Those of the videos before it, in a folder.
-                self._compile_elsewhere(reader, crew)
+                else:
+                    return_free_memory()  # Photos of many sizes leave holes in the heap.
+                self._compile_elsewhere(reader, pool)
                 if plan:
-                    self._in_pieces(plan, crew or on_this_machine)
-                elif crew:
+                    self._in_pieces(plan, pool or on_this_machine)
+                elif pool:
                     raise Uncuttable
                 else:
                     self._in_one_go()
         except Uncuttable as reason:
-            if crew:
+            if pool:
                 raise
             log.info("%s: starting again in one piece, because %s", job.source, reason)
             with self._open_input():
                 self._in_one_go()
         if PIPE not in (job.source, job.target):
             note_origin(job, Part.of(job.options) if isinstance(self._reader, VideoReader) else Part())
-        findings = self._tally.findings() | self._still
-        return Report(job.source, job.target, "done", self._tally.frames, resumed=self._resumed, **findings)
+        findings = self._stats.findings() | self._still
+        return Report(job.source, job.target, "done", self._stats.frames, resumed=self._resumed, **findings)
 
     def __iter__(self) -> Iterator[DemuxedFrame]:
         with reading(self._job.source):
@@ -125,10 +131,10 @@ class Conversion:
     def interrupt(self) -> None:
         self._reader.interrupt()
 
-    def _compile_elsewhere(self, reader: Reader, crew: Crew | None) -> None:
+    def _compile_elsewhere(self, reader: Reader, pool: Pool | None) -> None:
         """Or the compiler's memory would add to the encoder's."""
         job = self._job
-        is_alone = not crew and job.sharers == 1
+        is_alone = not pool and job.sharers == 1
         if not (is_alone and isinstance(reader, VideoReader)) or makes_one_image(job):
             return
         with reading(job.source):
@@ -177,7 +183,7 @@ class Conversion:
             self._note_frame(source.picture)
             if options.stack > 1:
                 picture, self._still["stacked"] = stacked(job, self._reader, frame, self._warn, progress)
-        done, self._tally = self._renderer.process(picture)
+        done, self._stats = self._renderer.process(picture)
         frames = len(self._still["stacked"]) if self._still else None
         self._output.write(layout.image(self._view, self._renderer.processor.graded(frame), done, frames))
         if self._progress:
@@ -187,8 +193,8 @@ class Conversion:
         time = round(self._job.options.start + picture.timestamp, 6)
         self._still = {"frame_time": time, "stacked": (time,)}
 
-    def _in_pieces(self, plan: Plan, crew: Crew) -> None:
-        run = PiecewiseRun(plan, crew, self._progress, self._check, self._warn)
+    def _in_pieces(self, plan: PiecePlan, pool: Pool) -> None:
+        run = PiecewiseRun(plan, pool, self._progress, self._check, self._warn)
         with holding(self._job.target, self._check):
             output = self._open_output(self._reader)
             assert isinstance(output, VideoOutput) and isinstance(self._reader, VideoReader)
@@ -202,7 +208,7 @@ class Conversion:
                 output.publish()
             finally:
                 output.discard()
-        self._tally, self._resumed = run.stats, run.resumed
+        self._stats, self._resumed = run.stats, run.resumed
 
     def _open_input(self) -> Reader:
         job, options = self._job, self._job.options
@@ -257,7 +263,7 @@ class Conversion:
             if partial := self._output.keep_partial():
                 log.info("interrupted; the frames so far are in %s", partial)
             raise
-        if not self._tally.frames:
+        if not self._stats.frames:
             raise MediaError(f"{'standard input' if self._job.source == PIPE else self._job.source}: holds no frame")
 
     def _process(self, demuxed: DemuxedFrame) -> DemuxedFrame:
@@ -269,14 +275,14 @@ class Conversion:
             extras = replace(extras, alpha=np.hstack([extras.alpha] * 2))
         elif extras and self._view not in PHOTOGRAPHS:
             extras = extras.of_a_map()  # A map is no photograph.
-        self._tally += stats
+        self._stats += stats
         if self._is_moment:
             self._note_frame(picture)
         if self._is_numbered:
-            self._numbers.append(self._tally.frames if demuxed.number is None else demuxed.number)
+            self._numbers.append(self._stats.frames if demuxed.number is None else demuxed.number)
         if self._progress:
             length = self._reader.length
-            self._progress(self._tally.frames, min(1.0, max(0.0, picture.timestamp / length)) if length else None)
+            self._progress(self._stats.frames, min(1.0, max(0.0, picture.timestamp / length)) if length else None)
         return replace(demuxed, picture=picture, extras=extras)
 
     def _warn(self, text: str) -> None:

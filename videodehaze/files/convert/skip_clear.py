@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from videodehaze.errors import Warn
 from videodehaze.files.convert.checks import check_targets
-from videodehaze.files.convert.job import Job, Progress, Report, Stats
+from videodehaze.files.convert.job import HazeStats, Job, Progress, Report
 from videodehaze.files.convert.origin import Part, note_origin
 from videodehaze.files.scan.levels import Scanner
 from videodehaze.system.whole_file import WholeFile
@@ -13,9 +13,9 @@ from videodehaze.system.whole_file import WholeFile
 _BLOCK = 4 << 20
 
 
-def spared(job: Job, progress: Progress | None, check: Callable[[], None], warn: Warn) -> Report | None:
+def copy_or_skip_if_clear(job: Job, progress: Progress | None, check: Callable[[], None], warn: Warn) -> Report | None:
     """Return None as soon as haze is found, and the file is to be converted."""
-    options, stats = job.options, Stats()
+    options, stats = job.options, HazeStats()
     warnings: list[str] = []  # A conversion would give them again.
     with Scanner(
         job.source,
@@ -29,7 +29,7 @@ def spared(job: Job, progress: Progress | None, check: Callable[[], None], warn:
             check()
             if level.hazy:
                 return None
-            stats += Stats.of_frame(level.haze_level, is_hazy=False, is_changed=False)
+            stats += HazeStats.of_frame(level.haze_level, is_hazy=False, is_changed=False)
             if progress:
                 progress(0, scanner.share)
     for text in warnings:

@@ -9,13 +9,12 @@ from datetime import timedelta
 from typing import Any
 
 from videodehaze.errors import Warn
-from videodehaze.files.convert.job import Progress, Stats
+from videodehaze.files.convert.job import HazeStats, Progress
 from videodehaze.files.convert.pieces import Uncuttable
-from videodehaze.files.convert.pieces.encode import Task
-from videodehaze.files.convert.pieces.identity import state_of
-from videodehaze.files.convert.pieces.plan import Plan
-from videodehaze.files.convert.pieces.pool import Crew
-from videodehaze.files.convert.pieces.seams import Note
+from videodehaze.files.convert.pieces.encode import PieceTask
+from videodehaze.files.convert.pieces.plan import PiecePlan, state_of
+from videodehaze.files.convert.pieces.pool import Pool
+from videodehaze.files.convert.pieces.seams import PieceInfo
 from videodehaze.files.convert.render import first_result
 from videodehaze.media.read.video_reader import VideoReader
 from videodehaze.media.write.outputs import VideoOutput, writing
@@ -28,12 +27,12 @@ class PiecewiseRun:
     """Fills an output while its folder of pieces is held. `check` is called often, and may raise."""
 
     def __init__(
-        self, plan: Plan, crew: Crew, progress: Progress | None, check: Callable[[], None], warn: Warn
+        self, plan: PiecePlan, pool: Pool, progress: Progress | None, check: Callable[[], None], warn: Warn
     ) -> None:
-        self._plan, self._crew, self._progress, self._check, self._warn = plan, crew, progress, check, warn
+        self._plan, self._pool, self._progress, self._check, self._warn = plan, pool, progress, check, warn
         self._indexes = range(len(plan.cuts))
         self._done = [(0, 0.0) for _ in self._indexes]  # Frames and seconds.
-        self.stats = Stats()  # Known once all pieces are there.
+        self.stats = HazeStats()  # Known once all pieces are there.
         self._frames = self.resumed = 0
 
     def fill(self, output: VideoOutput, reader: VideoReader) -> None:
@@ -43,7 +42,7 @@ class PiecewiseRun:
             # Before the pieces, so that what the format cannot hold is told at once and not hours later.
             encoder = output.writer.begin(first)
             missing = self._resume()
-        self._have_made([Task(self._plan, index, index) for index in missing])
+        self._have_made([PieceTask(self._plan, index, index) for index in missing])
         with writing(job.target):
             self._mend_seams()
             damaged = self._read_notes()
@@ -59,7 +58,7 @@ class PiecewiseRun:
         for index in self._indexes:
             self._check()
             if is_intact(plan.path(index)):
-                self._done[index] = Note.of(plan.path(index)).stats.frames, plan.seconds(index)
+                self._done[index] = PieceInfo.of(plan.path(index)).stats.frames, plan.seconds(index)
             else:
                 missing.append(index)
         self._frames = self.resumed = sum(frames for frames, _ in self._done)
@@ -72,10 +71,10 @@ class PiecewiseRun:
             log.info("%s: starting afresh; the kept pieces are of another input, setting or version", plan.job.target)
         return missing
 
-    def _have_made(self, tasks: Sequence[Task]) -> None:
+    def _have_made(self, tasks: Sequence[PieceTask]) -> None:
         if not tasks:
             return
-        with closing(self._crew(tasks)) as steps:
+        with closing(self._pool(tasks)) as steps:
             for step in steps:
                 self._check()
                 if step:
@@ -97,22 +96,22 @@ class PiecewiseRun:
         return min(1.0, sum(seconds for _, seconds in self._done) / self._plan.length)
 
     def _mend_seams(self) -> None:
-        """Warming is not always enough: `auto` keeps its verdict on faint haze for as long as the haze stays faint."""
+        """A preroll is not always enough: `auto` keeps its verdict on faint haze for as long as that stays faint."""
         plan = self._plan
         for index in self._indexes[1:]:
-            before = Note.of(plan.path(index - 1))
-            if not Note.of(plan.path(index)).follows(before):
+            before = PieceInfo.of(plan.path(index - 1))
+            if not PieceInfo.of(plan.path(index)).follows(before):
                 when = timedelta(seconds=round(plan.start(index)))
                 log.info("%s: the seam at %s would show, so what follows it is made again", plan.job.target, when)
-                self._have_made([Task(plan, index, before.warmed_as)])
-                if not Note.of(plan.path(index)).follows(before):
+                self._have_made([PieceTask(plan, index, before.preroll_from)])
+                if not PieceInfo.of(plan.path(index)).follows(before):
                     raise Uncuttable("its pieces do not fit together")
 
     def _read_notes(self) -> int:
-        """Add up the tallies, pass on the warnings, and return the number of damaged packets."""
+        """Add up the statistics, pass on the warnings, and return the number of damaged packets."""
         damaged = 0
         warnings: dict[str, str] = {}
-        for note in (Note.of(self._plan.path(index)) for index in self._indexes):
+        for note in (PieceInfo.of(self._plan.path(index)) for index in self._indexes):
             self.stats += note.stats
             damaged += note.damaged
             for text in note.warnings:  # Pieces may tell of the same thing, each with its own time.
@@ -125,7 +124,7 @@ class PiecewiseRun:
         before = None
         for index in self._indexes:
             with self._plan.path(index).open("rb") as file:
-                note = Note.read(file)
+                note = PieceInfo.read(file)
                 # A worker that an earlier run left at work may have replaced a mended piece.
                 if note.header != header or (before and not note.follows(before)):
                     raise Uncuttable("its pieces do not fit together")

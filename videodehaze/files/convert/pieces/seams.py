@@ -1,13 +1,13 @@
 """What a piece tells of itself, and whether it follows another without a seam that shows."""
 
+import zlib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 
-from videodehaze.files.convert.job import Stats
-from videodehaze.files.convert.pieces.identity import checksum_of
+from videodehaze.files.convert.job import HazeStats
 from videodehaze.media.picture import Picture
 from videodehaze.media.write.pieces import read_note
 
@@ -17,8 +17,8 @@ _MOST_SHIFT = 0.5 / 255  # Of the mean.
 
 
 @dataclass(frozen=True)
-class Mark:
-    """One frame, as two neighbouring pieces both make it: it is the last of one, and ends the warming of the next."""
+class FrameSample:
+    """One frame, as two neighbouring pieces both make it: it is the last of one, and ends the preroll of the next."""
 
     time: float
     decoded: str
@@ -26,11 +26,11 @@ class Mark:
     peak: int
 
     @classmethod
-    def of(cls, decoded: Picture, result: Picture) -> "Mark":
+    def of(cls, decoded: Picture, result: Picture) -> "FrameSample":
         planes = [_sample(plane).astype("<u2").tobytes().hex() for plane in result.planes]
         return cls(decoded.timestamp, f"{checksum_of(decoded)} {decoded.field_order}", planes, int(result.color.peak))
 
-    def matches(self, other: "Mark") -> bool:
+    def matches(self, other: "FrameSample") -> bool:
         if (self.time, self.decoded) != (other.time, other.decoded):
             return False
         errors = ((_values(a) - _values(b)) / self.peak for a, b in zip(self.planes, other.planes, strict=True))
@@ -38,35 +38,42 @@ class Mark:
 
 
 @dataclass(frozen=True)
-class Note:
-    stats: Stats
+class PieceInfo:
+    stats: HazeStats
     damaged: int  # Packets.
     warnings: list[str]
     header: str  # The encoder's.
-    warmed_as: int  # The piece from whose keyframe the dehazer ran without a break.
-    before: Mark | None
-    last: Mark | None
+    preroll_from: int  # The piece from whose keyframe the dehazer ran without a break.
+    before: FrameSample | None
+    last: FrameSample | None
 
     @classmethod
-    def read(cls, file: BinaryIO) -> "Note":
+    def read(cls, file: BinaryIO) -> "PieceInfo":
         fields = read_note(file)
         for name in ("before", "last"):
-            fields[name] = fields[name] and Mark(**fields[name])
-        fields["stats"] = Stats(**fields["stats"])
+            fields[name] = fields[name] and FrameSample(**fields[name])
+        fields["stats"] = HazeStats(**fields["stats"])
         return cls(**fields)
 
     @classmethod
-    def of(cls, path: Path) -> "Note":
+    def of(cls, path: Path) -> "PieceInfo":
         with path.open("rb") as file:
             return cls.read(file)
 
-    def begins_after(self, mark: Mark | None) -> bool:
+    def begins_after(self, mark: FrameSample | None) -> bool:
         return bool(self.before and mark and self.before.matches(mark))
 
-    def follows(self, other: "Note") -> bool:
+    def follows(self, other: "PieceInfo") -> bool:
         """Pieces that were read in the same way belong together, though a decoder may hide damage differently."""
         is_next = bool(self.before and other.last and self.before.time == other.last.time)
-        return (is_next and self.warmed_as == other.warmed_as) or self.begins_after(other.last)
+        return (is_next and self.preroll_from == other.preroll_from) or self.begins_after(other.last)
+
+
+def checksum_of(picture: Picture) -> int:
+    checksum = 0
+    for plane in picture.planes:
+        checksum = zlib.crc32(np.ascontiguousarray(plane).data, checksum)
+    return checksum
 
 
 def _sample(plane: np.ndarray) -> np.ndarray:
