@@ -29,7 +29,9 @@ def compare(seconds, release, options):
     """Print the costs for a video of this length, and return them as rows of targets."""
     source = looped(options.clip, ".", seconds, options.size)
     chosen = {name: value for name in ("preset", "crf") if (value := getattr(options, name))}
-    encoding = [word for name, value in encoder_options("libx264", Settings(**chosen)).items() for word in (f"-{name}", value)]
+    encoding = [
+        word for name, value in encoder_options("libx264", Settings(**chosen)).items() for word in (f"-{name}", value)
+    ]
     flags = [f"--{name}={value}" for name, value in chosen.items()]
 
     def convert(tree, *extra):

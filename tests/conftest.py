@@ -1,4 +1,5 @@
 import compileall
+import gc
 import os
 import subprocess
 import sys
@@ -43,6 +44,11 @@ def pytest_configure(config):
         from tests.compiling import take_turns
 
         take_turns()
+
+
+def pytest_collection_finish():
+    """Every conversion collects garbage, which would walk all that the tests have imported. Commands do the same."""
+    gc.freeze()
 
 
 def forbid_skip(report):

@@ -133,7 +133,7 @@ def test_damage_and_a_new_size_are_told_of_once(tmp_path, both_ways):
     (tmp_path / "in.ts").write_bytes((tmp_path / "a.ts").read_bytes() + (tmp_path / "b.ts").read_bytes()[:-100])
     assert is_exact(both_ways(tmp_path / "in.ts", ".mkv"))
     warnings = run(tmp_path / "in.ts", tmp_path / "again.mkv").warnings
-    assert ["size changes at 1.00 s" in text for text in warnings] == [True, False] and "damaged" in warnings[1]
+    assert ["size changes at 1.00 s" in text for text in warnings] == [True, False] and "cut off" in warnings[1]
 
 
 @pytest.mark.parametrize("method", ["auto", "gf"])
