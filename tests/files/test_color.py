@@ -13,13 +13,13 @@ from tests.files.media import X264, clip, difference, ffmpeg, needs_ffmpeg, raw,
 from videodehaze import DehazeError, Settings, SettingsError, convert
 from videodehaze.media.containers import VIDEOS
 from videodehaze.media.picture import Picture
-from videodehaze.media.read.dropped_metadata import is_transparent
 from videodehaze.media.read.inputs import open_input
+from videodehaze.media.read.video_reader import is_transparent
 from videodehaze.media.stream_info import StreamInfo
 from videodehaze.media.write.codecs import encoder_options, is_hardware
 from videodehaze.media.write.conformer import Conformer
 from videodehaze.media.write.encoder import VideoEncoder
-from videodehaze.media.write.shape import Shape, Target, choose_shape
+from videodehaze.media.write.shape import EncodeTarget, Shape, choose_shape
 
 pytestmark = needs_ffmpeg
 
@@ -241,7 +241,7 @@ def test_hardware_is_offered_only_what_every_device_takes(pixel_format, codec, d
     )
     picture, warnings = Picture.from_frame(av.VideoFrame(64, 48, pixel_format), 0), []
     shape = choose_shape(
-        picture, Target(encoder, VIDEOS[".mkv"], Settings(codec=codec), False), StreamInfo(), warnings.append
+        picture, EncodeTarget(encoder, VIDEOS[".mkv"], Settings(codec=codec), False), StreamInfo(), warnings.append
     )
     is_deep = "10" in pixel_format
     assert shape.pixel_format == (deep if is_deep else deep.replace("p010le", "nv12"))

@@ -7,8 +7,7 @@ from fractions import Fraction
 import av
 
 from videodehaze.core.orientation import Orientation
-from videodehaze.media.side_data import side_data
-from videodehaze.media.sphere import Sphere
+from videodehaze.media.side_data import Sphere, side_data
 
 _PARAMETERS = {
     "libx264": ("x264-params", "mastering-display", "cll"),

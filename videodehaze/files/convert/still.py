@@ -25,7 +25,7 @@ from videodehaze.media.pixel_formats import PACKED
 from videodehaze.media.read.inputs import open_input, reading
 from videodehaze.media.read.seeking import PieceReader
 from videodehaze.media.reader import DemuxedFrame, Reader
-from videodehaze.media.sphere import PROJECTION, Sphere
+from videodehaze.media.side_data import PROJECTION, Sphere
 from videodehaze.media.write.conformer import Conformer
 from videodehaze.media.write.shape import Shape
 from videodehaze.settings import Settings

@@ -1,4 +1,4 @@
-"""Read one image with its alpha and metadata. Pillow does the work, but for 16-bit colour, which needs OpenCV."""
+"""Read one image with its alpha and metadata. Pillow does the work, but for 16-bit colour and for HEIF."""
 
 import ctypes
 import io
@@ -17,17 +17,26 @@ from PIL import Image, UnidentifiedImageError
 from PIL.ExifTags import Base as Tag
 
 from videodehaze.core.orientation import Orientation
-from videodehaze.errors import MediaError, Warn
+from videodehaze.errors import DependencyError, MediaError, Warn
 from videodehaze.media.containers import STILLS
 from videodehaze.media.images import jpeg
-from videodehaze.media.images.exif import ORIENTATION, revised
-from videodehaze.media.images.extras import TOO_LARGE, UNDECODABLE, Extras, Still, check_megapixels, decoded_by_opencv
-from videodehaze.media.images.heif import decode_heif
+from videodehaze.media.images.extras import (
+    ORIENTATION,
+    TOO_LARGE,
+    UNDECODABLE,
+    DecodedImage,
+    Extras,
+    check_megapixels,
+    decoded_by_opencv,
+    revised,
+)
+from videodehaze.media.images.jpeg import GAIN_MAP, without_pointers
 from videodehaze.media.images.png import is_intact, png_chunks, png_file
 from videodehaze.media.images.recognising import HEAD, HEIF, extension_by_content
-from videodehaze.media.images.tiff.directory import count_pages, read_tags, with_subdirectories
-from videodehaze.media.images.tiff.metadata import extras_of
-from videodehaze.media.images.tiff.samples import decode_samples, suits_pillow
+from videodehaze.media.images.tiff_pixels import decode_samples, suits_pillow
+from videodehaze.media.images.tiff_tags import count_pages, extras_of, read_tags, with_subdirectories
+from videodehaze.media.pixel_formats import HDR_TRANSFERS
+from videodehaze.media.tone_mapping import SRGB_TRANSFER, mapped_to_srgb, needs_mapping
 
 # JPEG and PNG come first: on meeting a format that it has not loaded, Pillow imports every plugin that it has.
 _FORMATS = list(dict.fromkeys(["JPEG", "PNG", *STILLS.values()]))
@@ -41,12 +50,13 @@ logging.getLogger("PIL").addHandler(logging.NullHandler())
 with suppress(OSError, AttributeError):  # Where libtiff is linked statically, it cannot be reached.
     ctypes.CDLL(Image.core.__file__).TIFFSetErrorHandler(None)
 _catching = threading.Lock()
+_ISO_GAIN_MAP = b"tmap"  # A brand in the file's first box.
 
 
-def decode_still(data: bytes, warn: Warn) -> Still:
+def decode_still(data: bytes, warn: Warn) -> DecodedImage:
     kind = extension_by_content(data[:HEAD])
     with _explained():
-        return (decode_heif if kind == HEIF else _tiff if kind == ".tif" else _by_pillow)(data, warn)
+        return (_heif if kind == HEIF else _tiff if kind == ".tif" else _by_pillow)(data, warn)
 
 
 class Animation:
@@ -67,7 +77,7 @@ class Animation:
         """The seconds for which the latest frame is shown."""
         return (self._opened.info.get("duration") or _USUAL_DELAY) / 1000
 
-    def __iter__(self) -> Iterator[Still]:
+    def __iter__(self) -> Iterator[DecodedImage]:
         opened = self._opened
         # Asking a PNG for its notes or its EXIF would decode all its frames.
         metadata, exif = _metadata(opened), Image.Exif()
@@ -77,7 +87,7 @@ class Animation:
             for number in self._numbers:
                 opened.seek(number)
                 image, alpha = _pixels(opened)
-                yield Still(image, Orientation.from_exif(exif.get(ORIENTATION)), Extras(alpha, metadata, text))
+                yield DecodedImage(image, Orientation.from_exif(exif.get(ORIENTATION)), Extras(alpha, metadata, text))
 
 
 @contextmanager
@@ -93,7 +103,7 @@ def _explained() -> Iterator[None]:
         raise MediaError(f"the image is damaged: {'it is cut off' if is_cut_off else UNDECODABLE}") from None
 
 
-def _tiff(data: bytes, warn: Warn) -> Still:
+def _tiff(data: bytes, warn: Warn) -> DecodedImage:
     try:
         with _catching, warnings.catch_warnings(record=True, action="always") as complaints:
             tags = read_tags(data)
@@ -116,10 +126,10 @@ def _tiff(data: bytes, warn: Warn) -> Still:
     if orientation and extras.georeference:
         warn("dropped: the georeference, since the picture is turned upright")
         extras = replace(extras, georeference=None)
-    return Still(image, Orientation(), extras.turned(Orientation()))
+    return DecodedImage(image, Orientation(), extras.turned(Orientation()))
 
 
-def _by_pillow(data: bytes, warn: Warn, *, may_mend: bool = True) -> Still:
+def _by_pillow(data: bytes, warn: Warn, *, may_mend: bool = True) -> DecodedImage:
     with Image.open(io.BytesIO(data), formats=_FORMATS) as opened:
         check_megapixels(*opened.size)
         if opened.format in ("JPEG", "MPO"):
@@ -138,7 +148,7 @@ def _by_pillow(data: bytes, warn: Warn, *, may_mend: bool = True) -> Still:
         return _decode(opened, data)
 
 
-def _decode(opened: Image.Image, data: bytes) -> Still:
+def _decode(opened: Image.Image, data: bytes) -> DecodedImage:
     text = dict(getattr(opened, "text", {}))  # This reads a PNG to its end, and so finds damage before libpng does.
     if not _is_deep(opened, data):
         image, alpha = _pixels(opened)
@@ -149,7 +159,7 @@ def _decode(opened: Image.Image, data: bytes) -> Still:
         image, alpha = _deep_pixels(png_file([*chunks, (b"IEND", b"")]))
     else:
         image, alpha = _deep_pixels(data)
-    return Still(
+    return DecodedImage(
         image, Orientation.from_exif(opened.getexif().get(ORIENTATION)), Extras(alpha, _metadata(opened), text)
     )
 
@@ -184,3 +194,41 @@ def _deep_pixels(data: bytes) -> tuple[np.ndarray, np.ndarray | None]:
         return pixels, None
     alpha = pixels[..., -1].copy() if pixels.shape[2] in (2, 4) else None
     return (pixels[..., 0] if pixels.shape[2] == 2 else pixels[..., :3]), alpha
+
+
+def _heif(data: bytes, warn: Warn) -> DecodedImage:
+    """libheif joins its tiles and turns it upright."""
+    try:
+        import pillow_heif
+    except ImportError:
+        raise DependencyError("HEIF photos need pillow-heif: pip install 'videodehaze[heif]'") from None
+    # Not as a plug-in, which would lose the deep bits and change Pillow for the whole of a host program.
+    photo = pillow_heif.open_heif(io.BytesIO(data), convert_hdr_to_8bit=False, bgr_mode=True)
+    check_megapixels(*photo.size)
+    pixels, info = np.atleast_3d(np.asarray(photo)), photo.info
+    pixels = pixels[:, : photo.size[0]]
+    alpha = pixels[..., -1].copy() if photo.has_alpha else None
+    image = pixels[..., 0] if pixels.shape[2] < 3 else pixels[..., :3]
+    if len(photo) > 1:
+        warn(f"dropped: all but the main one of {len(photo)} images")
+    if any("gainmap" in kind for kind in info.get("aux", ())) or _ISO_GAIN_MAP in data[: int.from_bytes(data[:4])]:
+        warn(f"dropped: {GAIN_MAP}")
+    if info.get("depth_images"):
+        warn("dropped: the depth map")
+    metadata = {key: info[key] for key in ("icc_profile", "exif", "xmp") if info.get(key)}
+    if "xmp" in metadata:
+        metadata["xmp"] = without_pointers(metadata["xmp"])
+    if "icc_profile" not in metadata and image.ndim == 3:
+        image = _in_srgb(image, info.get("nclx_profile", {}), warn)
+    # EXIF only repeats the turn that libheif has made.
+    return DecodedImage(image, Orientation(), Extras(alpha, metadata).turned(Orientation()))
+
+
+def _in_srgb(image: np.ndarray, tags: dict[str, Any], warn: Warn) -> np.ndarray:
+    """Other stills cannot carry the colour tags of video, and would be shown as if they were sRGB."""
+    primaries, transfer = tags.get("color_primaries", 1), tags.get("transfer_characteristics", 1)
+    is_hdr = transfer in HDR_TRANSFERS
+    if not needs_mapping(primaries, transfer):
+        return image
+    warn("HDR is tone-mapped to sRGB" if is_hdr else "the colours are converted to sRGB")
+    return mapped_to_srgb(image, primaries, transfer if is_hdr else SRGB_TRANSFER, 8 * image.itemsize)

@@ -1,5 +1,6 @@
 """A decoded still, and what it holds beside its colours."""
 
+import struct
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -9,11 +10,13 @@ import numpy as np
 from videodehaze.core.orientation import Orientation
 from videodehaze.errors import MediaError
 from videodehaze.media.images import xmp
-from videodehaze.media.images.exif import revised
 
 MAX_MEGAPIXELS = 160
 TOO_LARGE = f"the image is beyond the limit of {MAX_MEGAPIXELS} megapixels"
 UNDECODABLE = "its pixels cannot be decoded"
+ORIENTATION = 0x0112
+_PREFIX = b"Exif\0\0"
+_ENTRY = 12
 
 
 @dataclass(frozen=True)
@@ -62,7 +65,7 @@ class Extras:
 
 
 @dataclass(frozen=True)
-class Still:
+class DecodedImage:
     image: np.ndarray  # Grey or BGR, uint8 or uint16, as it is stored.
     orientation: Orientation
     extras: Extras
@@ -81,3 +84,23 @@ def decoded_by_opencv(file: bytes) -> np.ndarray:
 def check_megapixels(width: int, height: int) -> None:
     if width * height > MAX_MEGAPIXELS * 1e6:
         raise MediaError(TOO_LARGE)
+
+
+def revised(exif: bytes, *, upright: bool) -> bytes:
+    """Return the block without its thumbnail, which shows the haze. With `upright`, it no longer asks for a turn.
+
+    The block is edited in place, since writing it anew would break the offsets inside makers' notes.
+    """
+    block = bytearray(exif.removeprefix(_PREFIX))
+    order = "<" if block.startswith(b"II") else ">"
+    try:
+        (directory,) = struct.unpack_from(f"{order}I", block, 4)
+        (count,) = struct.unpack_from(f"{order}H", block, directory)
+        entries = range(directory + 2, directory + 2 + count * _ENTRY, _ENTRY)
+        for entry in entries:
+            if upright and struct.unpack_from(f"{order}H", block, entry) == (ORIENTATION,):
+                struct.pack_into(f"{order}HIHH", block, entry + 2, 3, 1, 1, 0)  # One short, of value 1.
+        struct.pack_into(f"{order}I", block, entries.stop, 0)
+    except struct.error:
+        pass  # What cannot be understood is passed on as it is.
+    return _PREFIX + block

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from videodehaze.errors import MediaError, Warn
 from videodehaze.media.images.decoding import Animation, decode_still
-from videodehaze.media.images.extras import Still
+from videodehaze.media.images.extras import DecodedImage
 from videodehaze.media.images.sequences import Pattern
 from videodehaze.media.picture import Picture
 from videodehaze.media.read.timeline import fine_time_base, slack_at
@@ -97,7 +97,7 @@ class SequenceReader(Reader):
                 self._warn(f"dropped: {path.name} ({getattr(error, 'strerror', error)})")
 
 
-def _frame_of(still: Still, time: float = 0.0, duration: float = 0.0, number: int | None = None) -> DemuxedFrame:
+def _frame_of(still: DecodedImage, time: float = 0.0, duration: float = 0.0, number: int | None = None) -> DemuxedFrame:
     is_panorama = still.extras.goes_all_round and not still.orientation.transpose
     picture = replace(Picture.from_array(still.image, time), is_panorama=is_panorama, orientation=still.orientation)
     if duration:

@@ -8,20 +8,20 @@ from itertools import chain
 from pathlib import Path
 
 import av
+import numpy as np
 from av.codec.context import Flags
 
 from videodehaze.core.orientation import Orientation
 from videodehaze.errors import MediaError, Warn
 from videodehaze.media.picture import FieldOrder, Picture
+from videodehaze.media.pixel_formats import layout_of, repacked
 from videodehaze.media.read.cropping import Cropper
 from videodehaze.media.read.demuxer import Demuxer, still_due
-from videodehaze.media.read.dropped_metadata import ALPHA, dropped_metadata, is_transparent
 from videodehaze.media.read.opening import StandardInput
 from videodehaze.media.read.timeline import Span, Timed, end_of, fine_time_base, retimed, slack_at, typical_rate
 from videodehaze.media.read.truncation import cut_off
 from videodehaze.media.reader import DemuxedFrame, Reader
-from videodehaze.media.side_data import display_matrix
-from videodehaze.media.sphere import Sphere
+from videodehaze.media.side_data import PROJECTION, Sphere, display_matrix, side_data
 from videodehaze.media.stream_info import LightLevels, StreamInfo
 
 _PEEK = 24  # Video packets that are looked at for the frame rate.
@@ -31,6 +31,13 @@ _DAMAGED_BY_A_CUT = 2  # The last packets of the video and of the sound.
 _NEAR = 600  # Seconds into a file.
 EXACT = 1e-6
 _MICROSECOND = Fraction(1, 1_000_000)
+ALPHA = "the alpha channel"
+_SIDE_DATA = {
+    "A53_CC": "the closed captions inside the video",
+    "DOVI_METADATA": "the Dolby Vision metadata",
+    "DYNAMIC_HDR_PLUS": "the HDR10+ metadata",
+    "ICC_PROFILE": "the ICC profile",
+}
 
 
 class VideoReader(Reader):
@@ -296,3 +303,21 @@ class VideoReader(Reader):
             problems.append(f"damaged in {damaged} place{'s' * (damaged > 1)}")
         if problems:
             self._warn(f"the file is {', and '.join(problems)}; {self._frames} frames were recovered")
+
+
+def dropped_metadata(video: av.VideoStream, first: av.VideoFrame) -> Iterator[str]:
+    """Name what a decoded frame carries that no output gets."""
+    yield from (what for name, what in _SIDE_DATA.items() if side_data(first, name))
+    sphere = Sphere.of(first)
+    if side_data(first, "SPHERICAL") and not sphere:
+        yield PROJECTION
+    if any((side_data(first, "STEREO3D") or b"")[:4]) and not (sphere and sphere.stereo):  # It begins with 0 if flat.
+        yield "the tag that marks the video as 3D"
+    if any(key.lower() == "alpha_mode" and value == "1" for key, value in video.metadata.items()):
+        yield ALPHA  # WebM's, which the decoder leaves out.
+
+
+def is_transparent(frame: av.VideoFrame) -> bool:
+    if not layout_of(frame.format.name).alpha:
+        return False
+    return bool(np.any(repacked(frame, "bgra").to_ndarray()[..., 3] != 255))

@@ -11,7 +11,7 @@ from videodehaze.media.filter_graph import Filter, FilterChain
 from videodehaze.media.images.extras import Extras
 from videodehaze.media.picture import Picture
 from videodehaze.media.pixel_formats import layout_of, reformatted, unscalable_tags, working_format
-from videodehaze.media.sphere import PROJECTION
+from videodehaze.media.side_data import PROJECTION
 from videodehaze.media.tone_mapping import mapped_to_srgb, needs_mapping
 from videodehaze.media.write.shape import Shape
 

@@ -17,7 +17,7 @@ from videodehaze.media.pixel_formats import layout_of
 from videodehaze.media.stream_info import LightLevels, StreamInfo
 from videodehaze.media.write.codecs import encoder_options, encoder_threads, is_hardware
 from videodehaze.media.write.conformer import Conformer, with_palette
-from videodehaze.media.write.shape import INTERLACING, Target, choose_encoder, choose_shape
+from videodehaze.media.write.shape import INTERLACING, EncodeTarget, choose_encoder, choose_shape
 from videodehaze.settings import Settings
 
 log = logging.getLogger("videodehaze")
@@ -81,7 +81,7 @@ class VideoEncoder:
         name = self._codec.name
         fixed_rate = self._kind.fixed_rate or name in _FIXED_RATE
         self.time_base = 1 / traits.rate if fixed_rate else traits.time_base
-        self._shape = choose_shape(first, Target(self._codec, self._kind, settings, low_latency), traits, warn)
+        self._shape = choose_shape(first, EncodeTarget(self._codec, self._kind, settings, low_latency), traits, warn)
         self._conformer = Conformer(self._shape)
         self._times: deque[tuple[int, int] | None] = deque()
         self._durations: dict[int | None, int] = {}

@@ -7,8 +7,7 @@ import av
 from videodehaze.errors import MediaError, Warn
 from videodehaze.media.containers import STILLS
 from videodehaze.media.images import xmp
-from videodehaze.media.images.animation import ANIMATORS
-from videodehaze.media.images.encoding import DEEP, encode_still
+from videodehaze.media.images.encoding import ANIMATORS, DEEP, encode_still
 from videodehaze.media.images.extras import Extras
 from videodehaze.media.images.sequences import Pattern
 from videodehaze.media.picture import Picture
@@ -17,7 +16,7 @@ from videodehaze.media.read.image_reader import AnimationReader
 from videodehaze.media.read.inputs import PIPE
 from videodehaze.media.read.video_reader import VideoReader
 from videodehaze.media.reader import DemuxedFrame, Reader
-from videodehaze.media.sphere import PROJECTION, Sphere
+from videodehaze.media.side_data import PROJECTION, Sphere
 from videodehaze.media.write.conformer import Conformer
 from videodehaze.media.write.outputs import Making, Output, writing
 from videodehaze.media.write.shape import Shape

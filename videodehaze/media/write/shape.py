@@ -38,7 +38,7 @@ class Shape:
 
 
 @dataclass(frozen=True)
-class Target:
+class EncodeTarget:
     codec: av.Codec
     container: Container
     settings: Settings
@@ -65,7 +65,7 @@ def choose_encoder(
     return codec
 
 
-def choose_shape(first: Picture, target: Target, traits: StreamInfo, warn: Warn) -> Shape:
+def choose_shape(first: Picture, target: EncodeTarget, traits: StreamInfo, warn: Warn) -> Shape:
     name, family = target.codec.name, target.codec.canonical_name
     (width, height), aspect = first.size, traits.pixel_aspect
     stretch = aspect not in (None, 1) and family not in _CODE_PIXEL_ASPECT and not target.container.rotates
@@ -96,7 +96,7 @@ def choose_shape(first: Picture, target: Target, traits: StreamInfo, warn: Warn)
     return Shape((width, height), pixel_format, matrix, full_range, order, aspect, stretch, sdr=name == "gif")
 
 
-def _wanted(first: Picture, target: Target, traits: StreamInfo) -> Layout:
+def _wanted(first: Picture, target: EncodeTarget, traits: StreamInfo) -> Layout:
     own = layout_of(first.frame.format.name)
     if target.codec.name == "gif":
         return Layout("rgb", 8)
@@ -112,7 +112,7 @@ def _wanted(first: Picture, target: Target, traits: StreamInfo) -> Layout:
     return own
 
 
-def _choose_format(wanted: Layout, first: Picture, target: Target, size: tuple[int, int], warn: Warn) -> str:
+def _choose_format(wanted: Layout, first: Picture, target: EncodeTarget, size: tuple[int, int], warn: Warn) -> str:
     name = target.codec.name
     offered = _offered(first, target)
     best = nearest_format(wanted, offered)
@@ -126,7 +126,7 @@ def _choose_format(wanted: Layout, first: Picture, target: Target, size: tuple[i
     return best
 
 
-def _offered(first: Picture, target: Target) -> list[str]:
+def _offered(first: Picture, target: EncodeTarget) -> list[str]:
     codec, own = target.codec, first.frame.format.name
     if profile := profile_named(target.settings.codec):
         return [profile.pixel_format]

@@ -13,7 +13,7 @@ from av.stream import Stream
 
 from videodehaze.errors import Warn
 from videodehaze.media import matroska
-from videodehaze.media.sphere import PROJECTION, Sphere
+from videodehaze.media.side_data import PROJECTION, Sphere
 from videodehaze.media.stream_info import LightLevels
 
 _NAME_TAGS = {"mp4": "handler_name", "mov": "handler_name", "matroska": "title", "webm": "title"}

@@ -12,7 +12,7 @@ from videodehaze.media.picture import Picture
 from videodehaze.media.read.timeline import slack_at
 from videodehaze.media.read.video_reader import VideoReader
 from videodehaze.media.reader import DemuxedFrame
-from videodehaze.media.sphere import PROJECTION, Sphere
+from videodehaze.media.side_data import PROJECTION, Sphere
 from videodehaze.media.stream_info import StreamInfo
 from videodehaze.media.write.carry_over import carry_over
 from videodehaze.media.write.conformer import as_video_frame, is_whole_sphere

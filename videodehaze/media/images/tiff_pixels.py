@@ -1,9 +1,10 @@
-"""Decode the layouts that Pillow and OpenCV garble or refuse: separate planes, deep samples and extra bands.
+"""Read and write the TIFF layouts that Pillow and OpenCV garble or refuse: planes, deep samples and extra bands.
 
 Each plane is handed to OpenCV as if it were a grey image. That leaves it only the decompression, which it gets right.
 """
 
 from itertools import accumulate
+from typing import Any
 
 import numpy as np
 from PIL import Image
@@ -11,10 +12,17 @@ from PIL.ExifTags import Base as Tag
 from PIL.TiffImagePlugin import COMPRESSION_INFO
 
 from videodehaze.errors import MediaError, Warn
-from videodehaze.media.images.extras import decoded_by_opencv
-from videodehaze.media.images.tiff.directory import tiff_file, values
+from videodehaze.media.images.extras import Extras, Georeference, decoded_by_opencv
+from videodehaze.media.images.tiff_tags import (
+    BLACK_IS_ZERO,
+    CMYK,
+    RGB,
+    WHITE_IS_ZERO,
+    tiff_file,
+    values,
+    with_subdirectories,
+)
 
-WHITE_IS_ZERO, BLACK_IS_ZERO, RGB, CMYK = 0, 1, 2, 5
 PREMULTIPLIED_ALPHA, ALPHA = 1, 2
 
 _COLORS = {WHITE_IS_ZERO: 1, BLACK_IS_ZERO: 1, RGB: 3, CMYK: 4}
@@ -25,6 +33,10 @@ _UNCOMPRESSED, _LZW, _DEFLATE, _OLD_DEFLATE, _PACKBITS = 1, 5, 8, 32946, 32773
 _MISSING_CODECS = {34712: "JPEG 2000", 34887: "LERC", 50001: "WebP", 50002: "JPEG XL", 52546: "JPEG XL"}
 _SEPARATE_PLANES = _DIFFERENCES = 2
 _MOST_BANDS = 16
+_STRIP_BYTES = 1 << 16
+_INCHES = 2
+# Some cameras repeat in EXIF how their own file stores its pixels.
+_STORAGE = {*range(254, 267), 273, *range(277, 282), 284, 317, 320, *range(322, 326), 330, 338, 339, *range(512, 533)}
 
 
 def suits_pillow(tags: Image.Exif) -> bool:
@@ -134,3 +146,50 @@ def _interpreted(samples: np.ndarray, tags: Image.Exif, warn: Warn) -> tuple[np.
     elif model == CMYK:
         image = ((white - image[..., :3]) * (1 - image[..., 3:] / np.float32(white)) + 0.5).astype(samples.dtype)
     return image[..., 0] if colors == 1 else image[..., ::-1], alpha
+
+
+def encode_tiff(image: np.ndarray, extras: Extras) -> bytes:
+    """Return the file for a grey or BGR image, uint8 or uint16."""
+    geo = extras.georeference
+    samples = np.atleast_3d(image)[..., ::-1]
+    if geo and geo.gaps is not None and geo.gaps.shape == image.shape[:2]:
+        samples = _with_gaps(samples, geo)
+    tags = _descriptions(extras) | (geo.place | geo.notes if geo else {})
+    tags[Tag.PhotometricInterpretation] = RGB if image.ndim == 3 else BLACK_IS_ZERO
+    if extras.alpha is not None:
+        samples, tags[Tag.ExtraSamples] = np.dstack([samples, extras.alpha]), ALPHA
+    samples = np.ascontiguousarray(samples, f"<u{image.itemsize}")
+    height, width, bands = samples.shape
+    rows = max(1, _STRIP_BYTES // samples[0].nbytes)
+    offsets = range(0, samples.nbytes, rows * samples[0].nbytes)
+    tags |= {
+        Tag.ImageWidth: width,
+        Tag.ImageLength: height,
+        Tag.BitsPerSample: (8 * image.itemsize,) * bands,
+        Tag.Compression: 1,
+        Tag.SamplesPerPixel: bands,
+        Tag.PlanarConfiguration: 1,
+        Tag.RowsPerStrip: rows,
+        Tag.StripOffsets: tuple(offsets),
+        Tag.StripByteCounts: tuple(min(offsets.step, samples.nbytes - offset) for offset in offsets),
+    }
+    return tiff_file(tags, [samples.data.cast("B")])
+
+
+def _descriptions(extras: Extras) -> dict[int, Any]:
+    metadata, exif = extras.metadata, Image.Exif()
+    exif.load(metadata.get("exif", b""))
+    tags = {tag: value for tag, value in with_subdirectories(exif).items() if tag not in _STORAGE}
+    if "dpi" in metadata:
+        tags[Tag.XResolution], tags[Tag.YResolution], tags[Tag.ResolutionUnit] = *map(float, metadata["dpi"]), _INCHES
+    named = {"icc_profile": Tag.InterColorProfile, "xmp": Tag.XMLPacket}
+    return tags | {tag: metadata[name] for name, tag in named.items() if name in metadata}
+
+
+def _with_gaps(samples: np.ndarray, geo: Georeference) -> np.ndarray:
+    """Give the value that means "no data" to the pixels that had it, and to no others: a map would show holes."""
+    assert geo.gaps is not None
+    result = samples.copy()
+    result[samples == geo.no_data] = geo.no_data - 1 if geo.no_data else 1
+    result[geo.gaps] = geo.no_data
+    return result
