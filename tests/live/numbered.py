@@ -10,6 +10,8 @@ import av
 import cv2
 import numpy as np
 
+from videodehaze.media.bitstream import SYNTAXES, Framing, units_in
+
 SAMPLES = Path(__file__).parents[2] / "sample_videos"
 SIZE, RATE = (320, 176), 10
 _BITS, _BLOCK = 12, 12
@@ -34,12 +36,18 @@ def number_in(image):
     return sum((level > 110) << bit for bit, level in enumerate(levels))
 
 
-def write_numbered(path, frames, *, keyframes=10, b_frames=0, scene=lambda _: "foggy", sound=False, rate=RATE, **x264):
-    """High profile, as cameras send it. The sound is one steady tone."""
-    options = {"preset": "superfast", "g": keyframes, "bf": b_frames, "sc_threshold": 0, "b_strategy": 0, "crf": 26}
-    options = {key: str(value) for key, value in (options | x264).items()}
+def write_numbered(
+    path, frames, *, codec="h264", keyframes=10, b_frames=0, scene=lambda _: "foggy", sound=False, rate=RATE, own=""
+):
+    """High or Main profile, as cameras send it. `own` has the encoder's own options. The sound is one steady tone."""
+    parameters = f"keyint={keyframes}:bframes={b_frames}:b-adapt=0:scenecut=0:{own or 'open-gop=0'}"
+    options = {"preset": "superfast", "crf": "26", "x264-params": parameters}
+    if codec == "hevc":
+        options = {"preset": "ultrafast", "crf": "24", "x265-params": f"log-level=none:pools=none:{parameters}"}
     with av.open(str(path), "w") as file:
-        video = file.add_stream("libx264", rate, options, width=SIZE[0], height=SIZE[1])
+        video = file.add_stream(SYNTAXES[codec].encoder, rate, options, width=SIZE[0], height=SIZE[1])
+        if codec == "hevc":
+            video.codec_context.codec_tag = "hvc1"  # GStreamer sends no other over RTSP.
         tone, step = file.add_stream("aac", 16_000, layout="mono") if sound else None, 16_000 // rate
         for number in range(frames):
             file.mux(video.encode(av.VideoFrame.from_ndarray(image_of(number, scene(number)), "bgr24")))
@@ -62,8 +70,27 @@ def frames_in(path):
     return frames
 
 
+def units_of(path):
+    """Return the codec's syntax, the parameter sets in the file's header, and the units of each frame."""
+    with av.open(str(path)) as file:
+        context = file.streams.video[0].codec_context
+        framing = Framing(syntax := SYNTAXES[context.name], context.extradata or b"")
+        header = framing.sets
+        return (
+            syntax,
+            header,
+            [units_in(framing.framed(bytes(each), False)) for each in file.demux(video=0) if each.size],
+        )
+
+
+def slices_in(path):
+    syntax, _, frames = units_of(path)
+    return [[unit for unit in frame if syntax.kind_of(unit) in syntax.slice_kinds] for frame in frames]
+
+
 def is_changed(image):
-    return cv2.absdiff(image, image_of(number_in(image))).mean() > 5
+    """Encoding alone costs up to 5 levels, just after a change of look, and dehazing moves them by tens."""
+    return cv2.absdiff(image, image_of(number_in(image))).mean() > 8
 
 
 def is_whole(image):

@@ -1,8 +1,8 @@
 """An RTSP camera on loopback, at the path /cam. It runs under the system's Python, which has GStreamer's bindings.
 
 Arguments: PORT WIDTH HEIGHT FPS tcp|udp|any FILE [USER PASSWORD]
-FILE is a QuickTime file with H.264 and either AAC or mu-law sound, or "" for a test pattern. A file's parameter
-sets are sent in the SDP alone.
+FILE is a QuickTime file with H.264 or H.265, and either AAC or mu-law sound, or "" for a test pattern. A file's
+parameter sets are sent in the SDP alone.
 """
 
 import sys
@@ -28,10 +28,12 @@ factory.set_launch(
 )
 if file:
     with open(file, "rb") as content:
-        payload = "rtpmp4gpay pt=97" if b"mp4a" in content.read() else "rtppcmupay pt=0"
+        data = content.read()
+    payload = "rtpmp4gpay pt=97" if b"mp4a" in data else "rtppcmupay pt=0"
+    video = "rtph265pay" if b"hvcC" in data else "rtph264pay"
     factory.set_launch(
         f'( filesrc location="{file}" ! qtdemux name=tracks '
-        "tracks.video_0 ! queue ! rtph264pay name=pay0 pt=96 config-interval=0 "
+        f"tracks.video_0 ! queue ! {video} name=pay0 pt=96 config-interval=0 "
         f"tracks.audio_0 ! queue ! {payload} name=pay1 )"
     )
 if transport != "any":

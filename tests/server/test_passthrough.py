@@ -22,14 +22,21 @@ from tests.live.numbered import (
     is_changed,
     number_in,
     silences_in,
+    slices_in,
     switches_in,
+    units_of,
     write_numbered,
 )
 from tests.live.patience import NEVER_DROP
 from tests.server.helpers import RtspClient, Server, patched
-from videodehaze.media.h264 import Framing, kind_of, units_in
 
-CAMERAS = {"b-frames": {"b_frames": 3, "keyframes": 12}, "rare keyframes": {"keyframes": 70}}
+CAMERAS = {  # pytest shares a fixture by the place of its parameter, so those that some tests pick out come first.
+    "h264 with b-frames": {"b_frames": 3, "keyframes": 12},
+    "hevc with open gops": {"codec": "hevc", "b_frames": 3, "keyframes": 12, "own": "open-gop=1"},
+    "h264": {"keyframes": 20},
+    "hevc": {"codec": "hevc", "keyframes": 20},
+}
+RECORDINGS = ["ffmpeg.mp4", "ffmpeg.mkv", "http.mkv", "gstreamer.mkv", "gstreamer.mp4"]
 CUT_SHORT = -2  # A stream may end between a frame and the B-frames that are shown before it.
 PLAY = """
 const [width, height, done] = arguments, [video, canvas] = document.body.children, pictures = [];
@@ -62,30 +69,37 @@ while (image := capture.read()[1]) is not None:
 """
 
 
-def slices_in(path):
-    with av.open(str(path)) as file:
-        framing = Framing(file.streams.video[0].codec_context.extradata or b"")
-        frames = [framing.framed(bytes(packet), False) for packet in file.demux(video=0) if packet.size]
-    return [[unit for unit in units_in(frame) if kind_of(unit) in (1, 5)] for frame in frames]
+def snapshot_of(server, name):
+    return cv2.imdecode(np.frombuffer(server.ask(f"/cameras/{name}/snapshot.jpg")[1], "u1"), 1)
 
 
-class Players:
+class Clients:
     """Each reads the camera `gate` and leaves what it got in the folder."""
 
-    def __init__(self, server, folder):
-        self._folder, self._running, url = folder, [], server.rtsp("gate")
-        http = f"{server.url}/cameras/gate/stream.ts?padding=0"
-        ffmpeg = ["ffmpeg", "-nostdin", "-v", "warning"]
-        segments = ["-f", "segment", "-segment_time", 2, "-reset_timestamps", 1, "ffmpeg%02d.mp4"]
-        self._start(
-            "ffmpeg", *ffmpeg, "-rtsp_transport", "tcp", "-i", url, "-c", "copy", *segments, "-c", "copy", "all.mp4"
-        )
-        self._start("http", *ffmpeg, "-i", http, "-c", "copy", "http.mkv")
+    def __init__(self, server, folder, has_b_frames):
+        self._folder, self._running, self._decoders, self.viewers = folder, [], [], 0
+        self._url, self._http = server.rtsp("gate"), f"{server.url}/cameras/gate/stream.ts?padding=0"
+        self._codec = server.cameras()["gate"]["codec"].replace("hevc", "h265")
+        mode, stamping = ("buffer-mode=none", f"! {self._codec}timestamper") if has_b_frames else ("", "")
+        self._gstreamer = f"rtspsrc location={self._url} protocols=tcp latency=200 {mode} ! rtp{self._codec}depay"
+        self._parsing = f"{self._codec}parse {stamping}"
+
+    def record(self, state):
+        ffmpeg, copy = ["ffmpeg", "-nostdin", "-v", "warning"], ["-c", "copy"]
+        segments = [*copy, "-f", "segment", "-segment_time", 2, "-reset_timestamps", 1, f"{state}-segment%02d.mp4"]
+        files = [*segments, *copy, f"{state}-ffmpeg.mp4", *copy, f"{state}-ffmpeg.mkv"]
+        self._start(f"{state}-ffmpeg", *ffmpeg, "-rtsp_transport", "tcp", "-i", self._url, *files)
+        self._start(f"{state}-http", *ffmpeg, "-i", self._http, *copy, f"{state}-http.mkv")
+        for muxer, extension in ("matroskamux", "mkv"), ("mp4mux", "mp4"):
+            line = f"{self._gstreamer} ! {self._parsing} ! {muxer} ! filesink location={state}-gstreamer.{extension}"
+            self._start(f"{state}-{muxer}", "gst-launch-1.0", "-e", *line.split())
+        self.viewers += 4
+
+    def play(self):
+        url, http, folder = self._url, self._http, self._folder
         self._start("opencv", COMMAND[0], "-uc", OPENCV, url)
-        decoding = (
-            "rtph264depay ! h264parse ! avdec_h264 max-threads=1 ! videoconvert ! video/x-raw,format=BGR ! fdsink"
-        )
-        self._start("gstreamer", "gst-launch-1.0", "-q", *f"rtspsrc location={url} protocols=tcp ! {decoding}".split())
+        decoding = f"{self._codec}parse ! avdec_{self._codec} max-threads=1 ! videoconvert ! video/x-raw,format=BGR"
+        self._start("gstreamer", "gst-launch-1.0", "-q", *f"{self._gstreamer} ! {decoding} ! fdsink".split())
         user = ["setpriv", "--reuid=65534", "--regid=65534", "--clear-groups"] * (os.geteuid() == 0)  # It refuses root.
         quiet = ["-I", "dummy", "--no-dbus", "--no-metadata-network-access", "--ignore-config", "--no-sout-audio"]
         decoding = "#transcode{vcodec=I420}:std{access=file,mux=raw,dst=-}"
@@ -101,7 +115,7 @@ class Players:
         (folder / "motion.conf").write_text("\n".join([*lines, "webcontrol_port 0", "stream_port 0", ""]))
         self._start("motion-log", "motion", "-d", 3, "-n", "-c", "motion.conf")
         self._decoders = ["opencv", "gstreamer", "vlc", "motion"]
-        self.viewers = len(self._running)
+        self.viewers += len(self._decoders)
         if shutil.which("mediamtx"):
             self._read_through_mediamtx(url)
 
@@ -157,64 +171,102 @@ class Players:
 
 @pytest.fixture(scope="module", params=CAMERAS)
 def played(request, tmp_path_factory):
-    """A camera over RTSP, with its parameter sets in the SDP alone, that was switched to dehazed video and back."""
+    """A camera over RTSP, with its parameter sets in the SDP alone, that was switched to dehazed video and back.
+
+    Recorders join in each state. Players, which cost more, watch only the cameras that reorder their frames.
+    """
     need("ffmpeg", "gst-launch-1.0", "vlc", "motion", "setpriv")
-    folder, camera = tmp_path_factory.mktemp("played"), RtspCamera()
-    source = write_numbered(folder / "camera.mov", 1500, sound=True, **CAMERAS[request.param])
+    folder, camera, kind = (
+        tmp_path_factory.mktemp(request.param.replace(" ", "-")),
+        RtspCamera(),
+        CAMERAS[request.param],
+    )
+    source = write_numbered(folder / "camera.mov", 600, sound=True, **kind)
     gate = {"source": camera.url(), "passthrough": True, "strength": 0, "timeout": 60, "outputs": ["own.mp4", "own.ts"]}
-    server = players = None
+    server = clients = None
+
+    def await_clients():
+        until(lambda: server.cameras()["gate"]["viewers"] == clients.viewers and clients.have_reached(0))
+        server.await_frames("gate", 6)
+
+    def switch(state, **changes):
+        assert server.patch("gate", **changes)[0] == 200
+        until(lambda: server.cameras()["gate"]["passthrough"] == state)
+        assert server.metrics()["passthrough", "gate", state] == 1
+        server.await_frames("gate", 6)
+
     try:
         camera.start(playing=source)
         server = Server(folder, {"gate": gate}, env=patched(folder, NEVER_DROP))
-        server.await_state("gate")
-        players = Players(server, folder)
-        until(lambda: server.cameras()["gate"]["viewers"] == players.viewers and players.have_reached(0))
-        for strength, state in (2, "encoding"), (0, "passing"):
-            assert server.patch("gate", strength=strength)[0] == 200
-            until(lambda state=state: server.cameras()["gate"]["passthrough"] == state)
-            assert server.metrics()["passthrough", "gate", state] == 1
-            server.await_frames("gate", 12)
-        now = number_in(cv2.imdecode(np.frombuffer(server.ask("/cameras/gate/snapshot.jpg")[1], "u1"), 1))
-        until(lambda: players.have_reached(now))
+        until(lambda: server.cameras()["gate"]["passthrough"] == "passing")
+        clients = Clients(server, folder, "b_frames" in kind)
+        clients.record("passing")
+        if "b_frames" in kind:
+            clients.play()
+        await_clients()
+        switch("encoding", strength=2, always=True)
+        assert server.cameras()["gate"]["encoding_reason"] == "it is set to dehaze always"
+        clients.record("encoding")
+        await_clients()
+        switch("passing", strength=0)
+        now = number_in(snapshot_of(server, "gate")) + kind["keyframes"] + 10  # GStreamer runs a keyframe behind.
+        until(lambda: number_in(snapshot_of(server, "gate")) > now and clients.have_reached(now))
     finally:
-        if players:
-            players.stop()
+        if clients:
+            clients.stop()
         if server:
             server.process.terminate()
             server.process.wait(60)
         camera.kill()
     assert not re.search("Traceback|warning", server.log)
-    return folder, players
+    return folder, clients
 
 
-@pytest.mark.parametrize("name", ["own.mp4", "own.ts", "all.mp4", "http.mkv"])
-def test_recordings_have_every_frame_on_time_with_unbroken_sound_and_the_cameras_own_bits(played, name):
-    times, images = zip(*frames_in(played[0] / name)[:CUT_SHORT], strict=True)
-    assert switches_in(images) == 2
-    assert np.diff(times[1:]) == pytest.approx(1 / RATE, abs=0.01)  # FFmpeg guesses the first time that RTSP brings.
-    assert silences_in(played[0] / name) == 0
-    own, recorded = slices_in(played[0] / "camera.mov"), slices_in(played[0] / name)
-    assert all(frame in own for frame in recorded[:5] + recorded[-8:])
+def test_recorders_that_join_in_either_state_get_every_frame_on_time_and_the_cameras_own_bits(played):
+    folder, switches = played[0], {"own.mp4": 2, "own.ts": 2}
+    switches |= {f"{state}-{name}": count for state, count in [("passing", 2), ("encoding", 1)] for name in RECORDINGS}
+    own = slices_in(folder / "camera.mov")
+    for name, count in switches.items():
+        times, images = zip(*frames_in(folder / name)[:CUT_SHORT], strict=True)
+        assert switches_in(images) == count, name
+        recorded = slices_in(folder / name)
+        assert all(frame in own for frame in recorded[: 5 * (count - 1)] + recorded[-5:]), name
+        assert rises(times), name
+        if "gstreamer" not in name:  # It dates frames by their arrival, and was given no sound.
+            assert np.diff(times[1:]) == pytest.approx(1 / RATE, abs=0.01), name  # FFmpeg guesses the first time.
+            assert silences_in(folder / name) == 0, name
+    logs = "".join(path.read_text() for state in ("passing", "encoding") for path in folder.glob(f"{state}-*.log"))
+    assert not re.search("(?i)monoton|error", logs)
+
+
+def test_the_header_of_each_recording_has_all_its_parameter_sets(played):
+    for path in [*played[0].glob("*.mp4"), *played[0].glob("*.mkv")]:
+        syntax, header, frames = units_of(path)
+        assert len(header) == 2 * len(syntax.set_kinds), path.name
+        assert {unit for frame in frames for unit in frame if syntax.kind_of(unit) in syntax.set_kinds} <= set(header)
 
 
 def test_each_of_ffmpegs_mp4_segments_plays_by_itself(played):
-    segments = sorted(played[0].glob("ffmpeg*.mp4"))
+    segments = [frames_in(path) for path in sorted(played[0].glob("passing-segment*.mp4"))]
     assert len(segments) > 1
-    assert switches_in([image for path in segments for _, image in frames_in(path)][:CUT_SHORT]) == 2
+    images = [image for frames in segments for _, image in frames][:CUT_SHORT]
+    is_open = "open" in played[0].name  # FFmpeg then cuts off the frames that are shown before each keyframe.
+    assert switches_in(images, sampled=is_open) == 2
 
 
-@pytest.mark.parametrize("player", ["opencv", "gstreamer", "vlc"])
-def test_players_decode_every_frame(played, player):
-    assert switches_in(played[1].images(player)[:CUT_SHORT], sampled=player == "vlc") == 2
+WATCHED = pytest.mark.parametrize("played", [name for name in CAMERAS if "b_frames" in CAMERAS[name]], indirect=True)
 
 
+@WATCHED
+@pytest.mark.parametrize("player", ["opencv", "gstreamer", "vlc", "motion"])
+def test_players_show_whole_frames_of_both_kinds(played, player):
+    assert switches_in(played[1].images(player)[:CUT_SHORT], sampled=player in ("vlc", "motion")) == 2
+
+
+@WATCHED
 def test_mediamtx_passes_every_frame_on(played):
     need("mediamtx")
     assert switches_in(played[1].images("mediamtx")[:CUT_SHORT]) == 2
-
-
-def test_motion_shows_whole_frames_of_both_kinds(played):
-    assert switches_in(played[1].images("motion"), sampled=True) == 2
 
 
 @pytest.fixture(scope="module")
@@ -228,7 +280,8 @@ def browser():
         yield driver
 
 
-@pytest.mark.parametrize("name", ["own.mp4", "all.mp4"])
+@pytest.mark.parametrize("played", ["h264 with b-frames"], indirect=True)
+@pytest.mark.parametrize("name", ["own.mp4", "passing-ffmpeg.mp4"])
 def test_chromium_plays_a_recording_to_its_end(played, browser, name):
     (page := played[0] / "page.html").write_text(f'<video muted src="{name}"></video><canvas></canvas>')
     browser.get(page.as_uri())
@@ -246,25 +299,39 @@ def test_cameras_that_cannot_be_passed_through_are_encoded_and_the_log_says_why_
         "slowed": {"fps": 2},
         "split": {"view": "split"},
         "raw": {"outputs": "a.y4m"},
+        "h265": {"codec": "hevc"},
+        "graded": {"lut": "invert.cube"},
         "unasked": {"passthrough": False},
     }
+    (tmp_path / "invert.cube").write_text("LUT_1D_SIZE 2\n1 1 1\n0 0 0\n")
     source = write_clip(tmp_path / "slow.mp4", frames=5, rate=5)
     server = serve(cameras, defaults={"source": str(source), "passthrough": True, "strength": 0})
     for name in "other", "deep":  # They begin again several times.
         server.await_frames(name, 7)
     with RtspClient(server.rtsp_port) as viewer:
         assert rises(viewer.play("deep").frames(3))
+        server.await_frames("h265", 1)
+    with av.open(server.rtsp("h265"), options={"rtsp_transport": "tcp"}) as stream:
+        assert (stream.streams.video[0].name, next(stream.decode(video=0)).width) == ("hevc", 160)
+    assert (server.cameras()["h265"]["codec"], server.metrics()["encoded_frames_total", "h265", "hevc"] > 0) == (
+        "hevc",
+        True,
+    )
+    plain, graded = (snapshot_of(server, name).mean() for name in ("unasked", "graded"))
+    assert graded == pytest.approx(255 - plain, abs=4)
     told = {name: each["passthrough_problem"] for name, each in server.cameras().items()}
     assert told == {
-        "other": "the camera sends wrapped_avframe, not h264",
+        "other": "the camera sends wrapped_avframe, not H.264 or H.265",
         "deep": "its pixel format is yuv420p10le, not yuv420p",
         "sized": "it has its own size",
         "slowed": "it has its own fps",
         "split": "it has its own view",
         "raw": "one of its outputs cannot take H.264",
+        "h265": "the camera sends H.264, and its codec is set to H.265",
+        "graded": "it has its own lut",
         "unasked": None,
     }
-    assert [each["passthrough"] for each in server.cameras().values()] == ["unavailable"] * 6 + ["off"]
+    assert [each["passthrough"] for each in server.cameras().values()] == ["unavailable"] * 8 + ["off"]
     lines = re.findall(r"(\w+): cannot be passed through, so it is encoded: (.*)", server.log)
     assert sorted(lines) == sorted(each for each in told.items() if each[1])
 
@@ -276,11 +343,7 @@ def test_a_passing_camera_encodes_nothing_and_gives_fresh_snapshots_and_its_past
     passed = server.cameras()["gate"]["frames"]
     with RtspClient(server.rtsp_port) as viewer:
         assert np.diff(viewer.play("gate").frames(passed)) == pytest.approx(1 / RATE, abs=1e-3)
-
-    def shown():
-        return number_in(cv2.imdecode(np.frombuffer(server.ask("/cameras/gate/snapshot.jpg")[1], "u1"), 1))
-
-    until(lambda: shown() > passed)
+    until(lambda: number_in(snapshot_of(server, "gate")) > passed)
     assert (server.cameras()["gate"]["passthrough"], server.encoded("gate")) == ("passing", 0)
 
 

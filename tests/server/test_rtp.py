@@ -8,13 +8,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from videodehaze.media.bitstream import START_CODE
 from videodehaze.media.capture.soundtrack import Sound, SoundFormat
-from videodehaze.media.h264 import START_CODE
 from videodehaze.media.stream.chunks import Chunk, StreamFormat
 from videodehaze.media.stream.rtp import SOUND, VIDEO, RtpStreams
 
 ALAW = SoundFormat("pcm_alaw", 8000, 1)
-FORMAT = StreamFormat((16, 16), Fraction(10), ALAW)
+FORMAT = StreamFormat("h264", (16, 16), Fraction(10), ALAW)
 
 
 @given(st.lists(st.sampled_from([1, 2, 1387, 1388, 1389, 2773, 2774, 9000]), min_size=1, max_size=4))

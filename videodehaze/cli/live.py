@@ -68,7 +68,7 @@ def live(
     ] = None,
     bitrate: Annotated[str | None, _about_output("Bits a second, such as 2M or 800k.", metavar="RATE")] = None,
     passthrough: Annotated[
-        bool, _about_output("While no haze is found, copy the source's H.264 and encode nothing.", "--passthrough")
+        bool, _about_output("While no haze is found, copy the source's video and encode nothing.", "--passthrough")
     ] = False,
     overwrite: Annotated[bool, _about_output("Replace a recording that exists.", "--overwrite")] = False,
     show: Annotated[bool, _about_output("Open the window even though there is an output.", "--show")] = False,

@@ -13,7 +13,7 @@ from videodehaze.live.backoff import Backoff
 from videodehaze.media.capture.addresses import Capture
 from videodehaze.media.capture.causes import silence
 from videodehaze.media.capture.connection import Connection
-from videodehaze.media.capture.packets import Arrival
+from videodehaze.media.capture.packets import Arrival, Refusal
 from videodehaze.media.capture.timing import Timeline
 from videodehaze.media.picture import Picture
 from videodehaze.media.stream_info import StreamInfo
@@ -31,9 +31,16 @@ class Feed:
     """A pipeline's source. It fails only if there has never been a picture, and with `wait` not even then."""
 
     def __init__(
-        self, capture: Capture, prepare: Callable[[Picture], None], *, wait: bool, duration: float, name: str
+        self,
+        capture: Capture,
+        prepare: Callable[[Picture], None],
+        refusal: Refusal,
+        *,
+        wait: bool,
+        duration: float,
+        name: str,
     ) -> None:
-        self._duration = duration
+        self._duration, self._refusal = duration, refusal
         self._capture, self._prepare, self._wait, self._name = capture, prepare, wait, name
         self._stopped = threading.Event()
         self._timeline, self._backoff = Timeline(), Backoff()
@@ -64,7 +71,7 @@ class Feed:
             if len(self._stuck) >= _MOST_STUCK:
                 self._stopped.wait(1)
                 continue
-            self._attempt = attempt = _Attempt(self._capture, self._prepare)
+            self._attempt = attempt = _Attempt(self._capture, self._prepare, self._refusal)
             try:
                 for picture, step in attempt.pictures(self._stopped):
                     self._note_picture()
@@ -120,13 +127,13 @@ class Feed:
 class _Attempt:
     """A connection on a thread of its own, which can be left behind when FFmpeg does not return."""
 
-    def __init__(self, capture: Capture, prepare: Callable[[Picture], None]) -> None:
+    def __init__(self, capture: Capture, prepare: Callable[[Picture], None], refusal: Refusal) -> None:
         self._timeout, self._prepare = capture.timeout, prepare
         self._channel: Channel[tuple[Picture | Arrival, float, bool]] = Channel(4, lossy=True)
         self._clock = 0.0
         self._error: Exception | None = None
         self.failure: str | None = None
-        self.connection = Connection(capture, self._get_ready, self._deliver)
+        self.connection = Connection(capture, self._get_ready, self._deliver, refusal)
         self.thread = threading.Thread(target=self._run, name="videodehaze-read", daemon=True)
         self.thread.start()
 

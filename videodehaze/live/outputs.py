@@ -161,7 +161,8 @@ class Output:
         self._backoff = Backoff(steady=timeout + 2)  # Until then, writes may only have filled a buffer.
         self._resume = 0.0
         self._cursor: PacketCursor[Chunk] | None = None
-        self.can_copy = target.muxer in COPYING_MUXERS
+        self._header: object = None  # What the open file or stream says of its video.
+        self.copied_codecs = [codec for codec, muxers in COPYING_MUXERS.items() if target.muxer in muxers]
         self.problem: str | None = None
 
     def write(self, result: FrameResult) -> None:
@@ -186,6 +187,9 @@ class Output:
             return self._writer.write(result.view(self._view), result.info)
         assert not isinstance(self._writer, virtual_camera.VirtualCamera)
         for chunk in self._cursor.take():
+            if chunk.is_keyframe and (header := (chunk.format.codec, chunk.format.size)) != self._header:
+                self._writer.close()
+                self._header = header
             self._writer.write(chunk, result.info)
 
     def close(self) -> None:

@@ -1,16 +1,18 @@
-"""Pass a camera's own H.264 on while the scene is clear, and splice in dehazed video while it is not."""
+"""Pass a camera's own video on while the scene is clear, and splice in dehazed video while it is not."""
 
 import math
 import time
 from collections.abc import Iterable
 from dataclasses import replace
+from itertools import takewhile
 from typing import Literal, Protocol
 
+from videodehaze.media.bitstream import H264, Entry, Syntax
 from videodehaze.media.capture.addresses import Capture
-from videodehaze.media.capture.packets import Arrival, CameraPacket, PacketDecoder
+from videodehaze.media.capture.packets import Arrival, CameraPacket, Decoded, PacketDecoder
 from videodehaze.media.packet_buffer import LONGEST_KEYFRAME_GAP, PacketBuffer
 from videodehaze.media.picture import Picture
-from videodehaze.media.stream.chunks import is_h264
+from videodehaze.media.stream.chunks import syntax_asked_in
 from videodehaze.media.stream.splicing import SplicedStream
 from videodehaze.media.stream_info import StreamInfo
 from videodehaze.settings import Settings
@@ -31,12 +33,19 @@ _TOO_LATE_TO_DECODE = 1.0
 _CATCH_UP = 8  # Packets that may be decoded while a newer one waits.
 
 
-def obstacle_in(capture: Capture, settings: Settings, sinks: Iterable[object]) -> str | None:
+def obstacle_in(capture: Capture, settings: Settings) -> str | None:
     """Say why a source cannot be passed through, as far as that is known before it is opened."""
-    own = {"size": capture.size, "fps": capture.fps, "view": settings.view != "result", "codec": not is_h264(settings)}
-    if key := next(filter(own.get, own), None):
-        return f"it has its own {key}"
-    return None if all(getattr(sink, "can_copy", True) for sink in sinks) else "one of its outputs cannot take H.264"
+    own = {"size": capture.size, "fps": capture.fps, "view": settings.view != "result", "lut": settings.lut}
+    own["codec"] = settings.codec and not syntax_asked_in(settings)
+    return next((f"it has its own {key}" for key, value in own.items() if value), None)
+
+
+def refusal_of(settings: Settings, sinks: Iterable[object], sent: Syntax) -> str | None:
+    """Say why the codec that a source turns out to send cannot be passed on."""
+    if (asked := syntax_asked_in(settings)) and asked is not sent:
+        return f"the camera sends {sent.title}, and its codec is set to {asked.title}"
+    can_copy = all(sent.name in getattr(sink, "copied_codecs", [sent.name]) for sink in sinks)
+    return None if can_copy else f"one of its outputs cannot take {sent.title}"
 
 
 class Host(Protocol):
@@ -56,7 +65,7 @@ class Switcher:
     """Decides which of a camera's packets are passed on, and which are decoded. It runs on the thread that dehazes.
 
     While packets pass, only keyframes are decoded, to watch for haze. Dehazed video can take over at any frame, once
-    the decoder has caught up. The camera's can come back only at an IDR frame.
+    the decoder has caught up. The camera's can come back only at a keyframe that allows a splice.
     """
 
     def __init__(self, host: Host, stream: SplicedStream) -> None:
@@ -64,21 +73,22 @@ class Switcher:
         self.is_passing = False
         self.dropped = 0
         self._packets: PacketBuffer[CameraPacket] = PacketBuffer()
-        self._decoder = PacketDecoder()
+        self._decoder = PacketDecoder(H264)
         self._is_in_step = False  # The decoder has had all packets from a keyframe up to `_decoded`.
         self._decoded = self._passed = 0  # The numbers of the next packets.
         self._offset = 0.0  # From the packets' times to timestamps.
-        self._size, self._info = (0, 0), StreamInfo()
-        self._is_hazy = False
+        self._info = StreamInfo()
+        self._picture: Picture | None = None  # The last that was looked at.
+        self._is_hazy = self._refreshes_gradually = False
         # Timestamps.
         self._looked = self._hazy = -math.inf
-        self._keyframe = self._idr = self._newest = 0.0
+        self._keyframe = self._viewers_keyframe = self._splice_point = self._newest = 0.0
         self._pictures_until = -math.inf  # On the clock.
 
     @property
     def obstacle(self) -> str | None:
-        is_stuck = not self.is_passing and self._newest - self._idr > LONGEST_KEYFRAME_GAP
-        return "the camera sends no IDR frames" if is_stuck else None
+        is_stuck = not self.is_passing and self._newest - self._splice_point > LONGEST_KEYFRAME_GAP
+        return "the camera sends no full keyframes (IDR frames)" if is_stuck else None
 
     def want_pictures(self) -> None:
         """Have every frame decoded for a few seconds. Any thread may call this."""
@@ -96,7 +106,7 @@ class Switcher:
                 self._pass_on()
             else:
                 with cpu_queue.slot():  # What arrives during the wait is then dealt with too.
-                    self._encode()
+                    self._encode(arrival)
         if self.is_passing:
             self._watch()
         elif arrival.is_last:
@@ -105,10 +115,10 @@ class Switcher:
     def _begin(self, arrival: Arrival) -> None:
         """A new connection is judged afresh."""
         self._stream.stop_encoding()
-        self._drain()
+        self._decoder = PacketDecoder(arrival.syntax)
         self._packets, self.is_passing, self._is_in_step = arrival.packets, False, True
         self._decoded = self._passed = self._packets.start
-        self._looked, self._idr = -math.inf, arrival.timestamp
+        self._looked, self._splice_point = -math.inf, arrival.timestamp
 
     def _waiting(self, number: int) -> Iterable[tuple[int, CameraPacket]]:
         """Return the packets from that number on, or after a long stall those from the last keyframe."""
@@ -122,24 +132,28 @@ class Switcher:
         timestamp = packet.timestamp + self._offset
         self._newest = max(self._newest, timestamp)
         self._keyframe = timestamp if packet.is_keyframe else self._keyframe
-        self._idr = timestamp if packet.is_idr else self._idr
+        self._viewers_keyframe = timestamp if packet.entry >= Entry.VIEWER else self._viewers_keyframe
+        self._splice_point = timestamp if packet.entry >= Entry.SPLICE else self._splice_point
+        if packet.entry:
+            self._refreshes_gradually, self._stream.camera_sets = not packet.is_keyframe, packet.sets
         return timestamp
 
     def _pass_on(self) -> None:
         arrivals = []
         for number, packet in self._waiting(self._passed):
             timestamp = self._note(packet)
-            must_stop = self._is_hazy or timestamp - self._keyframe > LONGEST_KEYFRAME_GAP
+            must_stop = self._is_hazy or timestamp - self._viewers_keyframe > LONGEST_KEYFRAME_GAP
             is_near = self._is_in_step and number - self._decoded <= _CATCH_UP
             # With B-frames, no frame that is shown earlier may be still to come.
-            if must_stop and (packet.is_keyframe or is_near) and timestamp > self._stream.end:
+            if must_stop and (packet.entry is Entry.CLOSED or is_near) and timestamp > self._stream.end:
                 self.is_passing, self._passed = False, number
-                if packet.is_keyframe:
+                if packet.entry is Entry.CLOSED:
                     self._restart_decoder(number)
                 break
-            self._stream.copy(packet, self._offset, self._size)
+            assert self._picture
+            if self._stream.copy(packet, self._offset, self._picture):
+                arrivals.append(packet.arrived)
             self._passed = number + 1
-            arrivals.append(packet.arrived)
         if arrivals:
             self._host.announce(arrivals)
 
@@ -147,7 +161,8 @@ class Switcher:
         keyframe, unseen = self._packets.keyframe(), self._newest - self._looked
         if keyframe is not None and keyframe >= self._passed:
             return  # Its arrival is still to come.
-        if self._is_hazy or time.monotonic() < self._pictures_until or unseen > _MOST_LOOK_INTERVAL:
+        interval = _LEAST_LOOK_INTERVAL if self._refreshes_gradually else _MOST_LOOK_INTERVAL
+        if self._is_hazy or time.monotonic() < self._pictures_until or unseen > interval:
             if keyframe is not None and (keyframe > self._decoded or not self._is_in_step):
                 self._restart_decoder(keyframe)
             with cpu_queue.slot():
@@ -156,41 +171,45 @@ class Switcher:
             self._look_at_keyframe(keyframe)
 
     def _catch_up(self) -> None:
-        pictures: list[tuple[int, Picture]] = []
+        newest = None
         for count, (number, packet) in enumerate(self._waiting(self._decoded)):
             if number >= self._passed:
                 break
             if count >= _CATCH_UP and self._packets.end > self._passed:
                 return
-            pictures = self._decoder.decode(number, packet) or pictures
+            for decoded in self._decoder.decode(number, packet):
+                newest = decoded.picture or newest
             self._decoded = number + 1
-        if pictures:
-            self._look(pictures[-1][1])
+        if newest:
+            self._look(newest)
 
     def _look_at_keyframe(self, number: int) -> None:
         self._restart_decoder(number)
         for packet in (self._packets.since(number) or [])[:1]:
-            for _, picture in self._decoder.decode(number, packet) + self._decoder.drain():
-                self._look(picture)
+            for decoded in self._decoder.decode(number, packet) + self._decoder.drain():
+                if decoded.picture:
+                    self._look(decoded.picture)
 
     def _look(self, picture: Picture) -> Picture:
         picture = replace(picture, timestamp=picture.timestamp + self._offset)
         after = self._host.dehaze(picture, self._info)
-        self._looked, self._size, self._is_hazy = picture.timestamp, picture.size, after is not picture
+        self._looked, self._picture, self._is_hazy = picture.timestamp, picture, after is not picture
         self._hazy = picture.timestamp if self._is_hazy else self._hazy
         return after
 
-    def _encode(self) -> None:
+    def _encode(self, arrival: Arrival) -> None:
         newest = self._packets.end - 1
         for number, packet in self._waiting(self._decoded):
             timestamp, is_due = self._note(packet), number >= self._passed
-            if is_due and packet.is_idr and self._may_return(number, timestamp):
-                self._stream.stop_encoding()
-                self.is_passing, self._passed = True, number
-                return
+            if is_due and packet.entry >= Entry.SPLICE and self._is_clear_at(number, timestamp):
+                if (leading := self._leading_frames(number, packet, arrival)) is None:
+                    return
+                if self._finish_encoding(number, timestamp, leading):
+                    self.is_passing, self._passed = True, number
+                    return
             if is_due and time.monotonic() - packet.arrived > _TOO_LATE_TO_DECODE:
                 self._is_in_step = False
-            elif packet.is_keyframe and not self._is_in_step:
+            elif packet.entry and not self._is_in_step:
                 self._restart_decoder(number)
             self._decoded = number + 1
             if self._is_in_step:
@@ -198,21 +217,33 @@ class Switcher:
             else:
                 self.dropped += is_due
 
-    def _may_return(self, number: int, timestamp: float) -> bool:
-        """Asked at each IDR frame. If the answer is yes, all frames before that one have been encoded."""
+    def _is_clear_at(self, keyframe: int, timestamp: float) -> bool:
         if self._looked == -math.inf:
-            self._look_at_keyframe(number)
-        if self._is_hazy or self._looked == -math.inf or timestamp - self._hazy < _CLEAR_FOR:
-            return False
-        self._render(self._decoder.drain())
-        self._restart_decoder(number)
-        return not self._is_hazy and timestamp > self._stream.end
+            self._look_at_keyframe(keyframe)
+        return not self._is_hazy and self._looked > -math.inf and timestamp - self._hazy >= _CLEAR_FOR
 
-    def _render(self, pictures: list[tuple[int, Picture]], *, may_drop: bool = False) -> None:
-        for number, picture in pictures:
-            if number < self._passed or picture.timestamp + self._offset < self._stream.end + _SAME_TIME:
+    def _leading_frames(self, number: int, keyframe: CameraPacket, arrival: Arrival) -> list[CameraPacket] | None:
+        """Return an open GOP's keyframe with the frames that are shown before it, or None if more of them may come."""
+        if keyframe.entry is Entry.CLOSED or not arrival.depth or self._decoded == self._packets.start:
+            return []
+        following = (self._packets.since(number) or [])[1:]
+        leading = list(takewhile(lambda packet: packet.timestamp < keyframe.timestamp, following))
+        return [keyframe, *leading] if len(leading) < len(following) or arrival.is_last else None
+
+    def _finish_encoding(self, keyframe: int, timestamp: float, leading: list[CameraPacket]) -> bool:
+        """Encode all that is shown before a keyframe, and return whether the camera's video can take over there."""
+        frames = [each for at, packet in enumerate(leading, keyframe) for each in self._decoder.decode(at, packet)]
+        self._render([each for each in frames + self._decoder.drain() if each.number != keyframe])
+        self._restart_decoder(keyframe)
+        if may_return := not self._is_hazy and timestamp > self._stream.end:
+            self._stream.stop_encoding()
+        return may_return
+
+    def _render(self, frames: list[Decoded], *, may_drop: bool = False) -> None:
+        for number, timestamp, picture in frames:
+            if number < self._passed or timestamp + self._offset < self._stream.end + _SAME_TIME:
                 continue
-            if may_drop and self._is_too_late(picture):
+            if picture is None or (may_drop and self._is_too_late(picture)):
                 self.dropped += 1
                 continue
             after = self._look(picture)
@@ -231,7 +262,7 @@ class Switcher:
         cpu_queue.overloaded_until = now + _OVERLOAD_LASTS
         return True
 
-    def _drain(self) -> list[tuple[int, Picture]]:
+    def _drain(self) -> list[Decoded]:
         self._is_in_step = False
         return self._decoder.drain()
 

@@ -7,17 +7,19 @@ import time
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
 from typing import Any
 
-from videodehaze.core.dehazer import Dehazer
 from videodehaze.core.estimate import NO_HAZE
+from videodehaze.engine.lut import LutFilter, load_lut
 from videodehaze.engine.pipeline import Pipeline, Sink
 from videodehaze.engine.precompile import check_available, warm_up, warm_up_in_background
-from videodehaze.engine.processor import dehaze_picture
+from videodehaze.engine.processor import Processed, Processor
 from videodehaze.errors import DehazeError, MediaError
 from videodehaze.live.feed import Feed, State
 from videodehaze.live.frame_result import FrameResult
-from videodehaze.live.passthrough import Mode, Switcher, obstacle_in
+from videodehaze.live.passthrough import Mode, Switcher, obstacle_in, refusal_of
 from videodehaze.media.capture.addresses import Capture
 from videodehaze.media.capture.packets import Arrival
 from videodehaze.media.picture import Picture
@@ -105,22 +107,24 @@ class Session:
         check_available(settings.method)
         self.name = name or str(capture.address)
         self.began: float | None = None  # When the first frame came, on the monotonic clock.
-        self._dehazer = Dehazer(settings=settings)
+        self._processor = Processor(settings)
+        self._like: Picture | None = None  # A picture of the kind that the dehazer gets.
         self._first_method = settings.method
         self._meter, self._glance = Meter(), glance
         self._latest: FrameResult | None = None
         self._changing, self._has_kernels = threading.Lock(), threading.Event()
         self._stream = SplicedStream(settings, bit_rate)
         self._switcher = Switcher(self, self._stream) if capture.passthrough else None
-        self._obstacle = obstacle_in(capture, settings, sinks) if capture.passthrough else None
+        self._obstacle = obstacle_in(capture, settings) if capture.passthrough else None
         self._told_obstacle: str | None = None
         capture = replace(capture, passthrough=capture.passthrough and not self._obstacle)
-        self._feed = Feed(capture, self._prepare, wait=wait, duration=duration, name=self.name)
+        refusal = partial(refusal_of, settings, sinks)
+        self._feed = Feed(capture, self._prepare, refusal, wait=wait, duration=duration, name=self.name)
         self._pipeline: Pipeline[Any, FrameResult] = Pipeline(self._feed, self._process, sinks, live=True)
 
     @property
     def settings(self) -> Settings:
-        return self._dehazer.settings
+        return self._processor.settings
 
     @property
     def dropped_by_sinks(self) -> list[int]:
@@ -145,9 +149,14 @@ class Session:
         return self._pipeline.has_busy_sink
 
     @property
-    def encoded(self) -> int:
-        """The frames that were encoded in place of the camera's own."""
-        return self._stream.encoded
+    def encoded(self) -> Counter[str]:
+        """The frames that were encoded in place of the camera's own, by codec."""
+        return self._stream.encoded.copy()
+
+    @property
+    def spliced_codec(self) -> str | None:
+        """The camera's codec, while it can be passed through."""
+        return self._stream.codec if self._switcher and not (self._obstacle or self._feed.obstacle) else None
 
     def want_pictures(self) -> None:
         if self._switcher:
@@ -167,11 +176,11 @@ class Session:
         """Change settings while frames flow. A new method is tried first, which may take seconds, or fail."""
         wanted = self.settings.updated(**changes)
         if wanted.method == self.settings.method:
-            self._dehazer.update(**changes)
+            self._processor.update(**changes)
         else:
             with self._changing:
-                warm_up(wanted, self._latest.before if self._latest else None)
-                self._dehazer.update(**changes)
+                warm_up(wanted, self._like)
+                self._processor.update(**changes)
         self.want_pictures()  # The change should not have to wait for a keyframe.
 
     def status(self) -> Status:
@@ -193,8 +202,13 @@ class Session:
 
     def dehaze(self, picture: Picture, info: StreamInfo) -> Picture:
         with cpu_queue.slot():
-            after = self._dehaze(picture) if self._has_kernels.is_set() else picture
-        self._latest = FrameResult(self._meter.frames, picture, after, self._dehazer.estimate or NO_HAZE, info)
+            if self._has_kernels.is_set():
+                done = self._dehaze(picture)
+                before, after, estimate = done.before, done.after, done.estimate
+            else:
+                before = after = self._processor.graded(picture)
+                estimate = NO_HAZE
+        self._latest = FrameResult(self._meter.frames, before, after, estimate, info)
         self._glance(self._latest)
         return after
 
@@ -220,7 +234,9 @@ class Session:
         return "it is set to dehaze always" if settings.always else "haze is found"
 
     def _prepare(self, first: Picture) -> None:
-        self._has_kernels = warm_up_in_background(self.settings, first)
+        lut = self.settings.lut
+        self._like = (self._like or LutFilter(load_lut(Path(lut))).apply(first)) if lut else first
+        self._has_kernels = warm_up_in_background(self.settings, self._like)
 
     def _process(self, item: tuple[Picture | Arrival, StreamInfo]) -> FrameResult | None:
         given, info = item
@@ -236,13 +252,13 @@ class Session:
         self._meter.note(given.arrived)
         return self._latest
 
-    def _dehaze(self, picture: Picture) -> Picture:
+    def _dehaze(self, picture: Picture) -> Processed:
         method = self.settings.method
         try:
-            return dehaze_picture(self._dehazer, picture)
+            return self._processor.process(picture)
         except (DehazeError, MemoryError) as error:
             if method == self._first_method:
                 raise
             log.warning("%s: %s failed (%s); going back to %s", self.name, method, error, self._first_method)
-        self._dehazer.update(method=self._first_method)
-        return dehaze_picture(self._dehazer, picture)
+        self._processor.update(method=self._first_method)
+        return self._processor.process(picture)

@@ -74,17 +74,22 @@ class PacketBuffer(Generic[Packet]):
 
 
 class PacketCursor(Generic[Packet]):
-    """One reader's place. It begins at a keyframe, and again at one if it has fallen too far behind."""
+    """One reader's place. It begins at a keyframe, and again at one if it has fallen too far behind.
+
+    Frames that are shown before the keyframe at which it begins are left out, since they may need earlier ones.
+    """
 
     def __init__(self, buffer: PacketBuffer[Packet], head_start: float = 0.0) -> None:
         self.buffer, self._head_start = buffer, head_start
         self._next: int | None = None
+        self._began = 0.0
 
     def take(self) -> list[Packet]:
         packets = None if self._next is None else self.buffer.since(self._next)
         if packets is None:
             self._next = self.buffer.keyframe(self._head_start)
             packets = None if self._next is None else self.buffer.since(self._next)
+            self._began = packets[0].timestamp if packets else self._began
         if packets and self._next is not None:
             self._next += len(packets)
-        return packets or []
+        return [packet for packet in packets or [] if packet.timestamp >= self._began]

@@ -18,22 +18,26 @@ _SEND_BUFFER = 256 * 1024
 class ViewerQueue:
     """Holds references to a few chunks. One that falls further behind resumes at a keyframe."""
 
-    def __init__(
-        self,
-    ) -> None:
+    def __init__(self) -> None:
+        self._codec: str | None = None
+        self._began = 0.0  # A frame that is shown before the first keyframe may need earlier ones.
         self._chunks: deque[Chunk] = deque()
         self._arrived = asyncio.Event()
         self._in_step = self._has_ended = False
         self._past: float | None = None  # How far back it began: at the last keyframe, which may be long ago.
 
     def offer(self, chunk: Chunk) -> None:
+        self._codec = self._codec or chunk.format.codec
+        if chunk.format.codec != self._codec:  # No viewer can follow that. It must connect again.
+            return self.end()
         if self._past is None:
             self._past = max(0.0, time.monotonic() - chunk.arrived)
         if self._chunks and chunk.timestamp - self._chunks[0].timestamp > _BACKLOG_SECONDS + self._past:
             self._chunks.clear()
             self._in_step = False
-        self._in_step |= chunk.is_keyframe
-        if self._in_step:
+        if chunk.is_keyframe and not self._in_step:
+            self._in_step, self._began = True, chunk.timestamp
+        if self._in_step and chunk.timestamp >= self._began:
             self._chunks.append(chunk)
             self._arrived.set()
 
@@ -42,7 +46,7 @@ class ViewerQueue:
         self._arrived.set()
 
     async def peek(self) -> Chunk:
-        """Wait for the next chunk. Raises EOFError once the camera has been removed."""
+        """Wait for the next chunk. Raises EOFError once the camera has been removed, or has changed its codec."""
         while not (self._chunks or self._has_ended):
             self._arrived.clear()
             await self._arrived.wait()
@@ -113,3 +117,7 @@ def limit_send_buffer(link: asyncio.BaseTransport) -> None:
 def is_ffmpeg(user_agent: str) -> bool:
     """OpenCV and motion read through it too."""
     return user_agent.startswith("Lavf")
+
+
+def is_gstreamer(user_agent: str) -> bool:
+    return user_agent.startswith("GStreamer")

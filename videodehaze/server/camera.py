@@ -40,7 +40,7 @@ class Camera:
         self.storage_problem: str | None = None
         self.history: deque[float | None] = deque(maxlen=HISTORY_LENGTH)  # Haze levels; None while offline.
         self._earlier: Counter[str] = Counter()  # What it had counted before it was last started.
-        self._earlier_encoded: Counter[str] = Counter(h264=0, jpeg=0, preview=0)
+        self._earlier_encoded: Counter[str] = Counter(h264=0, hevc=0, jpeg=0, preview=0)
         self._report = self._blank_report("connecting", None)
         self._losses, self._fog, self._webhook = LossMeter(), FogDetector(), Webhook(config.name)
         self._is_running = False
@@ -81,6 +81,7 @@ class Camera:
             "foggy": self._fog.is_foggy,
             "fog_level": self._fog_level,
             "fog_for": self.config.fog.seconds,
+            "codec": self._report.codec if status.state == "online" else None,
             "passthrough": status.passthrough,
             "passthrough_problem": status.passthrough_problem,
             "encoding_reason": status.encoding_reason,

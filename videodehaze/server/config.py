@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote, unquote, urlsplit
 
+from videodehaze.engine.lut import load_lut
 from videodehaze.engine.precompile import check_available
 from videodehaze.errors import DehazeError, SettingsError
 from videodehaze.live.outputs import Target, bit_rate_of, check_targets, retention_of
@@ -23,7 +24,7 @@ from videodehaze.server.alerts import FogRule
 from videodehaze.settings import Settings
 from videodehaze.settings.rules import Duration, Number, checked, refuse_unknown
 from videodehaze.settings.unused import unused_parameters
-from videodehaze.settings.yaml_file import load_mapping
+from videodehaze.settings.yaml_file import load_mapping, with_paths_from
 
 log = logging.getLogger("videodehaze")
 
@@ -34,7 +35,7 @@ _CAPTURE_KEYS = ("size", "fps", "loop", "timeout", "transport", "sound", "passth
 _RECORDING_KEYS = ("segment", "keep_for", "keep_size")
 _FOG_KEYS = ("fog_level", "fog_for", "fog_webhook")
 _NAME_VARIABLE = "camera"
-_SETTING_KEYS = tuple(setting.name for setting in fields(Settings))
+_SETTING_KEYS = tuple(setting.name for setting in fields(Settings) if setting.name != "shots")
 _VARIABLE = re.compile(r"\$(\$?)\{([^}]*)(\}?)")
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
 _TOPIC = re.compile(r"[\w.-]+(/[\w.-]+)*", re.ASCII)
@@ -96,7 +97,7 @@ def load_camera_file(path: Path, data_folder: Path | None = None) -> CameraFile:
     """Read and check the whole file. Raises SettingsError with the camera and the key."""
     content = load_mapping(path)
     try:
-        if content and content.keys() <= set(_SETTING_KEYS):
+        if content and content.keys() <= {*_SETTING_KEYS, "shots"}:
             raise SettingsError("holds settings for --config, not cameras; put them under 'cameras:' and a name")
         _refuse_unknown_keys(content, ["cameras", "defaults", "mqtt"])
         entries = content.get("cameras")
@@ -166,7 +167,9 @@ def _camera(name: str, entry: Any, defaults: dict[str, Any], folder: Path, data_
         if own.keys() & {"crf", "bitrate"}:  # Either takes the place of both.
             defaults = defaults | {"crf": None, "bitrate": None}
         entry = defaults | own
-        settings = Settings().updated(**_among(entry, _SETTING_KEYS))
+        settings = Settings().updated(**with_paths_from(_among(entry, _SETTING_KEYS), folder))
+        if settings.lut:
+            load_lut(Path(settings.lut))
         with _about("method"):
             check_available(settings.method)
         with _about("source"):

@@ -57,6 +57,7 @@ class CameraReport:
     failing_outputs: int = 0
     encoded: dict[str, int] = field(default_factory=dict)
     unencoded: int = 0  # Frames that were dehazed, and then dropped before the viewers' encoder.
+    codec: str | None = None  # What its viewers get.
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from videodehaze.core.dehazer import Dehazer
 from videodehaze.core.opencv import cv2
-from videodehaze.engine.processor import dehaze_picture
+from videodehaze.engine.processor import Processor
 from videodehaze.errors import DehazeError
 from videodehaze.live.frame_result import FrameResult
 from videodehaze.live.session import Meter, Session, Status
@@ -138,7 +137,7 @@ class Compositor:
 
     def draw(self, session: Session) -> np.ndarray:
         status, settings = session.status(), session.settings
-        fresh = self._choose_shot(settings)
+        fresh = self._choose_frame(settings)
         result = self._shown
         image = self._picture(result) if result else np.full((*_EMPTY[::-1], 3), 40, np.uint8)
         overlay = self.overlay
@@ -174,17 +173,16 @@ class Compositor:
             break
         return path
 
-    def _choose_shot(self, settings: Settings) -> bool:
+    def _choose_frame(self, settings: Settings) -> bool:
         """Return whether a new frame is on show. A paused one is dehazed again when the settings change."""
         shown, before, self._shown_with = self._shown, self._shown_with, settings
         if not self.is_paused or shown is None:
             self._shown = self.latest
             return self._shown is not shown
         if settings is not before:
-            dehazer = Dehazer(settings=settings)
             with suppress(DehazeError):  # The session meets the same failure, reports it and changes the method back.
-                after = dehaze_picture(dehazer, shown.before)
-                self._shown = replace(shown, after=after, estimate=dehazer.estimate or shown.estimate)
+                done = Processor(replace(settings, lut=None)).process(shown.before)  # It has been through the LUT.
+                self._shown = replace(shown, after=done.after, estimate=done.estimate)
         return False
 
     def _picture(self, result: FrameResult) -> np.ndarray:

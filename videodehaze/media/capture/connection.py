@@ -18,7 +18,7 @@ from videodehaze.media.capture.addresses import Capture
 from videodehaze.media.capture.causes import cause_of, silence
 from videodehaze.media.capture.live_info import BitRate, LiveInfo
 from videodehaze.media.capture.opening import open_source
-from videodehaze.media.capture.packets import Arrival, PacketReader, obstacle_in
+from videodehaze.media.capture.packets import Arrival, PacketReader, Refusal, obstacle_in
 from videodehaze.media.capture.soundtrack import SoundFormat, Soundtrack
 from videodehaze.media.capture.timing import Backlog, Steps
 from videodehaze.media.picture import Picture
@@ -47,8 +47,9 @@ class Connection:
         capture: Capture,
         prepare: Callable[[Picture], None],
         deliver: Callable[[Picture | Arrival, float | None], None],
+        refusal: Refusal = lambda _: None,
     ) -> None:
-        self._capture, self._prepare, self._deliver = capture, prepare, deliver
+        self._capture, self._prepare, self._deliver, self._refusal = capture, prepare, deliver, refusal
         self._stopped = threading.Event()
         self._patience = capture.timeout
         self.deadline = time.monotonic() + self._patience
@@ -90,11 +91,13 @@ class Connection:
         self._backlog = Backlog(recorded=self._recorded)
         sound_format = SoundFormat.of(video.sound) if video.sound and self._capture.sound else None
         soundtrack = Soundtrack(sound_format, recorded=self._recorded) if sound_format else None
-        self.info = LiveInfo(soundtrack=soundtrack, bit_rate=BitRate(video.bit_rate))
+        self.info = LiveInfo(
+            codec=video.decoder.codec.canonical_name, soundtrack=soundtrack, bit_rate=BitRate(video.bit_rate)
+        )
         frames = self._frames()
         first, held, self._held = self._settle(frames), self._held, None
         if first and held:
-            self.obstacle = obstacle_in(video, self._picture(first), self._orientation, held[-1])
+            self.obstacle = obstacle_in(video, self._picture(first), self._orientation, held[-1], self._refusal)
         if first and held and not self.obstacle:
             video.decoder.flush_buffers()
             self._relay(held)
@@ -169,13 +172,12 @@ class Connection:
         interval = float(1 / self._rate)
         reader = PacketReader(self._video, interval, held)
         at_once = 1 if self._recorded else len(held)  # A recording's packets were read ahead of their time.
-        for each in held[:at_once]:
-            reader.packets.append(reader.read(each)[0])
+        for packet, _ in filter(None, map(reader.read, held[:at_once])):
+            reader.packets.append(packet)
         del held[:at_once]
         self._backlog.start(time.monotonic())
         self._deliver(reader.arrival(), None)
-        for each in chain(held, self._packets()):
-            packet, step = reader.read(each)
+        for packet, step in filter(None, map(reader.read, chain(held, self._packets()))):
             self._backlog.advance(step or interval)
             if self._recorded:
                 if not self._wait_until_due():

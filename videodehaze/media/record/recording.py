@@ -50,20 +50,20 @@ class Recording:
         self._announce = announce
         self._numbers = itertools.count()
         self._file = path  # The one being written.
-        self._last = 0.0  # The timestamp of the last frame.
+        self._last = 0.0  # The highest timestamp in it.
         self._open: tuple[Destination, Encoding] | None = None
+        self._next_first: tuple[Chunk, StreamInfo] | None = None  # A keyframe at which a new file is due.
 
     def write(self, frame: Picture | Chunk, info: StreamInfo) -> None:
+        if self._next_first:
+            return self._write_after_open_keyframe(self._next_first[0], frame, info)
         may_begin = not isinstance(frame, Chunk) or frame.is_keyframe
-        if may_begin and self._open and frame.timestamp - self._open[1].began >= self._segment - 1e-4:
-            with self._reporting(), _blaming(self._open[0]):
-                self._open[1].write_sound(frame, info, max(self._segment, self._last - self._open[1].began) + 1)
-            self._finish_file()
-        self._last = frame.timestamp
-        with self._reporting():
-            file, encoding = self._open or self._begin(frame, info)
-            with _blaming(file):
-                encoding.write(frame, info)
+        if not (may_begin and self._open and frame.timestamp - self._open[1].began >= self._segment - 1e-4):
+            self._append(frame, info)
+        elif isinstance(frame, Chunk) and frame.is_open:
+            self._next_first = frame, info
+        else:
+            self._roll_over(frame, info)
 
     def tidy_when_due(self) -> None:
         """Have old recordings deleted. It returns at once, and any one thread may call it."""
@@ -71,11 +71,37 @@ class Recording:
             self._ledger.tidy_when_due()
 
     def close(self) -> None:
-        try:
-            self._finish_file()
-        finally:
+        held, self._next_first = self._next_first, None
+        with ExitStack() as ending:
             if self._ledger:
-                self._ledger.wait()
+                ending.callback(self._ledger.wait)
+            ending.callback(self._finish_file)
+            if held and self._last < held[0].timestamp:
+                self._append(*held)
+
+    def _write_after_open_keyframe(self, keyframe: Chunk, frame: Picture | Chunk, info: StreamInfo) -> None:
+        """Frames that are shown before it need both it and the old file, so it then goes into both files."""
+        if frame.timestamp < keyframe.timestamp:
+            if self._last < keyframe.timestamp:
+                self._append(keyframe, info)
+            return self._append(frame, info)
+        self._next_first = None
+        self._roll_over(keyframe, info)
+        self.write(frame, info)
+
+    def _roll_over(self, first: Picture | Chunk, info: StreamInfo) -> None:
+        assert self._open
+        with self._reporting(), _blaming(self._open[0]):
+            self._open[1].write_sound(first, info, max(self._segment, self._last - self._open[1].began) + 1)
+        self._finish_file()
+        self._append(first, info)
+
+    def _append(self, frame: Picture | Chunk, info: StreamInfo) -> None:
+        self._last = max(self._last, frame.timestamp) if self._open else frame.timestamp
+        with self._reporting():
+            file, encoding = self._open or self._begin(frame, info)
+            with _blaming(file):
+                encoding.write(frame, info)
 
     def _finish_file(self) -> None:
         if not self._open:

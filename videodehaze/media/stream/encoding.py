@@ -20,7 +20,8 @@ from videodehaze.system.memory import free_codecs
 
 # Neither track waits for the other.
 AT_ONCE = {"flush_packets": "1", "max_interleave_delta": "1"}
-COPYING_MUXERS = ("mp4", "mov", "matroska", "mpegts", "flv", "h264", "rtsp")
+_FOR_BOTH = ("mp4", "mov", "matroska", "mpegts", "rtsp")
+COPYING_MUXERS = {"h264": (*_FOR_BOTH, "h264", "flv"), "hevc": (*_FOR_BOTH, "hevc")}  # By codec.
 
 # Whatever is on disk can be played. An MP4 is written in fragments, and becomes a plain one when it is closed.
 _FRAGMENTS = {"movflags": "hybrid_fragmented+frag_keyframe+empty_moov+default_base_moof", "frag_duration": "1000000"}
@@ -50,7 +51,7 @@ class Encoding:
         self._container = av.open(file, "w", muxer, container_options=options, buffer_size=1 << 18)
         self._video: ChunkPacker | LiveEncoder
         if isinstance(first, Chunk):
-            with av.open(io.BytesIO(first.video), "r", "h264") as keyframe:  # FFmpeg reads its parameter sets.
+            with av.open(io.BytesIO(first.video), "r", first.format.codec) as keyframe:  # For its parameter sets.
                 stream = self._container.add_stream_from_template(keyframe.streams.video[0], opaque=True)
             self._video, zero = ChunkPacker(stream, first), first.decode_time
         else:

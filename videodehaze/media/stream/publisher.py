@@ -31,6 +31,8 @@ class Publication:
         self._encoding: Encoding | None = None
 
     def write(self, frame: Picture | Chunk, info: StreamInfo) -> None:
+        if isinstance(frame, Chunk) and self._address.scheme != "udp":
+            frame = frame.without_spare_sets()
         if self._relay is None or self._encoding is None:
             muxer, options = MUXERS[self._address.scheme]
             order = {"url": self._address.location, "muxer": muxer, "options": options, "timeout": self._timeout}

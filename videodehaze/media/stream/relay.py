@@ -13,8 +13,8 @@ from typing import Any
 
 import av
 
+from videodehaze.media.bitstream import DecodeTimes
 from videodehaze.media.capture.causes import cause_of
-from videodehaze.media.h264 import DecodeTimes
 
 
 def main() -> None:

@@ -1,11 +1,11 @@
-"""RTP and its sender reports for one viewer (RFC 3550, 3640 and 6184).
+"""RTP and its sender reports for one viewer (RFC 3550, 3640, 6184 and 7798).
 
 FFmpeg's muxer keeps its first timestamp to itself, which the answer to PLAY must state, and dates its reports by the
 moment of sending, which is wrong for video from the past.
 """
 
-import base64
 import io
+import math
 import secrets
 import struct
 import time
@@ -14,8 +14,8 @@ from contextlib import suppress
 
 import av
 
+from videodehaze.media.bitstream import Syntax, units_in
 from videodehaze.media.capture.soundtrack import SoundFormat
-from videodehaze.media.h264 import PPS, SPS, header_units, kind_of, units_in
 from videodehaze.media.stream.chunks import TICKS, Chunk
 from videodehaze.media.stream.sound import SoundWriter
 from videodehaze.media.stream.transport_stream import TransportStream
@@ -25,7 +25,6 @@ _PAYLOAD_SIZE = 1388  # With the header, it fits an Ethernet frame, also inside 
 _TS_PAYLOAD_SIZE = 7 * 188
 _VIDEO_TYPE, _DYNAMIC_SOUND_TYPE, _TS_TYPE = 96, 97, 33
 _G711_TYPES = {"pcm_mulaw": (0, "PCMU"), "pcm_alaw": (8, "PCMA")}
-_FRAGMENT = 28
 _SENDER_REPORT, _SOURCE_DESCRIPTION, _CNAME = 200, 202, 1
 _REPORT_INTERVAL = 5.0
 _NTP_EPOCH = 2_208_988_800
@@ -42,7 +41,7 @@ class Sender:
         self._source = secrets.randbits(32)
         self.next_sequence, self.first_time = secrets.randbits(15), secrets.randbits(31)
         self._packets = self._bytes = 0
-        self._next_report = 0.0
+        self._next_report = -math.inf
 
     def packets(self, payloads: list[bytes], seconds: float, *, is_marked: bool = True) -> Iterator[RtpPacket]:
         """Yield the packets of one moment. The last one is marked as the end of a frame."""
@@ -67,9 +66,15 @@ class Sender:
 
 
 class RtpStreams:
-    """Each track in a stream of its own. Their reports share a name and a time 0, by which a client aligns them."""
+    """Each track in a stream of its own. Their reports share a name and a time 0, by which a client aligns them.
 
-    def __init__(self, first: Chunk, sound_format: SoundFormat | None) -> None:
+    FFmpeg loses the time of the first frame that it gets, and has no decode times for the next few if frames are
+    reordered. It then refuses to record Matroska. So it is given decoys first, which it discards as no keyframes.
+    """
+
+    def __init__(self, first: Chunk, sound_format: SoundFormat | None, *, is_for_ffmpeg: bool = False) -> None:
+        count = 1 + round(first.reordering * first.format.rate) if is_for_ffmpeg and first.decoy else 0
+        self._decoys = [(first.decoy, float(-back / first.format.rate)) for back in range(count, 0, -1)]
         self._began, origin = first.timestamp, _origin(first)
         self.senders = [Sender(VIDEO, _VIDEO_TYPE, TICKS, *origin)]
         self._sound: SoundWriter | None = None
@@ -82,8 +87,11 @@ class RtpStreams:
         packets: list[RtpPacket] = []
         for sound in self._sound.packets(chunk.sounds, chunk.timestamp) if self._sound else ():
             packets += self._sound_packets(bytes(sound), sound.pts or 0)
-        payloads = [payload for unit in units_in(chunk.video) for payload in _fragments(unit)]
-        return [*packets, *self.senders[VIDEO].packets(payloads, chunk.timestamp - self._began)]
+        for frame, seconds in *self._decoys, (chunk.video, chunk.timestamp - self._began):
+            payloads = [payload for unit in units_in(frame) for payload in _fragments(chunk.format.syntax, unit)]
+            packets += self.senders[VIDEO].packets(payloads, seconds)
+        self._decoys = []
+        return packets
 
     def close(self) -> None:
         if self._sound:
@@ -119,16 +127,10 @@ class RtpTransportStream:
 
 def media_descriptions(keyframe: Chunk, sound_format: SoundFormat | None) -> list[list[str]]:
     """Return the lines of SDP for each track."""
-    sets = sorted((unit for unit in header_units(keyframe.video) if kind_of(unit) in (SPS, PPS)), key=kind_of)
-    parameters = "packetization-mode=1"
-    if set(map(kind_of, sets)) == {SPS, PPS}:
-        listed = ",".join(base64.b64encode(unit).decode() for unit in sets)
-        parameters += f";profile-level-id={sets[0][1:4].hex()};sprop-parameter-sets={listed}"
-    video = [
-        f"m=video 0 RTP/AVP {_VIDEO_TYPE}",
-        f"a=rtpmap:{_VIDEO_TYPE} H264/{TICKS}",
-        f"a=fmtp:{_VIDEO_TYPE} {parameters}",
-    ]
+    syntax = keyframe.format.syntax
+    video = [f"m=video 0 RTP/AVP {_VIDEO_TYPE}", f"a=rtpmap:{_VIDEO_TYPE} {syntax.rtp_name}/{TICKS}"]
+    if parameters := syntax.sdp_parameters(syntax.sets_in(keyframe.video)):
+        video.append(f"a=fmtp:{_VIDEO_TYPE} {parameters}")
     if sound_format is None:
         return [video]
     number = _sound_type(sound_format)
@@ -150,12 +152,12 @@ def _origin(first: Chunk) -> tuple[float, bytes]:
     return time.time() - (time.monotonic() - first.arrived), secrets.token_hex(8).encode()
 
 
-def _fragments(unit: bytes) -> list[bytes]:
+def _fragments(syntax: Syntax, unit: bytes) -> list[bytes]:
     if len(unit) <= _PAYLOAD_SIZE:
         return [unit]
-    pieces = _pieces(unit[1:], _PAYLOAD_SIZE - 2)
+    pieces = _pieces(unit[syntax.header_size :], _PAYLOAD_SIZE - syntax.header_size - 1)
     return [
-        bytes([unit[0] & 0xE0 | _FRAGMENT, (count == 1) << 7 | (count == len(pieces)) << 6 | kind_of(unit)]) + piece
+        syntax.fragment_header(unit, (count == 1) << 7 | (count == len(pieces)) << 6) + piece
         for count, piece in enumerate(pieces, 1)
     ]
 

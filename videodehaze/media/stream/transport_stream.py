@@ -24,14 +24,14 @@ class _Pieces:
 class TransportStream:
     """The ffmpeg command studies MPEG-TS for five seconds or five megabytes before it gives out a frame.
 
-    `padded` hands it those megabytes as H.264 filler, which decoders skip, as soon as it has seen every track.
+    `padded` hands it those megabytes as filler, which decoders skip, as soon as it has seen every track.
     """
 
     def __init__(self, first: Chunk, *, padded: bool) -> None:
         self._output, options = _Pieces(), AT_ONCE | {"pes_payload_size": "0"}
         self._container = av.open(self._output, "w", "mpegts", container_options=options, buffer_size=1 << 16)
         width, height = first.format.size
-        stream = self._container.add_mux_stream("h264", first.format.rate, width=width, height=height)
+        stream = self._container.add_mux_stream(first.format.codec, first.format.rate, width=width, height=height)
         self._video = ChunkPacker(stream, first)
         sound_format = format_in("mpegts", first.format.sound)
         self._sound = SoundWriter(self._container, sound_format, first.decode_time) if sound_format else None
@@ -41,7 +41,8 @@ class TransportStream:
         padding = b""
         wait = _PAD_AT_LAST if self._sounds_to_show > 0 else _PAD_AFTER
         if self._owes_padding and chunk.timestamp - self._began >= wait:
-            padding, self._owes_padding = b"\0\0\1\x0c" + b"\xff" * _PROBE_SIZE + b"\x80", False
+            padding = b"\0\0\1" + chunk.format.syntax.filler_header + b"\xff" * _PROBE_SIZE + b"\x80"
+            self._owes_padding = False
         sounds = self._sound.packets(chunk.sounds, chunk.timestamp) if self._sound else []
         if padding and self._sound and self._sounds_to_show > 0:  # A silent microphone must show its track too.
             sounds += self._sound.silence_until(chunk.timestamp - _PAD_AFTER)

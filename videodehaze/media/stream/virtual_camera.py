@@ -18,6 +18,8 @@ _DRIVERS = {
     "darwin": "install OBS Studio 30 or later, start its virtual camera once to allow the driver, and stop it again",
     "linux": "install v4l2loopback-dkms, and run: sudo modprobe v4l2loopback exclusive_caps=1",
 }
+_GROUP_ADVICE = "join the group video with: sudo usermod -aG video $USER, and log in again"
+_MACOS_STEP = 64  # Pixels.
 
 
 def check_installed() -> None:
@@ -55,11 +57,16 @@ def _opened(first: Picture, info: StreamInfo) -> tuple[Any, Conformer]:
     # A camera carries no tags, so programs take it for BT.601 in limited range, with square pixels.
     width, height = round(first.size[0] * (info.pixel_aspect or 1)), first.size[1]
     size = max(4, width - width % 4), max(2, height - height % 2)
+    if sys.platform == "darwin":  # CoreVideo pads other rows, and pyvirtualcam then copies no pixels.
+        aligned = max(1, round(width / _MACOS_STEP)) * _MACOS_STEP
+        size, width = (aligned, max(2, round(height * aligned / width / 2) * 2)), aligned
     shape = Shape(size, "yuv420p", "bt601", False, None, None, stretch=width != first.size[0], sdr=True)
     try:
         camera = pyvirtualcam.Camera(*size, float(info.rate), fmt=pyvirtualcam.PixelFormat.I420)
     except RuntimeError as error:
         log.debug("%s", error)
+        if "'video' group" in str(error):
+            raise MediaError(f"this user may not open the virtual camera; {_GROUP_ADVICE}") from None
         raise MediaError(f"no virtual camera is there, or it is in use; {_driver_advice()}") from None
     log.info("other programs can now open the camera %s", camera.device)
     return camera, Conformer(shape)

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import secrets
+import time
 from contextlib import ExitStack
 
 from videodehaze.media.stream.chunks import Chunk
@@ -20,14 +21,31 @@ log = logging.getLogger("videodehaze")
 _FIRST_FRAME_SECONDS = 15.0
 _BURST = 16  # Datagrams between two pauses. A whole keyframe at once would overflow the client's socket.
 _CATCHING_UP = 0.01  # Seconds between two frames by UDP, for the same reason.
+_GAINING = 0.01  # Seconds that a paced client gains in a second.
+
+
+class _Pace:
+    """Sends frames from the past at nearly their own pace.
+
+    GStreamer dates frames by their arrival. It would give those of a burst all one time, at which its MP4 muxer stops.
+    """
+
+    def __init__(self) -> None:
+        self._origin: tuple[float, float] | None = None  # When the first frame came, and when it was sent.
+
+    async def wait_for(self, chunk: Chunk) -> None:
+        came, now = chunk.arrived - chunk.reordering, time.monotonic()
+        self._origin = self._origin or (came, now)
+        if (early := self._origin[1] + (came - self._origin[0]) * (1 - _GAINING) - now) > 0:
+            await asyncio.sleep(early)
 
 
 class RtspSession:
-    def __init__(self, camera: Camera, viewer: ViewerQueue, keyframe: Chunk, leaving: ExitStack) -> None:
-        self.camera, self._viewer, self._leaving = camera, viewer, leaving
+    def __init__(self, camera: Camera, viewer: ViewerQueue, keyframe: Chunk, client: str, leaving: ExitStack) -> None:
+        self.camera, self._viewer, self._client, self._leaving = camera, viewer, client, leaving
         self.id = secrets.token_hex(8)
         self._sound_format = format_in("rtsp", keyframe.format.sound)
-        self._descriptions = media_descriptions(keyframe, self._sound_format)
+        self._descriptions = media_descriptions(self._fitted(keyframe), self._sound_format)
         self.transports: dict[int, Interleaved | Datagrams] = {}
         self._urls: dict[int, str] = {}
         self._rtp: RtpStreams | RtpTransportStream | None = None
@@ -48,7 +66,7 @@ class RtspSession:
                 viewer = leaving.enter_context(watching)
             except FullError:
                 raise RefusalError(453) from None
-            return cls(camera, viewer, await _next_chunk_of(viewer), leaving.pop_all())
+            return cls(camera, viewer, await _next_chunk_of(viewer), user_agent, leaving.pop_all())
 
     @property
     def track_count(self) -> int:
@@ -75,7 +93,10 @@ class RtspSession:
         if self._rtp is None:
             first = await _next_chunk_of(self._viewer)
             sound_format = self._sound_format if SOUND in self.transports else None
-            self._rtp = RtpTransportStream(first) if self.is_transport_stream else RtpStreams(first, sound_format)
+            if self.is_transport_stream:
+                self._rtp = RtpTransportStream(first)
+            else:
+                self._rtp = RtpStreams(first, sound_format, is_for_ffmpeg=broadcast.is_ffmpeg(self._client))
             self._leaving.callback(self._rtp.close)
             self.sending = asyncio.create_task(self._send(self._rtp, writer))
         return ",".join(
@@ -91,10 +112,17 @@ class RtspSession:
             transport.close()
         self._leaving.close()
 
+    def _fitted(self, chunk: Chunk) -> Chunk:
+        takes_spare_sets = broadcast.is_ffmpeg(self._client) or broadcast.is_gstreamer(self._client)
+        return chunk if takes_spare_sets else chunk.without_spare_sets()
+
     async def _send(self, rtp: RtpStreams | RtpTransportStream, writer: asyncio.StreamWriter) -> None:
+        pace = _Pace() if broadcast.is_gstreamer(self._client) else None
         try:
             while True:
-                chunk = await self._viewer.next_chunk()
+                if pace:
+                    await pace.wait_for(await self._viewer.peek())
+                chunk = self._fitted(await self._viewer.next_chunk())
                 await self._deliver(rtp.wrap(chunk), writer)
                 if not self.is_interleaved:
                     await asyncio.sleep(min(_CATCHING_UP, float(0.25 / chunk.format.rate)))

@@ -57,8 +57,9 @@ class RunningCamera:
 
     def report(self) -> CameraReport:
         settings, failing = self.session.settings, sum(output.problem is not None for output in self.outputs)
-        encoded = {**self._encoded, "h264": self.streamer.frames + self._encoded["h264"] + self.session.encoded}
-        return CameraReport(self._status(), settings, failing, encoded, self.session.dropped_by_sinks[0])
+        encoded = self._encoded + Counter({self.streamer.syntax.name: self.streamer.frames}) + self.session.encoded
+        codec = self.session.spliced_codec or self.streamer.syntax.name
+        return CameraReport(self._status(), settings, failing, encoded, self.session.dropped_by_sinks[0], codec)
 
     async def change(self, changes: dict[str, Any]) -> None:
         session = self.session
@@ -97,7 +98,7 @@ class RunningCamera:
 
     def _start_again(self) -> None:
         self._earlier, settings = self._status().totals() + Counter(reconnects=1), self.session.settings
-        self._encoded["h264"] += self.session.encoded
+        self._encoded += self.session.encoded
         self.session, self._failure = self._new_session(), None
         # Not the method, which may be what has failed.
         self.session.change(**{key: getattr(settings, key) for key in CHANGEABLE if key != "method"})

@@ -5,8 +5,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from videodehaze.live.frame_result import FrameResult
+from videodehaze.media.bitstream import H264
 from videodehaze.media.packet_buffer import PacketCursor
-from videodehaze.media.stream.chunks import Chunk, ChunkEncoder, head_start
+from videodehaze.media.stream.chunks import Chunk, ChunkEncoder, head_start, syntax_asked_in
 from videodehaze.server.config import CameraConfig
 from videodehaze.server.link import Encoded, Link
 from videodehaze.system.memory import free_codecs
@@ -24,6 +25,7 @@ class Streamer:
 
     def __init__(self, number: int, config: CameraConfig, link: Link) -> None:
         self.frames = 0
+        self.syntax = syntax_asked_in(config.settings) or H264  # Unless the camera is passed through.
         self._number, self._config, self._link = number, config, link
         self._loop = asyncio.get_running_loop()
         self._encoder: ChunkEncoder | None = None
@@ -53,7 +55,9 @@ class Streamer:
             return self._share(self._cursor.take())
         picture = result.view(self._config.settings.view)
         if self._encoder is None:
-            self._encoder = ChunkEncoder(picture, result.info, self._config.settings, self._config.bit_rate)
+            self._encoder = ChunkEncoder(
+                self.syntax, picture, result.info, self._config.settings, self._config.bit_rate
+            )
             if needs_head_start:
                 self._share(self._encoder.lead_in(picture, result.info))
         self._share(self._encoder.encode(picture, result.info))
