@@ -41,7 +41,7 @@ class SplicedStream:
         self._listener = Listener(-math.inf)
         self._encoder: ChunkEncoder | None = None
         self._has_no_past = self._is_copying = False
-        self._first_copied = -math.inf
+        self._first_copied = self._keyframe = -math.inf
         # What a trial of the encoder has shown.
         self._tried: object = None
         self._labels = Relabelling(0, 0, 0)
@@ -72,7 +72,9 @@ class SplicedStream:
         if packet.entry:
             self._try_encoder(like)
         self.end, self._has_no_past = max(self.end, timestamp), False
-        sounds = tuple(self._listener.until(self.end, soundtrack_of(self._info)))
+        self._keyframe = timestamp if packet.entry else self._keyframe
+        is_leading = timestamp < self._keyframe  # A viewer who begins at that keyframe does not get it.
+        sounds = () if is_leading else tuple(self._listener.until(self.end, soundtrack_of(self._info)))
         form, is_keyframe = StreamFormat.of(self._syntax, like.size, self._info), packet.entry >= Entry.VIEWER
         is_open, arrived = packet.entry is Entry.SPLICE and bool(self._depth), timestamp + self._clock_offset
         self._add(
