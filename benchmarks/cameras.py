@@ -1,4 +1,4 @@
-"""Network cameras for the benchmarks of `live` and `serve`: H.264 in MPEG-TS over TCP, on loopback.
+"""Network cameras for the benchmarks of `live` and `serve`: H.264 or H.265 in MPEG-TS over TCP, on loopback.
 
 The video is encoded beforehand and sent from a process of its own, so the cameras take almost none of the processor.
 """
@@ -21,6 +21,7 @@ SAMPLE = Path(__file__).resolve().parents[1] / "sample_videos" / "foggy.mp4"
 _SECONDS = 4
 _BITS, _BLOCK = 8, 32  # A frame's number, as black and white squares.
 _BITS_PER_PIXEL = 0.1  # 1.4 Mbit/s at 720p and 15 frames a second; 6 at 1080p and 30.
+_HEVC_SHARE = 0.6
 
 
 def machine():
@@ -28,12 +29,16 @@ def machine():
     return f"{cores} cores, {platform.machine()}, Python {platform.python_version()}, PyAV {av.__version__}"
 
 
-def encode(source, target, size, rate, *, numbered=False):
+def encode(source, target, size, rate, *, numbered=False, codec="h264"):
     """Write the start of `source` as a camera would send it: no B-frames, and a keyframe every two seconds."""
     with av.open(source) as reader, av.open(target, "w") as writer:
         bits = round(size[0] * size[1] * rate * _BITS_PER_PIXEL)
         options = {"preset": "veryfast", "bf": "0", "g": str(2 * rate), "b": str(bits)}
-        stream = writer.add_stream("libx264", rate, options, width=size[0], height=size[1])
+        if codec == "hevc":
+            options |= {"b": str(round(bits * _HEVC_SHARE)), "x265-params": "log-level=none:open-gop=0:scenecut=0"}
+        stream = writer.add_stream(
+            "libx265" if codec == "hevc" else "libx264", rate, options, width=size[0], height=size[1]
+        )
         for number, frame in enumerate(islice(reader.decode(video=0), _SECONDS * rate)):
             if numbered:
                 frame = _with_number(frame.reformat(*size), number)

@@ -1,11 +1,11 @@
 """Measure `serve` with cameras of 720p and 15 frames a second: how many it holds, and its delay.
 
-The cameras and the viewers run on the same cores as the server.
+The cameras and the viewers run on the same cores as the server. The part `cameras` is the default.
 """
 
 import argparse
 import json
-import math
+import os
 import re
 import signal
 import socket
@@ -16,6 +16,7 @@ import tempfile
 import threading
 import time
 from contextlib import ExitStack, closing, contextmanager, suppress
+from itertools import product
 from pathlib import Path
 from urllib.request import ProxyHandler, build_opener
 
@@ -30,7 +31,10 @@ MOST_DROPS = 0.01
 SETTLING = 2
 RTSP_GOAL = 12
 CLEAR = SAMPLE.with_name("clear.mp4")
-TRIALS = 4
+FIRST_COUNTS = {("h264", "foggy"): 8, ("h264", "clear"): 48, ("hevc", "foggy"): 2, ("hevc", "clear"): 48}
+MOST_CAMERAS = 256
+ROOT = Path(__file__).resolve().parents[1]
+FULL = 0.92  # Of the cores. Frames begin to be lost before all are busy.
 
 
 class Server:
@@ -98,6 +102,7 @@ class Server:
         """Return the share of frames that were lost, the cameras' mean delay, and the cores in use."""
         count = count or (lambda: np.array([each["frames"] for each in self.cameras()]))
         time.sleep(SETTLING)
+        psutil.cpu_percent()  # The next call tells of the whole machine since now.
         before, began, spent = count(), time.monotonic(), self.processor_seconds()
         time.sleep(seconds)
         after, elapsed = count(), time.monotonic() - began
@@ -147,17 +152,18 @@ def write_cameras(path, urls, **keys):
 
 
 @contextmanager
-def serving(urls, folder, **keys):
+def serving(urls, folder, tree=ROOT, **keys):
     write_cameras(path := Path(folder, "cameras.yaml"), urls, **keys)
-    with running(path, "--max-viewers", "1000") as server:
+    with running(path, "--max-viewers", "1000", tree=tree) as server:
         server.keys = keys
         yield server
 
 
 @contextmanager
-def running(path, *flags):
-    command = [sys.executable, "-m", "videodehaze", "serve", path, "--port", "0", "--rtsp-port", "0", *flags]
-    process = subprocess.Popen(command, stderr=subprocess.PIPE, text=True)
+def running(path, *flags, tree=ROOT):
+    command = [sys.executable, "-P", "-m", "videodehaze", "serve", path, "--port", "0", "--rtsp-port", "0", *flags]
+    environment = os.environ | {"PYTHONPATH": str(tree), "VIDEODEHAZE_WAIT_FOR_KERNELS": "1"}
+    process = subprocess.Popen(command, stderr=subprocess.PIPE, text=True, env=environment)
     try:
         server = Server(process, path)
         server.await_cameras()
@@ -169,38 +175,65 @@ def running(path, *flags):
             print(f"  SIGTERM: status {process.returncode} after {time.monotonic() - began:.1f} s")
 
 
-def decodable(clip, seconds):
-    """Return how many such cameras the machine could decode, with every core decoding flat out."""
-    counts, end = [], time.monotonic() + seconds
-
-    def decode():
-        while time.monotonic() < end:
-            with av.open(clip) as reader:
-                reader.streams.video[0].thread_count = 1
-                counts.append(sum(1 for _ in reader.decode(video=0)))
-
-    threads, began = [threading.Thread(target=decode) for _ in psutil.Process().cpu_affinity()], time.monotonic()
-    for thread in threads:
-        thread.start()
-    for thread in threads:
-        thread.join()
-    return sum(counts) / (time.monotonic() - began) / RATE
+def decodable(clip, *, keyframes_only=False):
+    """Return how many such cameras the machine could decode, if it did nothing else."""
+    with av.open(clip) as reader:
+        video = reader.streams.video[0]
+        video.thread_count, packets = 1, [packet for packet in reader.demux(video) if packet.size]
+        began = time.process_time()
+        for packet in packets * (5 if keyframes_only else 1):
+            if packet.is_keyframe or not keyframes_only:
+                video.decode(packet)
+        spent = (time.process_time() - began) / (5 if keyframes_only else 1)
+    return len(psutil.Process().cpu_affinity()) * len(packets) / RATE / spent
 
 
-def capacity(url, folder, count, seconds, *, recorded, **keys):
-    """Return the most cameras that were held, in a short search that begins at `count`."""
-    held, failed = 0, None
-    with serving([url] * count, folder, **keys) as server:
-        for _ in range(TRIALS):
+def capacity(url, folder, count, options, tree=ROOT, *, recorded=True, **keys):
+    """Return the most cameras that were held, and the processor's milliseconds for a frame in the first trial.
+
+    The first trial has `count` cameras. Each later one has as many as the load of the one before leaves room for.
+    """
+    held, failed, costs, room = 0, None, [], FULL * len(psutil.Process().cpu_affinity())
+    with serving([url] * count, folder, tree, **keys) as server:
+        for _ in range(options.trials):
             server.reload([url] * count)
             with server.recorders(range(count * recorded)) as received:
-                lost, delay, cores = server.measure(seconds, received.copy if recorded else None)
-            print(f"  {count} cameras: {lost:.1%} lost, ready in {1000 * delay:.0f} ms, {cores:.2f} cores")
+                lost, _, cores = server.measure(options.seconds, received.copy if recorded else None)
+                busy = psutil.cpu_percent() / 100 * psutil.cpu_count()
+            costs.append(1000 * cores / (count * RATE * max(1 - lost, 0.01)))
+            print(f"  {count} cameras: {lost:.1%} lost, {cores:.2f} cores, {costs[-1]:.2f} ms a frame", flush=True)
             held, failed = (count, failed) if lost < MOST_DROPS else (held, count)
-            count = held + max(1, held // 5) if failed is None else max((held + failed) // 2, failed * 4 // 5)
+            if failed is None:
+                count = min(MOST_CAMERAS, max(count + max(1, count // 15), int(count * room / max(busy, cores))))
+            else:
+                count = max((held + failed) // 2, min(failed - 1, int(failed * (1 - lost) * FULL)) * (failed == count))
             if count == held:
                 break
-    return held
+    return held, costs[0]
+
+
+def cameras(folder, options):
+    """Each is read over RTSP. The release is left out for H.265, which it turns into H.264."""
+    rows, trees = [], {"now": ROOT}
+    if options.commit:
+        trees[options.commit] = tree = Path(folder, "release")
+        tree.mkdir()
+        archive = subprocess.check_output(["git", "-C", ROOT, "archive", options.commit, "videodehaze"])
+        subprocess.run(["tar", "-x", "-C", tree], input=archive, check=True)
+    for codec, scene in product(options.codecs, options.scenes):
+        clip = encode(CLEAR if scene == "clear" else options.video, Path(folder, "a.mp4"), SIZE, RATE, codec=codec)
+        limit, keys = (
+            decodable(clip, keyframes_only=scene == "clear"),
+            {"passthrough": (codec, scene) != ("h264", "foggy")},
+        )
+        with camera(clip) as url:
+            for name in trees if codec == "h264" else ["now"]:
+                print(f"{codec}, {scene}, {name}:", flush=True)
+                count = options.cameras or FIRST_COUNTS[codec, scene]
+                rows.append((codec, scene, name, *capacity(url, folder, count, options, trees[name], **keys), limit))
+    print(f"\n{'':22} cameras held   ms a frame   what decoding alone allows")
+    for codec, scene, name, held, cost, limit in rows:
+        print(f"{codec:5} {scene:6} {name:9} {held:12} {cost:12.2f}   {limit:.0f}")
 
 
 def decoded_by_ffmpeg(url):
@@ -236,15 +269,10 @@ def ages_of(frames, began, seconds):
     return 1000 * np.percentile(ages, [50, 95])
 
 
-def passing_through(folder, options):
+def passing_delay(folder, options):
     clip, beginnings = encode(CLEAR, Path(folder, "clear.mp4"), SIZE, RATE, numbered=True), []
     with camera(clip) as url, camera(clip, beginnings=beginnings) as timed:
-        count = options.cameras or RTSP_GOAL
-        encoded = capacity(url, folder, count, options.seconds, recorded=True)
-        count = 4 * (encoded or count)
-        passed = capacity(url, folder, count, options.seconds, recorded=True, passthrough=True)
-        print(f"clear, each read over RTSP: {encoded} cameras, and {passed} passed through")
-        print(f"  {passed / max(1, encoded):.1f} times as many")
+        count = options.cameras or 64
         direct = ages_of(decoded_by_ffmpeg(timed), lambda: beginnings[-1], options.seconds / 2)
         with (
             serving([timed] + [url] * (count - 1), folder, passthrough=True) as server,
@@ -278,9 +306,9 @@ def fog_everywhere(url, folder, options):
         count = max(2, count * 2 // 3)  # Without pass-through, nobody would run as many.
 
 
-def twenty_viewers(url, folder, seconds):
+def twenty_viewers(url, folder, options):
     def report(label):
-        lost, delay, cores = server.measure(seconds)
+        lost, delay, cores = server.measure(options.seconds)
         print(f"4 cameras, {label}: {lost:.1%} lost, delay {1000 * delay:.0f} ms, {cores:.2f} cores")
 
     with serving([url] * 4, folder) as server, ExitStack() as viewers:
@@ -291,37 +319,34 @@ def twenty_viewers(url, folder, seconds):
         report("20 viewers of both streams, one stalled")
 
 
+def unwatched(url, folder, options):
+    held, _ = capacity(url, folder, options.cameras or 2 * RTSP_GOAL, options, recorded=False)
+    print(f"dehazed, with no viewers: {held} cameras")
+
+
 def main():
-    known = ["unwatched", "rtsp", "passthrough", "fog", "delay", "viewers"]
+    with_camera = {"unwatched": unwatched, "fog": fog_everywhere, "delay": delays, "viewers": twenty_viewers}
+    others = {"cameras": cameras, "passing-delay": passing_delay}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(known)}; all by default")
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(others | with_camera)}")
+    parser.add_argument("--commit", help="a release whose cameras are counted too")
+    parser.add_argument("--codecs", nargs="+", choices=["h264", "hevc"], default=["h264", "hevc"])
+    parser.add_argument("--scenes", nargs="+", choices=["foggy", "clear"], default=["foggy", "clear"])
     parser.add_argument("--video", type=Path, default=SAMPLE, help="hazy footage; the sample by default")
-    parser.add_argument("--seconds", type=float, default=8, help="the length of each measurement")
+    parser.add_argument("--seconds", type=float, default=6, help="the length of each measurement")
+    parser.add_argument("--trials", type=int, default=4, help="the most steps of a search")
     parser.add_argument("--cameras", type=int, help="how many cameras each search begins with")
     options = parser.parse_args()
-    parts = options.parts or known
-    if not set(parts) <= set(known):
-        parser.error(f"the parts are {', '.join(known)}")
+    if not set(options.parts) <= {*others, *with_camera}:
+        parser.error(f"the parts are {', '.join(others | with_camera)}")
     print(machine())
     with tempfile.TemporaryDirectory() as folder:
-        clip = encode(options.video, Path(folder, "camera.mp4"), SIZE, RATE)
-        with camera(clip) as url:
-            if "unwatched" in parts:
-                limit = decodable(clip, options.seconds / 2)
-                print(f"decoded only: {limit:.0f} cameras")
-                held = capacity(url, folder, options.cameras or math.ceil(limit / 2), options.seconds, recorded=False)
-                print(f"dehazed, with no viewers: {held} cameras = {held / limit:.2f} of those decoded")
-            if "rtsp" in parts:
-                held = capacity(url, folder, options.cameras or RTSP_GOAL, options.seconds, recorded=True)
-                print(f"dehazed, and each read over RTSP: {held} cameras")
-            if "passthrough" in parts:
-                passing_through(folder, options)
-            if "fog" in parts:
-                fog_everywhere(url, folder, options)
-            if "delay" in parts:
-                delays(url, folder, options)
-            if "viewers" in parts:
-                twenty_viewers(url, folder, options.seconds)
+        for part in options.parts or ["cameras"]:
+            if part in others:
+                others[part](folder, options)
+            else:
+                with camera(encode(options.video, Path(folder, "camera.mp4"), SIZE, RATE)) as url:
+                    with_camera[part](url, folder, options)
 
 
 if __name__ == "__main__":

@@ -1,5 +1,7 @@
 """`-o virtual`."""
 
+from types import SimpleNamespace
+
 import cv2
 import numpy as np
 import pytest
@@ -37,6 +39,26 @@ def test_hd_keeps_its_colours_and_a_later_size_is_fitted(virtual_cameras):  # no
     assert virtual_cameras[0].size == (1280, 720)
     for frame in virtual_cameras[0].frames:
         assert cv2.cvtColor(frame, cv2.COLOR_YUV2BGR_I420)[360, 640].tolist() == pytest.approx(color, abs=3)
+
+
+@pytest.mark.parametrize(("size", "sent"), [((852, 480), (832, 468)), ((1280, 720), (1280, 720)), ((20, 20), (64, 64))])
+def test_on_macos_the_rows_need_no_padding(virtual_cameras, monkeypatch, size, sent):  # noqa: F811
+    picture = Picture.from_array(np.full((*size[::-1], 3), 200, np.uint8)).converted("yuv420p")
+    monkeypatch.setattr(virtual_camera, "sys", SimpleNamespace(platform="darwin"))
+    virtual_camera.VirtualCamera().write(picture, StreamInfo())
+    assert virtual_cameras[0].size == sent
+    assert virtual_cameras[0].frames[0][: sent[1]].min() > 180  # No bars.
+
+
+def test_a_user_who_may_not_open_the_device_is_told_to_join_its_group(clip, monkeypatch):
+    def refuse(**_):
+        raise RuntimeError(
+            "Could not access /dev/video0 due to missing permissions. Did you add your user to the 'video' group?"
+        )
+
+    monkeypatch.setattr(pyvirtualcam.camera, "BACKENDS", {"v4l2loopback": refuse})
+    with pytest.raises(MediaError, match=r"may not open the virtual camera.*usermod -aG video"):
+        run(clip)
 
 
 def test_without_a_driver_or_the_library_the_error_says_what_to_install(clip, monkeypatch):
