@@ -14,7 +14,7 @@ import psutil
 from cameras import SAMPLE, camera, encode, machine
 
 import videodehaze
-from videodehaze.live import backoff
+from videodehaze.live import feed
 from videodehaze.live.outputs import Output, Target
 from videodehaze.live.session import Session
 from videodehaze.media.capture.addresses import Capture
@@ -69,7 +69,7 @@ def slow_consumer(url, seconds):
 
 
 def reconnects(url, count):
-    backoff._FIRST = backoff._LONGEST = 0.01
+    feed._FIRST_WAIT = feed._LONGEST_WAIT = 0.01
     session, process = Session(Capture.checked(url), videodehaze.Settings(), [], wait=True), psutil.Process()
     session.start()
     logging.disable(logging.WARNING)

@@ -9,7 +9,7 @@ import pytest
 
 from tests.live.helpers import RtspCamera, started, write_clip
 from tests.live.web import Handler
-from videodehaze.live import backoff
+from videodehaze.live import feed
 
 
 @pytest.fixture(scope="session")
@@ -53,7 +53,7 @@ def spawn(tmp_path):
 
 @pytest.fixture
 def run_session(monkeypatch):
-    monkeypatch.setattr(backoff, "_LONGEST", 0.25)
+    monkeypatch.setattr(feed, "_LONGEST_WAIT", 0.25)
     sessions = []
 
     def start(*arguments, **options):

@@ -21,8 +21,8 @@ from videodehaze.system import whole_file
 
 # Tells on standard output of each new try, and makes them follow each other quickly.
 EAGER = """
-from videodehaze.live import backoff
-backoff.Backoff.failed = lambda self: print(flush=True) or 0.02
+from videodehaze.live import feed
+feed.Backoff.failed = lambda self: print(flush=True) or 0.02
 from videodehaze.cli import main
 main()
 """

@@ -15,9 +15,9 @@ import pytest
 
 from tests.live.helpers import free_port, need, rises, until, write_clip
 from videodehaze.core.filters import matting
+from videodehaze.engine.processor import Processor
 from videodehaze.errors import DehazeError, DependencyError
-from videodehaze.live import backoff
-from videodehaze.live import session as session_module
+from videodehaze.live import feed
 from videodehaze.media.capture.addresses import Capture
 from videodehaze.media.capture.connection import Connection
 
@@ -42,7 +42,7 @@ def test_it_carries_on_after_a_stall_a_kill_and_a_change_of_size(camera, run_ses
 
 def test_with_wait_a_camera_may_come_late(camera, run_session, caplog, monkeypatch):
     failures = []
-    monkeypatch.setattr(backoff.Backoff, "failed", lambda self: failures.append(self) or 0.05)
+    monkeypatch.setattr(feed.Backoff, "failed", lambda self: failures.append(self) or 0.05)
     session, seen = run_session(camera.url("ann:hush"), wait=True)
     until(lambda: session.status().state == "offline" and len(failures) > 3)
     camera.start()
@@ -119,8 +119,8 @@ def test_a_file_with_a_track_that_appears_midway_is_played_once(run_session, tmp
 
 
 def test_threads_handles_and_memory_stay_flat_over_100_reconnects(run_session, monkeypatch, tmp_path):
-    monkeypatch.setattr(backoff, "_FIRST", 0.001)
-    monkeypatch.setattr(backoff, "_LONGEST", 0.001)
+    monkeypatch.setattr(feed, "_FIRST_WAIT", 0.001)
+    monkeypatch.setattr(feed, "_LONGEST_WAIT", 0.001)
     video = write_clip(tmp_path / "burst.ts", frames=2, rate=100, size=(640, 360)).read_bytes()
 
     def usage_at(reconnects):
@@ -236,12 +236,12 @@ def test_a_method_whose_extra_is_missing_is_refused_and_frames_go_on(clip, run_s
 
 
 def test_a_method_that_fails_on_real_frames_is_taken_back(clip, run_session, monkeypatch, caplog):
-    def dehaze(dehazer, picture, real=session_module.dehaze_picture):
-        if dehazer.settings.method == "gf":
+    def process(processor, picture, real=Processor.process):
+        if processor.settings.method == "gf":
             raise DehazeError("no solution")
-        return real(dehazer, picture)
+        return real(processor, picture)
 
-    monkeypatch.setattr(session_module, "dehaze_picture", dehaze)
+    monkeypatch.setattr(Processor, "process", process)
     session, seen = run_session(clip, loop=True)
     session.change(method="gf")
     until(lambda: "going back to auto" in caplog.text)

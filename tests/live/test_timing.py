@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.live.helpers import rises
-from videodehaze.live.backoff import Backoff
+from videodehaze.live.feed import Backoff
 from videodehaze.media.capture.timing import Backlog, Steps, Timeline
 
 

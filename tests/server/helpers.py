@@ -5,7 +5,7 @@ import re
 import socket
 import struct
 import subprocess
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from urllib.parse import quote
 
@@ -29,7 +29,10 @@ class Server:
         with self._log.open("wb") as log:
             arguments = [*command, "serve", path, "--port", 0, "--rtsp-port", 0, "--workers", 1, *arguments]
             self.process = subprocess.Popen(list(map(str, arguments)), stderr=log, cwd=folder, env=env)
-        until(lambda: "serving" in self.log or self.process.poll() is not None)
+        with ExitStack() as failing:
+            failing.callback(self.kill)
+            until(lambda: "serving" in self.log or self.process.poll() is not None)
+            failing.pop_all()
         assert self.process.poll() is None, self.log
         self.port = int(re.search(r"http://127\.0\.0\.1:(\d+)/", self.log)[1])
         self.url = f"http://127.0.0.1:{self.port}"

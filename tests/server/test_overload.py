@@ -11,11 +11,12 @@ from videodehaze.server.alerts import LossMeter
 from videodehaze.system.cpu_queue import CpuQueue
 
 SLOW = """
-import os, time, videodehaze.live.session as session
-def dehaze_picture(*given, real=session.dehaze_picture):
+import os, time
+from videodehaze.engine.processor import Processor
+def process(*given, real=Processor.process):
     time.sleep(0.2 * os.path.exists("slow"))
     return real(*given)
-session.dehaze_picture = dehaze_picture
+Processor.process = process
 """
 
 

@@ -152,7 +152,9 @@ def test_a_header_that_is_not_utf_8_gets_an_answer(listener):
 
 
 def chunk(number, **details):
-    return Chunk(StreamFormat((16, 16), Fraction(10), None), number / 10, b"%d" % number, number % 10 == 0, **details)
+    return Chunk(
+        StreamFormat("h264", (16, 16), Fraction(10), None), number / 10, b"%d" % number, number % 10 == 0, **details
+    )
 
 
 @pytest.mark.parametrize(("needs_head_start", "first"), [(False, b"1000"), (True, b"980")])

@@ -1,6 +1,7 @@
 """The pictures of a source, through any number of connections."""
 
 import logging
+import random
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -9,7 +10,6 @@ from typing import Literal
 
 from videodehaze.engine.pipeline import Channel
 from videodehaze.errors import MediaError
-from videodehaze.live.backoff import Backoff
 from videodehaze.media.capture.addresses import Capture
 from videodehaze.media.capture.causes import silence
 from videodehaze.media.capture.connection import Connection
@@ -25,6 +25,31 @@ State = Literal["connecting", "online", "offline", "ended"]
 
 _RELEASE = 0.5  # Seconds that a connection is given to close. A stalled one closes by itself, when its read times out.
 _MOST_STUCK = 2  # Threads that a driver or name server has not given back.
+_FIRST_WAIT = 0.25
+_LONGEST_WAIT = 5.0
+
+
+class Backoff:
+    """The waits between tries. A connection that lasts for `steady` seconds has worked, and they start short again."""
+
+    def __init__(self, steady: float = 1.0) -> None:
+        self._steady = steady
+        self._wait = _FIRST_WAIT
+        self._working_since: float | None = None
+
+    def working(self) -> bool:
+        """Note a success; return whether successes have gone on for long enough to be trusted."""
+        if self._working_since is None:
+            self._working_since = time.monotonic()
+        steady = time.monotonic() - self._working_since >= self._steady
+        if steady:
+            self._wait = _FIRST_WAIT
+        return steady
+
+    def failed(self) -> float:
+        """Return the seconds to wait. They vary a little, so that the cameras of one recorder do not knock at once."""
+        wait, self._wait, self._working_since = self._wait, min(_LONGEST_WAIT, 2 * self._wait), None
+        return wait * random.uniform(0.8, 1)
 
 
 class Feed:

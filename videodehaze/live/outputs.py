@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any, Literal
 
 from videodehaze.errors import MediaError, SettingsError
-from videodehaze.live.backoff import Backoff
-from videodehaze.live.frame_result import FrameResult
+from videodehaze.live.feed import Backoff
+from videodehaze.live.session import FrameResult
 from videodehaze.media.capture.addresses import Address, Capture
 from videodehaze.media.capture.passwords import is_url, redact
 from videodehaze.media.containers import VIDEOS

@@ -9,9 +9,8 @@ from contextlib import ExitStack
 from typing import Protocol
 
 from videodehaze.engine.pipeline import Sink
-from videodehaze.live.frame_result import FrameResult
 from videodehaze.live.outputs import Output
-from videodehaze.live.session import Session, Status
+from videodehaze.live.session import FrameResult, Session, Status
 from videodehaze.media.capture.addresses import Capture
 from videodehaze.media.record.recording import ReaderLeftError
 from videodehaze.settings import Settings

@@ -11,18 +11,20 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from videodehaze.core.estimate import NO_HAZE
+from videodehaze.core.estimate import NO_HAZE, Estimate
 from videodehaze.engine.lut import LutFilter, load_lut
 from videodehaze.engine.pipeline import Pipeline, Sink
 from videodehaze.engine.precompile import check_available, warm_up, warm_up_in_background
 from videodehaze.engine.processor import Processed, Processor
+from videodehaze.engine.views import lay_out
 from videodehaze.errors import DehazeError, MediaError
 from videodehaze.live.feed import Feed, State
-from videodehaze.live.frame_result import FrameResult
 from videodehaze.live.passthrough import Mode, Switcher, obstacle_in, refusal_of
 from videodehaze.media.capture.addresses import Capture
 from videodehaze.media.capture.packets import Arrival
+from videodehaze.media.packet_buffer import PacketBuffer
 from videodehaze.media.picture import Picture
+from videodehaze.media.stream.chunks import Chunk
 from videodehaze.media.stream.splicing import SplicedStream
 from videodehaze.media.stream_info import StreamInfo
 from videodehaze.settings import Settings
@@ -32,6 +34,28 @@ log = logging.getLogger("videodehaze")
 
 _STALE = 2.0  # Seconds without a frame after which a source no longer counts as online, well before its timeout.
 _WINDOW = 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class FrameResult:
+    """A frame before and after. All sinks share it, so none may change it.
+
+    Under pass-through, the video to write is in `chunks`, and the pictures are only the last that were decoded.
+    """
+
+    number: int
+    before: Picture
+    after: Picture
+    estimate: Estimate
+    info: StreamInfo
+    chunks: PacketBuffer[Chunk] | None = None
+
+    @property
+    def is_reminder(self) -> bool:
+        return self.chunks is not None
+
+    def view(self, name: str) -> Picture:
+        return lay_out(name, self.before, self.after, self.estimate)
 
 
 class Meter:

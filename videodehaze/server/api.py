@@ -7,15 +7,26 @@ from prometheus_client import CollectorRegistry
 from prometheus_client.exposition import choose_encoder
 
 from videodehaze.errors import DehazeError, SettingsError
-from videodehaze.server.responses import REGISTRY, camera_of
+from videodehaze.server.camera import Camera
+from videodehaze.server.registry import Registry
 from videodehaze.server.state import CHANGEABLE
 from videodehaze.server.supervision import WorkerLostError
+from videodehaze.web.access import Access
 from videodehaze.web.responses import json_of, refusal
 
 MAX_BODY = 4096
 COLLECTORS = web.AppKey("collectors", CollectorRegistry)
 
 routes = web.RouteTableDef()
+REGISTRY = web.AppKey("registry", Registry)
+ACCESS = web.AppKey("access", Access)
+
+
+def camera_of(request: web.Request) -> Camera:
+    camera = request.app[REGISTRY].cameras.get(request.match_info["name"])
+    if camera is None:
+        raise refusal(web.HTTPNotFound, "no such camera")
+    return camera
 
 
 @routes.get("/healthz")

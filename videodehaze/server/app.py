@@ -6,9 +6,9 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from videodehaze.server import api, page, streams
+from videodehaze.server.api import ACCESS, REGISTRY
 from videodehaze.server.metrics import collectors_for
 from videodehaze.server.registry import Registry
-from videodehaze.server.responses import ACCESS, REGISTRY
 from videodehaze.server.rtsp.listener import RtspListener
 from videodehaze.web.access import Access
 from videodehaze.web.hosting import hosting, safety_headers

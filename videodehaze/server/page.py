@@ -10,9 +10,9 @@ import struct
 
 from aiohttp import web
 
+from videodehaze.server.api import ACCESS, REGISTRY
 from videodehaze.server.camera import HISTORY_LENGTH, HISTORY_STEP, Camera
 from videodehaze.server.link import Still
-from videodehaze.server.responses import ACCESS, REGISTRY
 from videodehaze.server.rtsp.listener import RtspListener
 from videodehaze.web.controls import describe_controls
 from videodehaze.web.responses import add_page, refusal

@@ -8,9 +8,9 @@ from aiohttp import web
 
 from videodehaze.media.stream.transport_stream import TransportStream
 from videodehaze.server import broadcast
+from videodehaze.server.api import REGISTRY, camera_of
 from videodehaze.server.camera import Camera
 from videodehaze.server.registry import FullError
-from videodehaze.server.responses import REGISTRY, camera_of
 from videodehaze.web.responses import refusal
 
 _BOUNDARY = "frame"

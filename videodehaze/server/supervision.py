@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from videodehaze.errors import DehazeError, MediaError
-from videodehaze.live.backoff import Backoff
+from videodehaze.live.feed import Backoff
 from videodehaze.media.record.retention import remove_if_empty
 from videodehaze.media.stream.chunks import Chunk
 from videodehaze.server.link import Answer, Begun, CameraReport, Command, Encoded, Link

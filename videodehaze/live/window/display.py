@@ -12,8 +12,7 @@ import numpy as np
 from videodehaze.core.opencv import cv2
 from videodehaze.engine.processor import Processor
 from videodehaze.errors import DehazeError
-from videodehaze.live.frame_result import FrameResult
-from videodehaze.live.session import Meter, Session, Status
+from videodehaze.live.session import FrameResult, Meter, Session, Status
 from videodehaze.settings import VIEWS, Settings
 from videodehaze.system.whole_file import write_error
 

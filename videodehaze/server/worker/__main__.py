@@ -18,8 +18,7 @@ from videodehaze.media.write.codecs import encoder_threads, usable_cores
 from videodehaze.server.config import CameraConfig
 from videodehaze.server.link import Answer, Begun, CameraReport, Command, Link, Logged, Still
 from videodehaze.server.threads import in_thread
-from videodehaze.server.worker.camera import RunningCamera
-from videodehaze.server.worker.streamer import Streamer
+from videodehaze.server.worker.camera import RunningCamera, Streamer
 from videodehaze.system.cpu_queue import cpu_queue
 from videodehaze.system.memory import free_codecs, share_arenas
 

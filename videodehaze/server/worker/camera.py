@@ -3,28 +3,100 @@
 import asyncio
 import logging
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from videodehaze.engine.pipeline import Sink
 from videodehaze.errors import DehazeError
-from videodehaze.live.backoff import Backoff
-from videodehaze.live.frame_result import FrameResult
+from videodehaze.live.feed import Backoff
 from videodehaze.live.outputs import Output
-from videodehaze.live.session import Session, Status
+from videodehaze.live.session import FrameResult, Session, Status
+from videodehaze.media.bitstream import H264
+from videodehaze.media.packet_buffer import PacketCursor
+from videodehaze.media.stream.chunks import Chunk, ChunkEncoder, head_start, syntax_asked_in
 from videodehaze.server.config import CameraConfig
-from videodehaze.server.link import CameraReport
+from videodehaze.server.link import CameraReport, Encoded, Link
 from videodehaze.server.state import CHANGEABLE
 from videodehaze.server.threads import in_thread
 from videodehaze.server.worker.stills import Stills
-from videodehaze.server.worker.streamer import Streamer
+from videodehaze.system.memory import free_codecs
 
 log = logging.getLogger("videodehaze")
 
 _WATCH_INTERVAL = 0.25
+
+
+@dataclass(eq=False)
+class _Audience:
+    """Each is served afresh, since it must begin with a keyframe."""
+
+    needs_head_start: bool
+
+
+class Streamer:
+    """A sink that encodes once for all viewers, and only while there are any. It is made on the event loop."""
+
+    def __init__(self, number: int, config: CameraConfig, link: Link) -> None:
+        self.frames = 0
+        self.syntax = syntax_asked_in(config.settings) or H264  # Unless the camera is passed through.
+        self._number, self._config, self._link = number, config, link
+        self._loop = asyncio.get_running_loop()
+        self._encoder: ChunkEncoder | None = None
+        self._cursor: PacketCursor[Chunk] | None = None
+        self._is_first = True
+        self._wanted: _Audience | None = None
+        self._served: _Audience | None = None
+
+    @property
+    def is_idle(self) -> bool:
+        return self._wanted is None and self._served is None
+
+    def want(self, wanted: bool, needs_head_start: bool = False) -> None:
+        self._wanted = _Audience(needs_head_start) if wanted else None
+
+    def write(self, result: FrameResult) -> None:
+        wanted = self._wanted
+        if wanted is not self._served or result.chunks is not (self._cursor.buffer if self._cursor else None):
+            self.close()
+            self._served = wanted
+        if wanted is None:
+            return
+        # Only once, should the camera be started anew under its viewers.
+        needs_head_start, wanted.needs_head_start = wanted.needs_head_start, False
+        if result.chunks:
+            self._cursor = self._cursor or PacketCursor(result.chunks, head_start(result.info.rate) * needs_head_start)
+            return self._share(self._cursor.take())
+        picture = result.view(self._config.settings.view)
+        if self._encoder is None:
+            self._encoder = ChunkEncoder(
+                self.syntax, picture, result.info, self._config.settings, self._config.bit_rate
+            )
+            if needs_head_start:
+                self._share(self._encoder.lead_in(picture, result.info))
+        self._share(self._encoder.encode(picture, result.info))
+        self.frames += 1
+
+    def close(self) -> None:
+        if self._encoder:
+            self._encoder.close()
+            self._encoder = None
+            free_codecs()
+        self._served, self._cursor, self._is_first = None, None, True
+
+    def _share(self, chunks: Iterable[Chunk]) -> None:
+        for chunk in chunks:
+            if self._is_first:
+                chunk, self._is_first = replace(chunk, is_first=True), False
+            self._loop.call_soon_threadsafe(self._send, Encoded(self._number, chunk))
+
+    def _send(self, message: Encoded) -> None:
+        if not self._link.is_congested:
+            self._link.send(message)
+        elif self._wanted:  # What follows a lost frame cannot be decoded.
+            self.want(True)
 
 
 class RunningCamera:

@@ -10,7 +10,7 @@ from contextlib import suppress
 import numpy as np
 
 from videodehaze.core.opencv import cv2
-from videodehaze.live.frame_result import FrameResult
+from videodehaze.live.session import FrameResult
 from videodehaze.server.link import Still
 
 _PREVIEW_INTERVAL = 1 / 16  # However many pages are open, previews are made no more often than this.
