@@ -3,9 +3,13 @@
 import ctypes
 import gc
 import platform
+import threading
 from functools import cache
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
+_FULL_HD_FRAME, _MOST_FROM_THE_HEAP = 7 << 19, 32 << 20  # Bytes. The second is glibc's limit.
+
+_reusing = threading.Event()
 
 
 def share_arenas() -> None:
@@ -17,9 +21,16 @@ def share_arenas() -> None:
 def reuse_frame_memory() -> None:
     """Fresh pages for each frame would cost more than dehazing it. This too changes the whole process."""
     share_arenas()
-    if libc := _glibc():
-        libc.mallopt(_M_MMAP_THRESHOLD, 32 << 20)
-        libc.mallopt(_M_TRIM_THRESHOLD, 128 << 20)  # It no longer follows the other by itself.
+    _reusing.set()
+    expect_frames(0)
+
+
+def expect_frames(size: int) -> None:
+    """Serve frames of so many bytes from the heap, but not an encoder's larger blocks, which would leave holes."""
+    if _reusing.is_set() and (libc := _glibc()):
+        largest = min(max(size * 9 // 8, _FULL_HD_FRAME), _MOST_FROM_THE_HEAP)
+        libc.mallopt(_M_MMAP_THRESHOLD, largest)
+        libc.mallopt(_M_TRIM_THRESHOLD, 16 * largest)  # It no longer follows the other by itself.
 
 
 def free_codecs() -> None:

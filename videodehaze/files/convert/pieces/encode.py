@@ -96,7 +96,7 @@ class _PieceEncoder:
                     self._reader.jump(keyframe)
             else:
                 self._renderer.preroll(self._reader, upright=self._turns)
-            pipeline = Pipeline(self, self._process, [self], depth=2)
+            pipeline = Pipeline(self, self._process, [self], depth=1)
             try:
                 pipeline.start()
                 while not pipeline.wait(_BETWEEN_STEPS):

@@ -1,6 +1,6 @@
 """Make pieces on this machine, one for each core.
 
-A few are made on threads, which share the 200 MB of libraries and their start-up. More would queue for the GIL, so each
+A few are made on threads, which share the libraries' memory and start-up. More would queue for the GIL, so each
 then gets a child process, which is this module run by itself.
 """
 
