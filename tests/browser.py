@@ -18,6 +18,13 @@ FLAGS = ["headless=new", "disable-gpu", "disable-dev-shm-usage", "disable-backgr
 FLAGS += ["host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
 FLAGS += ["no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)  # It refuses to run as root with one.
 
+IS_SHIELDED = """
+const element = document.querySelector(arguments[0]);
+element.scrollIntoView({ block: "nearest" });
+const { x, y, width, height } = element.getBoundingClientRect();
+return document.elementFromPoint(x + width / 2, y + height / 2)?.matches(".shield");
+"""
+
 
 class Browser(webdriver.Chrome):
     def resize(self, width, height):
@@ -29,6 +36,29 @@ class Browser(webdriver.Chrome):
 
     def find(self, selector):
         return self.find_element("css selector", selector)
+
+    def click(self, *selectors):
+        """Click each in turn. Two clicks on one spot are kept far enough apart to be no double click."""
+        for selector in selectors:
+            until(lambda: not self.execute_script(IS_SHIELDED, selector))  # noqa: B023
+            self.find(selector).click()
+
+    def double_click(self, selector, at=(0.5, 0.5), *, between=lambda: None):
+        """`between` stands for the time in which the page reacts to the first click."""
+        x, y = self._point_in(selector, at)
+        for count in 1, 2:
+            for kind in "mousePressed", "mouseReleased":
+                event = {"type": kind, "x": x, "y": y, "button": "left", "clickCount": count}
+                self.execute_cdp_cmd("Input.dispatchMouseEvent", event)
+            if count == 1:
+                between()
+
+    def drag(self, selector, start, end):
+        """Drag the mouse between two points, given as fractions of an element."""
+        for kind, at in ("mousePressed", start), ("mouseMoved", end), ("mouseReleased", end):
+            x, y = self._point_in(selector, at)
+            event = {"type": kind, "x": x, "y": y, "button": "left", "clickCount": 1}
+            self.execute_cdp_cmd("Input.dispatchMouseEvent", event)
 
     def text(self, selector):
         """Return what can be seen of all that matches. It is read in one go, so the page may change meanwhile."""
@@ -54,9 +84,7 @@ class Browser(webdriver.Chrome):
 
     def touch(self, selector, at=(0.5, 0.5), move=(0, 0)):
         """Put a finger down at some fractions of an element, move it by some pixels, and lift it."""
-        self.execute_script("document.querySelector(arguments[0]).scrollIntoView({block: 'nearest'})", selector)
-        box, steps = self.box(selector), 8 if any(move) else 0
-        start = np.array([box["x"] + at[0] * box["width"], box["y"] + at[1] * box["height"]])
+        start, steps = np.array(self._point_in(selector, at)), 8 if any(move) else 0
         for step in range(steps + 1):
             x, y = start + np.multiply(move, step / 8)
             event = {"type": "touchMove" if step else "touchStart", "touchPoints": [{"x": x, "y": y}]}
@@ -78,6 +106,11 @@ class Browser(webdriver.Chrome):
 
     def requests(self):
         return self.execute_script("return performance.getEntriesByType('resource').map((entry) => entry.name)")
+
+    def _point_in(self, selector, at):
+        self.execute_script("document.querySelector(arguments[0]).scrollIntoView({block: 'nearest'})", selector)
+        box = self.box(selector)
+        return box["x"] + at[0] * box["width"], box["y"] + at[1] * box["height"]
 
 
 @contextmanager

@@ -38,10 +38,10 @@ def settled(browser, side="after"):
 
 
 def export(browser, what="whole", purpose="sharing"):
-    browser.find("#export").click()
+    browser.click("#export")
     for value in what, purpose:
-        browser.find(f"#order [value={value}]").click()
-    browser.find("#start").click()
+        browser.click(f"#order [value={value}]")
+    browser.click("#start")
 
 
 def test_a_dropped_video_is_adjusted_and_downloaded(browser, start, foggy, tmp_path, downloads):
@@ -58,11 +58,11 @@ def test_a_dropped_video_is_adjusted_and_downloaded(browser, start, foggy, tmp_p
         lambda: all(browser.pixels(f"#presets [name={name}] canvas").std() > 10 for name in ("gentle", "surveillance"))
     )
 
-    browser.find("#timeline").click()
+    browser.click("#timeline")
     usual = settled(browser)
-    browser.find("#presets [name=gentle]").click()
+    browser.click("#presets [name=gentle]")
     assert difference(settled(browser), usual).mean() > 1
-    browser.find("#undo").click()
+    browser.click("#undo")
     assert difference(settled(browser), usual).max() <= 2
     browser.find("[name=strength]").send_keys(Keys.RIGHT * 6)
     preview = settled(browser)
@@ -140,14 +140,14 @@ def test_on_a_phone_one_look_goes_to_all_files(browser, start, named, downloads)
 
 def test_views_zoom_and_looks_as_files(browser, start, downloads, tmp_path):
     visit(browser, start(), 900, 600)
-    browser.find("#sample").click()
+    browser.click("#sample")
     browser.await_text("#name", "foggy.mp4")
     assert settled(browser).shape[1] < 600
-    browser.find("[value=side]").click()
+    browser.click("[value=side]")
     before, after = browser.box(".before canvas"), browser.box(".after canvas")
     assert before["right"] <= after["left"] or before["bottom"] <= after["top"]
-    browser.find("[value=wipe]").click()
-    browser.find("#zoom").click()
+    browser.click("[value=wipe]")
+    browser.click("#zoom")
     assert settled(browser).shape[1] == browser.box(".after canvas")["width"] == 960
     left = browser.box(".after canvas")["left"]
     ActionChains(browser).move_to_element_with_offset(browser.find("#picture"), 99, 0).click_and_hold().move_by_offset(
@@ -156,11 +156,11 @@ def test_views_zoom_and_looks_as_files(browser, start, downloads, tmp_path):
     assert browser.box(".after canvas")["left"] == left + 50
 
     for selector in "#more summary", "[value=dcp]", "#reuse summary", "#save":
-        browser.find(selector).click()
+        browser.click(selector)
     saved = downloads("look.yaml")
     assert load_settings(saved).changes() == {"method": "dcp"}
     browser.await_text("#reuse code", "--method dcp")
-    browser.find("#reset").click()
+    browser.click("#reset")
     assert browser.find("[value=auto]").is_selected()
     (tmp_path / "wrong.yaml").write_text("strenght: 1")
     browser.drop(tmp_path / "wrong.yaml")
@@ -176,7 +176,7 @@ def test_a_clear_video_is_said_to_be_clear_and_can_be_dehazed_anyway(browser, st
     visit(browser, start(small("clear.mp4", tmp_path / "clear.mp4")))
     browser.await_text("#clear", "No haze found in this video")
     assert np.array_equal(settled(browser), settled(browser, "before"))
-    browser.find("#clear button").click()
+    browser.click("#clear button")
     assert difference(settled(browser), settled(browser, "before")).mean() > 0.5
     assert browser.find("[name=always]").is_selected()
     assert not browser.text("#clear")
@@ -191,10 +191,10 @@ def test_the_queue_survives_a_reload_and_a_cancelled_export_leaves_nothing(brows
     browser.await_text("#queue", " left")
     browser.refresh()
     until(lambda: all(words in browser.text("#queue") for words in ("long-dehazed.mp4", "%", "-2.mp4", "Waiting")))
-    browser.find("#close").click()
+    browser.click("#close")
     browser.await_text("#notices", "It is being exported")
     for remaining in 1, 0:
-        browser.find("#queue li button").click()
+        browser.click("#queue li button")
         until(lambda: browser.text("#queue").count("Cancel") == remaining)  # noqa: B023
     until(lambda: sorted(named.parent.iterdir()) == [named, long] and not browser.text("#notices"))
 
@@ -207,7 +207,7 @@ def test_each_mishap_gets_a_message_and_the_rest_goes_on(browser, start, named, 
     browser.await_text("#absent", "Not a video or image")
     browser.drop(text)
     browser.await_text("#notices", "notes.mp4 cannot be opened. Not a video")
-    browser.find("#close").click()
+    browser.click("#close")
     settled(browser)
     assert (browser.text("#name"), browser.text("#absent")) == ("foggy.mp4", "")
     browser.await_text("#haze", "%")
@@ -223,9 +223,9 @@ def test_each_mishap_gets_a_message_and_the_rest_goes_on(browser, start, named, 
         browser.await_text("#notices", "the disk has room for 0 MB")
     browser.await_text("#notices", "Try again")
     assert "disk" not in browser.text("#notices")
-    browser.find("#notices button").click()
+    browser.click("#notices button")
     browser.await_text("#notices", "damaged packet")
-    browser.find("#files button").click()
+    browser.click("#files button")
     until(lambda: not browser.text("#notices"))
 
     app.stop()
@@ -247,9 +247,9 @@ def test_the_cameras_buttons_stay_under_the_pointer_when_their_words_change(
     browser, start, webcam, virtual_cameras, width
 ):
     visit(browser, start(), width)
-    browser.find("[value=camera]").click()
+    browser.click("[value=camera]")
     browser.await_text("#power", "Turn on")
-    browser.find("#power").click()
+    browser.click("#power")
     until(lambda: browser.find("#record").is_enabled() and browser.pixels(".after canvas").std() > 10)
 
     def places():
@@ -260,7 +260,7 @@ def test_the_cameras_buttons_stay_under_the_pointer_when_their_words_change(
 
     before = places()
     for button in "#record", "#send":
-        browser.find(button).click()
+        browser.click(button)
         browser.await_text(button, "Stop")
         assert places() == before
 
@@ -269,13 +269,13 @@ def test_the_camera_is_seen_adjusted_recorded_and_sent(browser, start, webcam, d
     monkeypatch.setattr(link, "_RELOAD_SECONDS", 0)
     app = start()
     visit(browser, app)
-    browser.find("[value=camera]").click()
+    browser.click("[value=camera]")
     browser.await_text("#absent", "The camera is off")
     assert browser.text("#device") == "<b>Webcam</b>"
-    browser.find("#power").click()
+    browser.click("#power")
     until(lambda: browser.find("#record").is_enabled() and not browser.text("#absent"))
-    browser.find("#record").click()
-    browser.find("#send").click()
+    browser.click("#record")
+    browser.click("#send")
 
     def gain():
         return browser.pixels(".after canvas").std() / max(1, browser.pixels(".before canvas").std())
@@ -285,25 +285,25 @@ def test_the_camera_is_seen_adjusted_recorded_and_sent(browser, start, webcam, d
     until(lambda: gain() < 1.05)
     until(lambda: virtual_cameras and len(virtual_cameras[0].frames) > 5)
     assert virtual_cameras[0].size == SIZE
-    browser.find("#snapshot").click()
+    browser.click("#snapshot")
     assert cv2.imread(str(downloads("snapshot-*.png"))).shape[1::-1] == SIZE
     browser.await_text("#record", "Stop")
-    browser.find("#record").click()
+    browser.click("#record")
     assert int(streams_of(downloads("recording-*.mp4"))["video"]["nb_read_packets"]) > 3
-    browser.find("#send").click()
+    browser.click("#send")
     until(lambda: virtual_cameras[0].is_closed)
     monkeypatch.setattr("pyvirtualcam.camera.BACKENDS", {"missing": Mock(side_effect=RuntimeError("no device"))})
     browser.await_text("#send", "Send to")
-    browser.find("#send").click()
+    browser.click("#send")
     browser.await_text("#notices", "Other programs cannot get the picture")
     assert "v4l2loopback" in browser.text("#notices")
 
-    browser.find("#record").click()
+    browser.click("#record")
     browser.await_text("#record", "0:01")
-    browser.find("#power").click()
+    browser.click("#power")
     browser.await_text("#unsaved", "deleted when the app ends")
     browser.await_text("#power", "Turn on")
-    browser.find("#power").click()
+    browser.click("#power")
     until(lambda: app.ask("camera/snapshot", "POST")[0] == 200)
     browser.get("about:blank")
     until(lambda: app.ask("camera/snapshot", "POST")[0] == 422)

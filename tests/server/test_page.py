@@ -118,17 +118,35 @@ def test_a_phone_with_tokens_and_an_odd_name(browser, serve, gate):
 
     browser.touch(".picture", at=(0.2, 0.5))
     until(lambda: browser.text(".shrink"))
-    for width, height, filled in (390, 740, {"width": 390}), (740, 390, {"width": 740, "height": 390}):
+    for width, height, filled in (390, 740, {"width": 390}), (844, 390, {"width": 844, "height": 390}):
         browser.resize(width, height)
         assert browser.box(".face").items() >= {"x": 0, "y": 0, "width": width, "height": height}.items()
         assert browser.box(".picture").items() >= filled.items()
         assert is_whole(browser, "h2") and is_whole(browser, ".address code")
     assert "View only" not in browser.text("body")
+    browser.touch(".large .picture", at=(0.2, 0.8), move=(0, -280))
+    top = browser.box(".panel")["top"]
+    assert top < 200
+    browser.touch(".large .haze", move=(0, -100))
+    assert browser.box(".panel")["top"] < top - 50, "a swipe on the controls scrolls too"
 
     visit(browser, logged_in(server, "peek"), 390, 740)
     browser.await_text(".top", "View only")
     assert "View only" in browser.text(".card:first-child")
     assert not browser.find("[name=strength]").is_enabled()
+    browser.click(".top .log-in")
+    for token, words in ("wrong", "This token is wrong"), ("peek", "may only view"):
+        browser.press(token, Keys.ENTER)
+        browser.await_text("#login", words)
+    browser.press("hush", Keys.ENTER)
+    until(lambda: browser.find("[name=strength]").is_enabled())
+    browser.refresh()
+    until(lambda: browser.text("output") and browser.find("[name=strength]").is_enabled())
+    browser.find("[name=strength]").send_keys(Keys.END)
+    until(lambda: server.cameras()[ODD_NAME]["strength"] == 2)
+    with server.open("/", headers={"Accept": "text/html,*/*"}) as cancelled:
+        assert (cancelled.status, cancelled.headers.get_content_type()) == (401, "text/html")
+        assert "Basic" in cancelled.headers["WWW-Authenticate"] and b"Log in" in cancelled.read()
 
 
 def test_the_large_view_has_the_controls_and_closes_to_the_same_place(browser, serve, gate):
@@ -138,8 +156,8 @@ def test_the_large_view_has_the_controls_and_closes_to_the_same_place(browser, s
     browser.execute_script("document.querySelector(arguments[0]).scrollIntoView()", last)
     place = browser.box(last)
     assert not browser.text("[data-name=warmth]")
-    for close in browser.find(f"{last} .shrink").click, browser.back, lambda: browser.press(Keys.ESCAPE):
-        browser.find(f"{last} .picture").click()
+    for close in lambda: browser.click(f"{last} .shrink"), browser.back, lambda: browser.press(Keys.ESCAPE):
+        browser.click(f"{last} .picture")
         until(lambda: browser.text(".large h2") == "c")
         close()
         until(lambda: not browser.text(".large"))
@@ -148,6 +166,19 @@ def test_the_large_view_has_the_controls_and_closes_to_the_same_place(browser, s
     browser.back()
     assert browser.current_url.startswith("data:"), "Back leaves the page, and does not open the camera again"
 
+    visit(browser, server.url, 1200, 800)
+    browser.click(".card:nth-child(2) .enlarge")
+    slider = browser.box(".large [name=denoise]")
+    browser.back()
+    until(lambda: not browser.text(".large"))
+    picture = browser.box(".card:nth-child(2) .picture")
+    spot = 0.9, (slider["y"] + slider["height"] / 2 - picture["y"]) / picture["height"]
+    assert 0 < spot[1] < 1, "the large view has a slider where this picture is"
+    browser.double_click(".card:nth-child(2) .picture", spot)
+    assert browser.text(".large h2") == "b"
+    assert not [url for url in browser.requests() if "/api/" in url]
+
+    browser.get("about:blank")
     browser.get(f"{server.url}/#b")
     until(lambda: browser.execute_script(LOOK) and browser.execute_script(LOOK)[1]["sum"])
     assert browser.pixels(".large .after canvas").std() > 1.2 * browser.pixels(".large .before canvas").std()
@@ -159,7 +190,20 @@ def test_the_large_view_has_the_controls_and_closes_to_the_same_place(browser, s
     assert browser.box(".large .outline")["width"] == pytest.approx(0.75 * browser.box(".large canvas")["width"], abs=1)
     server.patch("b", brightness=0.5, region=None)
     browser.await_text("[data-name=brightness] output", "+0.50")
-    assert not browser.find(".large .outline").is_displayed()
+    assert not browser.find_elements("css selector", ".large .outline")
+
+    def excluded():
+        return [round(part, 2) for rectangle in server.cameras()["b"]["exclude"] or () for part in rectangle]
+
+    for start, end in ((0, 0), (0.3, 0.1)), ((0.5, 0.5), (0.9, 0.7)):
+        browser.click(".large [data-name=exclude] [name=draw]")
+        browser.drag(".large .after canvas", start, end)
+    until(lambda: excluded() == [0, 0, 0.3, 0.1, 0.5, 0.5, 0.4, 0.2])
+    browser.click(".large [aria-label='Remove rectangle 1']")
+    until(lambda: excluded() == [0.5, 0.5, 0.4, 0.2])
+    browser.click(".large [name=draw]")
+    browser.press(Keys.ESCAPE)
+    until(lambda: browser.find(".large [name=draw]").get_attribute("aria-pressed") == "false")
     browser.press(Keys.ESCAPE)
     until(lambda: browser.current_url == f"{server.url}/" and not browser.text(".large"))
 
@@ -201,7 +245,12 @@ def test_the_service_s_troubles_and_a_camera_s_state_are_shown(browser, serve, g
         assert "cannot keep up" in browser.text(".card")
         tell(passthrough="unavailable", passthrough_problem="the camera sends hevc", overloaded=False)
         browser.await_text(".card", "Pass-through is not possible: the camera sends hevc.")
-        assert "cannot keep up" not in browser.text(".card")
+        assert "cannot keep up" not in browser.text(".card") and not browser.text(".foggy")
+        tell(passthrough="encoding", encoding_reason="always is on", foggy=True)
+        browser.await_text(".card", "Encoding: always is on.")
+        assert (browser.text(".foggy"), browser.text("#summary")) == ("Fog", "1 of 1 camera live, 1 in fog")
+        tell(dehazing=False)
+        browser.await_text(".card", "No haze is found, so the picture is left as it is.")
         server.describe({"gate": {"source": "rtsp://ann:sesame@camera.example:port/", "strength": 9}})
         browser.await_text("#notices", "camera file")
         assert not [word for word in ("sesame", "camera.example", str(tmp_path)) if word in browser.page_source]
@@ -216,6 +265,28 @@ def test_the_service_s_troubles_and_a_camera_s_state_are_shown(browser, serve, g
     assert browser.text("output") == "1.00", "a camera of an old name starts from the file"
 
 
+def test_this_is_clear_sets_the_threshold_and_a_change_that_hangs_is_told(browser, serve, clip):
+    server = serve({"gate": {"source": str(clip), "fps": 5}})
+    visit(browser, f"{server.url}/#gate", 1200, 800)
+    browser.click(".is-clear")
+    camera = until(lambda: (camera := server.cameras()["gate"])["threshold"] and camera)
+    assert camera["haze_level"] < camera["threshold"] < camera["haze_level"] + 0.2
+    browser.await_text(".legend", f"Threshold {camera['threshold']:.0%}")
+    graph, line = browser.box(".graph"), browser.box(".graph .threshold")
+    assert line["y"] == pytest.approx(graph["bottom"] - camera["threshold"] * graph["height"], abs=1.5)
+
+    browser.execute_cdp_cmd("Fetch.enable", {"patterns": [{"urlPattern": "*/api/*"}]})  # It holds them back.
+    browser.find("[name=strength]").send_keys(Keys.END)
+    browser.await_text(".messages", "waiting for the server")
+    browser.await_text(".messages", "did not answer in time")
+    assert browser.text("[data-name=strength] output") == "1.00"
+    browser.execute_cdp_cmd("Fetch.disable", {})
+    browser.find("[name=strength]").send_keys(Keys.HOME)
+    until(lambda: not browser.text(".messages"))
+    browser.find("[name=tint]").send_keys(Keys.END)
+    assert browser.text("[data-name=tint] .reason") == "No effect at strength 0"
+
+
 def test_a_stopped_server_and_a_new_token(browser, serve, gate):
     port = free_port()
     server = serve({"gate": gate}, "--port", port, env=TOKENS)
@@ -228,7 +299,8 @@ def test_a_stopped_server_and_a_new_token(browser, serve, gate):
     assert browser.execute_script(LOOK) == [{"state": "Offline", "sum": 0}]
     server = serve({"gate": gate}, "--port", port, env=TOKENS)
     browser.await_text("#summary", "1 of 1 camera live")
-    assert (slider.is_enabled(), browser.text("output"), browser.text(".notice")) == (True, "1.00", "")
+    assert (slider.is_enabled(), browser.text("output")) == (True, "1.00")
+    assert "The change may not have been made. The server cannot be reached." in browser.text(".notice")
 
     server.kill()
     browser.await_text("#summary", "No connection")

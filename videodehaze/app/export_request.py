@@ -75,5 +75,5 @@ def _not_a_flag(name: str) -> str:
 
 def _word(value: object) -> str:
     if isinstance(value, tuple):
-        return ",".join(map(_word, value))
+        return ("+" if isinstance(value[0], tuple) else ",").join(map(_word, value))
     return str(value).removesuffix(".0") if isinstance(value, float) else str(value)

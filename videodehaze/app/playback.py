@@ -27,7 +27,8 @@ _REST = 0.2  # Seconds without a new wish, after which the frame is sent without
 _BEFORE_RUN_UP = 0.4  # Seconds more. Opening the file for it would hold up the next move of a slider.
 _LATE = 0.06  # Seconds behind the clock, from which a frame is not shown.
 _JUMPS_A_COLLECTION = 8  # Each leaves a closed decoder behind, with its frames.
-_RESTORING = ("strength", "warmth", "saturation", "brightness", "keep_distance")  # They leave the analysis alone.
+# These leave the analysis alone.
+_RESTORING = ("strength", "warmth", "tint", "saturation", "brightness", "keep_distance")
 
 
 class _Track:

@@ -1,4 +1,4 @@
-import { Controls } from "./controls.js";
+import { Controls, newGesture } from "./controls.js";
 import { find, make, sentence, setText } from "./dom.js";
 import { request } from "./request.js";
 
@@ -9,7 +9,7 @@ const isSame = (one, other) =>
 export class Look extends EventTarget {
   value = {};
   #histories = new Map();
-  #history = { looks: [{}], at: 0 };
+  #history = { looks: [{}], gestures: [0], at: 0 };
 
   constructor({ controls, methods, presets }, stage, link, notices) {
     super();
@@ -30,7 +30,7 @@ export class Look extends EventTarget {
 
   /** Returns the look that `source` was left with. `stored` is what the app remembers from before this page. */
   turnTo(source, stored) {
-    if (!this.#histories.has(source)) this.#histories.set(source, { looks: [stored], at: 0 });
+    if (!this.#histories.has(source)) this.#histories.set(source, { looks: [stored], gestures: [0], at: 0 });
     this.#history = this.#histories.get(source);
     this.value = this.#history.looks[this.#history.at];
     for (const canvas of find("#presets").querySelectorAll("canvas")) canvas.getContext("2d").reset();
@@ -38,9 +38,9 @@ export class Look extends EventTarget {
     return this.value;
   }
 
-  change(changes, isFinished = true) {
+  change(changes, gesture) {
     const all = Object.entries({ ...this.value, ...changes });
-    this.#set(Object.fromEntries(all.filter(([name, value]) => value !== this.defaults[name])), isFinished);
+    this.#set(Object.fromEntries(all.filter(([name, value]) => value !== this.defaults[name])), gesture);
   }
 
   /** Undoes with -1, and redoes with 1. */
@@ -62,10 +62,13 @@ export class Look extends EventTarget {
     }
   }
 
-  /** A whole drag of a slider is one step of the history. */
-  #set(look, isFinished = true) {
+  #set(look, gesture = newGesture()) {
     const history = this.#history;
-    if (isFinished && !isSame(look, history.looks[history.at])) history.looks.splice(++history.at, Infinity, look);
+    while (history.gestures[history.at] >= gesture) history.looks.length = history.at--;
+    if (!isSame(look, history.looks[history.at])) {
+      history.looks.splice(++history.at, Infinity, look);
+      history.gestures[history.at] = gesture;
+    }
     if (!isSame(look, this.value)) this.stage.look = this.value = look;
     this.notices.set("look", null);
     this.#show();

@@ -44,7 +44,7 @@ export class Stage extends EventTarget {
     [this.#look, this.#firstNumber] = [look, this.#number + 1];
     this.showAbsence(null);
     this.wipe.element.classList.add("empty");
-    if (this.wipe.isZoomed) this.toggleZoom();
+    if (this.wipe.zoom) this.toggleZoom();
     this.seek(time);
   }
 
@@ -76,8 +76,8 @@ export class Stage extends EventTarget {
   }
 
   toggleZoom() {
-    this.wipe.isZoomed = !this.wipe.isZoomed;
-    find("#zoom").setAttribute("aria-pressed", this.wipe.isZoomed);
+    this.wipe.zoom = Number(!this.wipe.zoom);
+    find("#zoom").setAttribute("aria-pressed", this.wipe.zoom > 0);
     this.#ask();
   }
 

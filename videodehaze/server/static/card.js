@@ -1,28 +1,38 @@
 import { copyText, find, setText } from "./dom.js";
-import { drawGraph } from "./graph.js";
+import { drawGraph, drawLevel } from "./graph.js";
 import { Notices } from "./notices.js";
 import { urlOf } from "./request.js";
 import { CameraSettings } from "./settings.js";
 import { Wipe } from "./wipe.js";
 
 const STATES = { online: "Live", connecting: "Connecting", offline: "Offline", ended: "Ended" };
-const PASSTHROUGH = {
-  passing: "Passing through: there is no haze, so viewers get the camera's own video.",
-  encoding: "Dehazing: viewers get the dehazed video until the haze has gone.",
-  unavailable: "Pass-through is not possible",
-};
+const CODECS = { h264: "H.264", hevc: "H.265" };
+// “This is clear” puts the threshold a margin above the highest of the last few readings, which waver.
+const CLEAR_READINGS = 5;
+const CLEAR_MARGIN = 0.05;
+
+const percent = (level) => `${Math.round(100 * level)}%`;
+
+function statusOf({ passthrough, passthrough_problem: problem, encoding_reason: reason, dehazing }) {
+  const clear = dehazing === false ? "No haze is found, so the picture is left as it is. " : "";
+  if (passthrough === "passing") return `${clear}Passing through: viewers get the camera's own video.`;
+  if (passthrough === "encoding") return `${clear}Encoding${reason ? `: ${reason}` : ""}.`;
+  return passthrough === "unavailable" ? `${clear}Pass-through is not possible: ${problem}.` : clear;
+}
 
 /** One camera. Whatever comes from the server is set as text, never as markup. */
 export class Card {
   element = find("#card").content.firstElementChild.cloneNode(true);
   frameNumber = 0;
   inView = false;
+  #level = null;
+  #history = [];
 
   /** `choose` is called with this card to enlarge it, and with null to go back to all. */
   constructor({ id, name }, options, choose) {
     Object.assign(this, { id, name, hash: `#${encodeURIComponent(name)}` });
     this.wipe = new Wipe(this.#part(".picture"));
-    const notices = new Notices(this.#part(".notices"));
+    const notices = new Notices(this.#part(".messages .notices"));
     this.settings = new CameraSettings(this.#part(".controls"), name, options, this.wipe, notices);
     this.#part("h2").textContent = name;
     this.wipe.canvases.after.setAttribute("aria-label", `${name}, before and after dehazing`);
@@ -39,12 +49,21 @@ export class Card {
     // On the click, which a finger makes after its tap: by then the large view would have a control under it.
     this.wipe.onTap = () => !this.isLarge && (this.wipe.element.onclick = () => choose(this));
     this.wipe.element.addEventListener("pointerdown", () => (this.wipe.element.onclick = null));
+    this.#part(".is-clear").onclick = () => {
+      const highest = Math.max(this.#level, ...this.#history.slice(-CLEAR_READINGS));
+      this.settings.change({ threshold: Math.min(100, Math.ceil(100 * (highest + CLEAR_MARGIN))) / 100 });
+    };
+    this.#part("[data-name=threshold]").append(this.#part(".calibrate"));
     this.#part(".address button").onclick = ({ target }) => copyText(this.#part(".address code"), target);
     new IntersectionObserver((entries) => (this.inView = entries.at(-1).isIntersecting)).observe(this.wipe.element);
   }
 
   get isOnline() {
     return this.element.dataset.state === "online";
+  }
+
+  get isFoggy() {
+    return !this.#part(".foggy").hidden;
   }
 
   get width() {
@@ -60,7 +79,7 @@ export class Card {
     if (isLarge === this.isLarge) return;
     this.element.style.height = isLarge ? `${this.element.getBoundingClientRect().height}px` : "";
     this.element.classList.toggle("large", isLarge);
-    this.wipe.isDrawing = false;
+    this.wipe.stopDrawing();
     this.#part(isLarge ? ".shrink" : ".enlarge").focus({ preventScroll: true });
   }
 
@@ -74,10 +93,16 @@ export class Card {
     if (camera.overloaded) figures.push("the processor cannot keep up");
     setText(this.#part(".figures"), figures.join(" · "));
     this.settings.update(camera, askedAt);
+    drawLevel(this.#part(".graph"), "threshold", camera.threshold);
+    setText(this.#part(".legend"), camera.threshold ? `Threshold ${percent(camera.threshold)}` : "");
+    setText(this.#part("[data-file='stream.ts']"), CODECS[camera.codec] ?? "Video");
     if (!online) return;
-    const reason = camera.passthrough === "unavailable" ? `: ${camera.passthrough_problem}.` : "";
-    setText(this.#part(".haze b"), `${Math.round(100 * camera.haze_level)}%`);
-    setText(this.#part(".passthrough"), (PASSTHROUGH[camera.passthrough] ?? "") + reason);
+    this.#level = camera.haze_level;
+    this.#part(".is-clear").disabled = this.#level === null;
+    this.#part(".foggy").hidden = !camera.foggy;
+    this.settings.controls.isClear = camera.dehazing === false || camera.passthrough === "passing";
+    setText(this.#part(".haze b"), percent(camera.haze_level));
+    setText(this.#part(".passthrough"), statusOf(camera));
   }
 
   showAccess({ rtspPort, needsToken, mayChange }) {
@@ -105,12 +130,14 @@ export class Card {
     setText(this.#part(".absent span"), problem ?? "");
     if (state === "online") return;
     setText(this.#part(".haze b"), "–");
+    this.#part(".foggy").hidden = this.#part(".is-clear").disabled = true;
     for (const selector of [".figures", ".passthrough"]) setText(this.#part(selector), "");
     this.frameNumber = 0;
     this.wipe.clear();
   }
 
   showHistory(levels, secondsPerStep) {
+    this.#history = levels;
     drawGraph(this.#part(".graph"), levels, secondsPerStep);
   }
 

@@ -2,6 +2,11 @@ const WIDTH = 300;
 const HEIGHT = 40;
 const FEWEST_POINTS = 15;
 
+/** Draws a level line across the graph, or takes it away if there is no level. */
+export function drawLevel(svg, name, level) {
+  svg.querySelector(`.${name}`).setAttribute("d", level ? `M0,${(HEIGHT * (1 - level)).toFixed(1)}H${WIDTH}` : "");
+}
+
 /** Draws haze levels from 0 to 1, the newest at the right. A null is a gap. */
 export function drawGraph(svg, levels, secondsPerStep) {
   const steps = Math.max(FEWEST_POINTS, levels.length) - 1;

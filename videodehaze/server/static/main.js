@@ -1,11 +1,12 @@
 import { Card } from "./card.js";
-import { find, setText } from "./dom.js";
+import { find, sentence, setText, shieldFromDoubleClicks } from "./dom.js";
 import { Notices } from "./notices.js";
-import { getJson, request, sleep, unpack, urlOf } from "./request.js";
+import { commonHeaders, getJson, request, sleep, unpack, urlOf } from "./request.js";
 
 const SHORTEST_ROUND = 66; // Milliseconds.
 // What a round may take for each preview of the smallest width, which bounds the load that a page puts on the server.
 const ROUND_PER_PREVIEW = 14;
+const TOKEN = `token ${location.pathname}`; // Its key in the storage of this tab.
 
 const summary = find("#summary");
 const grid = find("#grid");
@@ -27,11 +28,34 @@ async function repeat(job) {
 function noteFailure({ status }) {
   if (status === 401) {
     isLoggedOut = true;
+    sessionStorage.removeItem(TOKEN);
     showLost("Logged out", "Log in to see this camera");
     const action = ["Log in", () => location.replace(urlOf(`?login=${Date.now()}${location.hash}`))];
     notices.set("login", "The token is no longer accepted. Please log in again.", { action, isLasting: true });
   }
   return 1000;
+}
+
+/** A browser keeps sending the token that it was first given, so a viewer's better one is sent by the page itself. */
+async function logIn(event) {
+  event.preventDefault();
+  const field = find("#login input");
+  const headers = { Authorization: `Bearer ${field.value.trim()}` };
+  try {
+    const { mayChange } = await (await request("page/cameras", { headers })).json();
+    if (!mayChange) throw new Error("this token may only view");
+    sessionStorage.setItem(TOKEN, (commonHeaders.Authorization = headers.Authorization));
+    find("#login").close();
+  } catch ({ status, message }) {
+    setText(find("#login [role=alert]"), status === 401 ? "This token is wrong." : sentence(message));
+    field.select();
+  }
+}
+
+function openLogin() {
+  find("#login form").reset();
+  setText(find("#login [role=alert]"), "");
+  find("#login").showModal();
 }
 
 function showLost(title, reason) {
@@ -72,7 +96,7 @@ function showChoice() {
   for (const card of cards) card.element.inert = Boolean(chosen) && card !== chosen;
   for (const card of cards) card.isLarge = card === chosen;
   document.documentElement.classList.toggle("covered", Boolean(chosen));
-  if (chosen) find(".panel", chosen.element).prepend(notices.element);
+  if (chosen) find(".messages", chosen.element).prepend(notices.element);
   else grid.before(notices.element);
 }
 
@@ -93,7 +117,11 @@ function showCameras({ cameras, notices: texts, ...access }, askedAt) {
   );
   for (const text of texts) notices.set(`server ${text}`, text, { kind: "warning", isLasting: true });
   const live = cards.filter((card) => card.isOnline).length;
-  setText(summary, `${live} of ${cards.length} camera${cards.length > 1 ? "s" : ""} live`);
+  const foggy = cards.filter((card) => card.isFoggy).length;
+  setText(
+    summary,
+    `${live} of ${cards.length} camera${cards.length > 1 ? "s" : ""} live${foggy ? `, ${foggy} in fog` : ""}`,
+  );
   summary.className = "";
 }
 
@@ -130,8 +158,13 @@ async function fetchFrames(group, width) {
 
 onpopstate = showChoice;
 onkeydown = ({ key, repeat: isRepeated }) => {
-  if (key === "Escape" && !isRepeated && cards.some((card) => card.isLarge)) choose(null);
+  if (key === "Escape" && !isRepeated && !find("#login").open && cards.some((card) => card.isLarge)) choose(null);
 };
+document.onclick = ({ target }) => void (target.matches(".log-in") && openLogin());
+find("#login form").onsubmit = logIn;
+find("#login [type=button]").onclick = () => find("#login").close();
+if (sessionStorage.getItem(TOKEN)) commonHeaders.Authorization = sessionStorage.getItem(TOKEN);
+shieldFromDoubleClicks("button, a, .card:not(.large) .picture");
 repeat(refreshState);
 repeat(refreshHistory);
 repeat(refreshFrames);

@@ -3,6 +3,7 @@ import { find, sentence, setText } from "./dom.js";
 import { sendJson } from "./request.js";
 
 const BUSY = 409;
+const SLOW = 1500; // Milliseconds, after which a change is said to be waiting.
 const CHOOSING = 400; // Milliseconds. Arrow keys pass over methods on their way to the one that is meant.
 
 /** A camera's controls. They show the values that are in force, except while a change is on its way. */
@@ -17,7 +18,7 @@ export class CameraSettings {
 
   constructor(element, name, { controls, methods }, wipe, notices) {
     Object.assign(this, { element, notices, methods, path: `api/cameras/${encodeURIComponent(name)}` });
-    this.controls = new Controls(element, controls, wipe, (changes) => this.#change(changes));
+    this.controls = new Controls(element, controls, wipe, (changes) => this.change(changes));
     find("[data-name=strength]", element).after(find(".method", element));
     this.list = find("select", element);
     for (const { name, purpose, available } of methods) {
@@ -47,7 +48,6 @@ export class CameraSettings {
   /** What was asked of a server that has gone is not asked of the next one. */
   forget() {
     this.#pending = this.#wantedMethod = null;
-    this.notices.set("change", null);
     if (this.#camera) this.update({ ...this.#camera, loading_method: null }, Infinity);
   }
 
@@ -65,33 +65,38 @@ export class CameraSettings {
     const method = this.#wantedMethod;
     if (!method || this.#choosing || this.#isAskingForMethod || this.#camera.loading_method) return;
     this.#isAskingForMethod = true;
-    const status = await this.#patch({ method });
+    const status = await this.#patch({ method }, { isSlow: true });
     this.#isAskingForMethod = false;
     if (this.#wantedMethod === method && status !== BUSY) this.#wantedMethod = null;
     this.#showMethod();
   }
 
   /** One request at a time, so that the last position of a dragged slider is the one that stays. */
-  async #change(changes) {
+  async change(changes) {
     this.#pending = { ...this.#pending, ...changes };
     if (this.#isSending) return;
     this.#isSending = true;
     for (let next; (next = this.#pending);) {
       this.#pending = null;
-      await this.#patch(next);
+      const waiting = () => this.notices.set("waiting", "The change is waiting for the server…", { kind: "warning" });
+      const timer = setTimeout(waiting, SLOW);
+      await this.#patch(next, { isSlow: false });
+      clearTimeout(timer);
+      this.notices.set("waiting", null);
     }
     this.#isSending = false;
     this.controls.show(this.#camera);
   }
 
-  async #patch(changes) {
-    this.notices.set("change", null);
+  async #patch(changes, options) {
     try {
-      this.#camera = await sendJson("PATCH", this.path, changes);
+      this.#camera = await sendJson("PATCH", this.path, changes, options);
+      this.notices.set("change", null);
       return 200;
-    } catch ({ status, message }) {
-      // The page as a whole tells of a lost server or login.
-      if (![0, 401, BUSY].includes(status)) this.notices.set("change", `The change was not made. ${sentence(message)}`);
+    } catch ({ status = 0, message }) {
+      const outcome = status ? "The change was not made." : "The change may not have been made.";
+      this.notices.set("change", null); // One that was dismissed must show again.
+      if (status !== BUSY) this.notices.set("change", `${outcome} ${sentence(message)}`);
       return status;
     } finally {
       this.#changedAt = performance.now();

@@ -1,4 +1,5 @@
 const CLICK_SLACK = 6; // Pixels that a pointer may move, and still click rather than drag.
+const DOUBLE_CLICK = 500; // Milliseconds.
 
 export const find = (selector, within = document) => within.querySelector(selector);
 
@@ -42,6 +43,26 @@ export function followPointer(element, { drag, tap, drop }) {
   element.addEventListener("pointerup", (event) => {
     if (press) (isDragged ? drop : tap)?.(event);
     press = null;
+  });
+}
+
+/**
+ * A click may slide something else under the pointer, which the rest of a double click or tap would then work. So the
+ * spot is covered for a moment. `[data-repeats]` marks a button that stays put and is meant to be pressed in a row.
+ */
+export function shieldFromDoubleClicks(selector = "button, a, summary") {
+  let isShielded = false;
+  addEventListener(
+    "click",
+    ({ target }) => (isShielded = target.closest(selector)?.matches(":not([data-repeats])")),
+    true,
+  );
+  addEventListener("click", ({ detail, clientX, clientY }) => {
+    if (!isShielded || !detail) return; // A key's click has no detail.
+    const shield = make("div", { class: "shield", onmousedown: (event) => event.preventDefault() });
+    Object.assign(shield.style, { left: `${clientX}px`, top: `${clientY}px` });
+    (find("dialog[open]") ?? document.body).append(shield);
+    setTimeout(() => shield.remove(), DOUBLE_CLICK);
   });
 }
 

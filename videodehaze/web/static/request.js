@@ -3,7 +3,12 @@ export const urlOf = (path) => new URL(path, location.origin + location.pathname
 
 export const sleep = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
 
-/** `status` is 0 if the server could not be reached. */
+const PATIENCE = 8000; // Milliseconds.
+
+/** Headers that go with every request. */
+export const commonHeaders = { "X-Requested-With": "page" };
+
+/** `status` is 0 if there was no answer. */
 export class RequestError extends Error {
   constructor(status, reason) {
     super(reason ?? (status ? `the server answered ${status}` : "the server cannot be reached"));
@@ -11,17 +16,18 @@ export class RequestError extends Error {
   }
 }
 
-export async function request(path, options = { signal: AbortSignal.timeout(8000) }) {
-  const headers = { "X-Requested-With": "page", ...options.headers };
-  const response = await fetch(urlOf(path), { ...options, headers }).catch(() => null);
+export async function request(path, { isSlow = false, ...options } = {}) {
+  const [headers, signal] = [{ ...commonHeaders, ...options.headers }, isSlow ? null : AbortSignal.timeout(PATIENCE)];
+  const response = await fetch(urlOf(path), { ...options, headers, signal }).catch(() => null);
   if (response?.ok) return response;
+  if (signal?.aborted) throw new RequestError(0, "the server did not answer in time");
   throw new RequestError(response?.status ?? 0, (await response?.json().catch(() => null))?.error);
 }
 
 export const getJson = async (path) => (await request(path)).json();
 
-export async function sendJson(method, path, content) {
-  const options = { method, body: JSON.stringify(content), headers: { "Content-Type": "application/json" } };
+export async function sendJson(method, path, content, { isSlow = true } = {}) {
+  const options = { method, body: JSON.stringify(content), headers: { "Content-Type": "application/json" }, isSlow };
   return (await request(path, options)).json();
 }
 

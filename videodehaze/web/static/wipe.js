@@ -6,8 +6,8 @@ const GAP = 2; // Pixels that each of two pictures leaves free between them.
 const PAN_STEP = 60; // Pixels.
 
 /**
- * A picture before and after dehazing: with a divider, side by side, or one alone. It can zoom to 100% and pan.
- * The owner may set `onTap`, which returns true if it took the tap, `onResize` and `onRegion`.
+ * A picture before and after dehazing: with a divider, side by side, or one alone. It can zoom and pan.
+ * The owner may set `onTap`, which returns true if it took the tap, `onResize` and `onMove`.
  */
 export class Wipe {
   #size = [16, 9];
@@ -15,19 +15,20 @@ export class Wipe {
   #center = [0.5, 0.5]; // The point of the picture that is in the middle of a pane, while it is zoomed.
   #place = { x: 0, y: 0, width: 1, height: 1 }; // Of the picture in its pane.
   #pane = [1, 1];
-  #isZoomed = false;
+  #zoom = 0;
+  #outlines = make("div", { class: "outlines" });
+  #onDrawn = null;
 
   constructor(element) {
     this.element = element;
     this.canvases = { before: make("canvas", { "aria-hidden": "true" }), after: make("canvas", { role: "img" }) };
     this.canvases.after.setAttribute("aria-label", "The picture, before and after dehazing");
-    this.outline = make("div", { class: "outline", hidden: true });
     this.divider = make("div", { class: "divider", role: "slider", tabindex: 0, "aria-label": "Before and after" });
     element.classList.add("wipe");
     element.prepend(
       make("div", { class: "pane after" }, this.canvases.after, make("span", { class: "tag" }, "After")),
       make("div", { class: "pane before" }, this.canvases.before, make("span", { class: "tag" }, "Before")),
-      this.outline,
+      this.#outlines,
       this.divider,
     );
     this.view = "wipe";
@@ -41,25 +42,51 @@ export class Wipe {
     this.#layOut();
   }
 
-  get isZoomed() {
-    return this.#isZoomed;
+  /** The screen's pixels for one of the picture's, or 0 if the picture is fitted in. */
+  get zoom() {
+    return this.#zoom;
   }
 
-  set isZoomed(isZoomed) {
-    this.#isZoomed = this.element.classList.toggle("zoomed", isZoomed);
-    if (isZoomed) this.element.tabIndex = 0;
+  set zoom(zoom) {
+    this.#zoom = zoom;
+    this.element.classList.toggle("magnified", zoom > 1);
+    if (this.element.classList.toggle("zoomed", zoom > 0)) this.element.tabIndex = 0;
     else this.element.removeAttribute("tabindex");
     this.#layOut();
   }
 
-  get isDrawing() {
-    return this.element.classList.contains("drawing");
+  /** Where the divider is, and which point of a zoomed picture is in the middle. */
+  get position() {
+    return { split: this.#split, center: this.#center };
   }
 
-  /** While this is on, a drag draws a region. */
-  set isDrawing(isDrawing) {
-    this.element.classList.toggle("drawing", isDrawing);
+  set position({ split = 0.5, center = [0.5, 0.5] }) {
+    [this.#split, this.#center] = [split, center];
+    this.#layOut();
   }
+
+  /** Lets the next drag draw a rectangle. Resolves to it, or to null if it is called off, as by Esc. */
+  drawRectangle() {
+    this.stopDrawing();
+    this.element.classList.add("drawing");
+    this.element.scrollIntoView({ block: "nearest" });
+    addEventListener("keydown", this.#stopOnEscape, true);
+    return new Promise((resolve) => (this.#onDrawn = resolve));
+  }
+
+  stopDrawing(rectangle = null) {
+    removeEventListener("keydown", this.#stopOnEscape, true);
+    this.element.classList.remove("drawing");
+    this.outline("draft", []);
+    this.#onDrawn?.(rectangle);
+    this.#onDrawn = null;
+  }
+
+  #stopOnEscape = (event) => {
+    if (event.key !== "Escape") return;
+    event.stopPropagation();
+    this.stopDrawing();
+  };
 
   /** The picture's full size, whatever that of the images that are drawn. */
   set size(size) {
@@ -70,13 +97,21 @@ export class Wipe {
 
   /** The screen's pixels that a picture may fill, or null if it is wanted at its full size. */
   get box() {
-    return this.#isZoomed ? null : this.#pane.map((side) => Math.max(1, Math.round(side * devicePixelRatio)));
+    return this.#zoom ? null : this.#pane.map((side) => Math.max(1, Math.round(side * devicePixelRatio)));
   }
 
-  /** Left, top, width and height as fractions, or null. */
-  set region(region) {
-    this.outline.hidden = !region;
-    ["left", "top", "width", "height"].forEach((name, index) => this.#setStyle(`region-${name}`, region?.[index] ?? 0));
+  /** Replaces the outlines of one name. A rectangle is left, top, width and height as fractions. */
+  outline(name, rectangles) {
+    for (const old of this.#outlines.querySelectorAll(`.${name}`)) old.remove();
+    for (const rectangle of rectangles) {
+      const [left, top, width, height] = rectangle.map((share) => `${100 * share}%`);
+      Object.assign(this.#outlines.appendChild(make("div", { class: `outline ${name}` })).style, {
+        left,
+        top,
+        width,
+        height,
+      });
+    }
   }
 
   /** Draws `height` rows of a bitmap, from `top` on. */
@@ -91,10 +126,6 @@ export class Wipe {
     for (const canvas of Object.values(this.canvases)) canvas.getContext("2d", { alpha: false }).reset();
   }
 
-  #setStyle(name, value) {
-    this.element.style.setProperty(`--${name}`, value);
-  }
-
   #layOut() {
     const { clientWidth: wide, clientHeight: high, dataset } = this.element;
     if (!wide || !high) return;
@@ -104,13 +135,12 @@ export class Wipe {
     this.#pane = dataset.view === "side" ? (isStacked ? stacked : beside) : [wide, high];
     // The server's pictures have an even width. On the same whole pixels of the screen, they are not resampled.
     const fitted = 2 * Math.floor((scaleIn(this.#pane) * this.#size[0] * devicePixelRatio + 1e-6) / 2);
-    const scale = (this.#isZoomed ? 1 : fitted / this.#size[0]) / devicePixelRatio;
+    const scale = (this.#zoom || fitted / this.#size[0]) / devicePixelRatio;
     const snapped = (length) => Math.round(length * devicePixelRatio) / devicePixelRatio;
     const sides = this.#size.map((side) => snapped(side * scale));
     const [x, y] = sides.map((side, axis) => {
       const reach = Math.min(0.5, this.#pane[axis] / side / 2);
-      this.#center[axis] = clamp(this.#center[axis], reach, 1 - reach);
-      return snapped(this.#pane[axis] / 2 - this.#center[axis] * side);
+      return snapped(this.#pane[axis] / 2 - clamp(this.#center[axis], reach, 1 - reach) * side);
     });
     this.#place = { x, y, width: sides[0], height: sides[1] };
     const [left, width] = this.#visibleSpan();
@@ -123,7 +153,7 @@ export class Wipe {
       lengths[`before-${axis}`] = Math.max(0, margin);
       lengths[`after-${axis}`] = far - Math.max(0, margin);
     }
-    for (const [name, length] of Object.entries(lengths)) this.#setStyle(name, `${length}px`);
+    for (const [name, length] of Object.entries(lengths)) this.element.style.setProperty(`--${name}`, `${length}px`);
     this.divider.setAttribute("aria-valuenow", Math.round(100 * this.#split));
     if (String(this.box) !== known) this.onResize?.();
   }
@@ -135,22 +165,25 @@ export class Wipe {
   #moveDivider(share) {
     this.#split = clamp(share, 0, 1);
     this.#layOut();
+    this.onMove?.();
   }
 
   #pan(across, down) {
-    this.#center = [this.#center[0] - across / this.#place.width, this.#center[1] - down / this.#place.height];
+    const { x, y, width, height } = this.#place;
+    this.#center = [(this.#pane[0] / 2 - x - across) / width, (this.#pane[1] / 2 - y - down) / height];
     this.#layOut();
+    this.onMove?.();
   }
 
-  /** Returns the region between two pointer events, in the pane where the first one was. */
-  #regionBetween(press, event) {
+  /** Returns the rectangle between two pointer events, in the pane where the first one was. */
+  #rectangleBetween(press, event) {
     const pane = (press.target.closest(".pane") ?? this.element).getBoundingClientRect();
     const { x, y, width, height } = this.#place;
-    const percent = (offset, side) => Math.round(100 * clamp(offset / side, 0, 1));
-    const xs = [press, event].map(({ clientX }) => percent(clientX - pane.left - x, width));
-    const ys = [press, event].map(({ clientY }) => percent(clientY - pane.top - y, height));
-    const region = [Math.min(...xs), Math.min(...ys), Math.abs(xs[1] - xs[0]), Math.abs(ys[1] - ys[0])];
-    return region[2] && region[3] ? region.map((part) => part / 100) : null;
+    const thousandths = (offset, side) => Math.round(1000 * clamp(offset / side, 0, 1));
+    const xs = [press, event].map(({ clientX }) => thousandths(clientX - pane.left - x, width));
+    const ys = [press, event].map(({ clientY }) => thousandths(clientY - pane.top - y, height));
+    const parts = [Math.min(...xs), Math.min(...ys), Math.abs(xs[1] - xs[0]), Math.abs(ys[1] - ys[0])];
+    return parts[2] && parts[3] ? parts.map((part) => part / 1000) : null;
   }
 
   #listen() {
@@ -158,17 +191,17 @@ export class Wipe {
       const [left, width] = this.#visibleSpan();
       this.#moveDivider((clientX - this.element.getBoundingClientRect().left - left) / width);
     };
-    let [last, region] = [null, null];
+    let [last, draft] = [null, null];
     followPointer(this.element, {
       drag: (event, press) => {
         const from = last?.timeStamp > press.timeStamp ? last : press;
-        if (this.isDrawing) this.region = region = this.#regionBetween(press, event);
-        else if (!this.#isZoomed || press.target === this.divider) follow(event);
+        if (this.#onDrawn) this.outline("draft", [(draft = this.#rectangleBetween(press, event))].filter(Boolean));
+        else if (!this.#zoom || press.target === this.divider) follow(event);
         else this.#pan(event.clientX - from.clientX, event.clientY - from.clientY);
         last = event;
       },
-      drop: () => this.isDrawing && this.onRegion?.(region),
-      tap: (event) => this.onTap?.() || this.isDrawing || this.#isZoomed || follow(event),
+      drop: () => this.stopDrawing(draft),
+      tap: (event) => this.onTap?.() || this.#onDrawn || this.#zoom || follow(event),
     });
     this.element.onkeydown = (event) => {
       if (event.target === this.divider && event.key in SPLIT_KEYS)
@@ -179,7 +212,7 @@ export class Wipe {
       event.preventDefault();
     };
     const scroll = (event) => {
-      if (!this.#isZoomed || event.ctrlKey) return;
+      if (!this.#zoom || event.ctrlKey) return;
       event.preventDefault();
       this.#pan(-event.deltaX, -event.deltaY);
     };
