@@ -19,9 +19,9 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 from tests.browser import started
 from tests.live.helpers import until
 
-# Notes when the user acts, and when each dehazed picture is about to be shown, with the wish that it answers.
+# Notes when the user acts, and when each dehazed picture is about to be shown, with the request that it answers.
 WATCH = """
-const [send, decode, wishes] = [WebSocket.prototype.send, TextDecoder.prototype.decode, []];
+const [send, decode, requests] = [WebSocket.prototype.send, TextDecoder.prototype.decode, []];
 const context = document.querySelector(".after canvas").getContext("2d", { alpha: false });
 const draw = context.drawImage.bind(context);
 let asked = 0;
@@ -30,21 +30,21 @@ for (const kind of ["keydown", "pointerup"]) {
   addEventListener(kind, (event) => (window.act = { time: event.timeStamp, asked }), true);
 }
 WebSocket.prototype.send = function (text) {
-  if (text !== "drawn") asked = JSON.parse(text).number;
+  if (text !== "drawn") asked = JSON.parse(text).number ?? asked;
   send.call(this, text);
 };
 TextDecoder.prototype.decode = function (bytes) {
   const header = decode.call(this, bytes);
-  if (JSON.parse(header).kind === "frame") wishes.push(JSON.parse(header).wish);
+  if (JSON.parse(header).kind === "frame") requests.push(JSON.parse(header).request);
   return header;
 };
 context.drawImage = (...rest) => {
-  const wish = wishes.shift();
+  const request = requests.shift();
   draw(...rest);
-  requestAnimationFrame(() => shown.push({ time: performance.now(), wish }));
+  requestAnimationFrame(() => shown.push({ time: performance.now(), request }));
 };
 """
-ANSWERS = "return shown.filter(({ wish }) => wish > act.asked).map(({ time }) => time - act.time)"
+ANSWERS = "return shown.filter(({ request }) => request > act.asked).map(({ time }) => time - act.time)"
 
 
 @contextmanager

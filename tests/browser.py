@@ -69,7 +69,8 @@ class Browser(webdriver.Chrome):
         try:
             until(lambda: words in self.text(selector))
         except AssertionError:
-            raise AssertionError(f"{words!r} never came in {selector}. The page says: {self.text('body')!r}") from None
+            said = self.text(f"{selector}, .notice, [role=status]")
+            raise AssertionError(f"{words!r} never came in {selector}. It says: {said!r}") from None
 
     def box(self, selector):
         return self.execute_script("return document.querySelector(arguments[0]).getBoundingClientRect()", selector)
@@ -80,7 +81,7 @@ class Browser(webdriver.Chrome):
         return cv2.imdecode(np.frombuffer(base64.b64decode(address.partition(",")[2]), np.uint8), cv2.IMREAD_COLOR)
 
     def press(self, *keys):
-        ActionChains(self).send_keys(*keys).perform()
+        ActionChains(self, 0).send_keys(*keys).perform()
 
     def touch(self, selector, at=(0.5, 0.5), move=(0, 0)):
         """Put a finger down at some fractions of an element, move it by some pixels, and lift it."""

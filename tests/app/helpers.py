@@ -7,7 +7,7 @@ import threading
 from pathlib import Path
 from urllib.parse import quote, urlsplit
 
-from tests.live.helpers import need
+from tests.live.helpers import need, until
 from videodehaze.app.run import run_app
 from videodehaze.cli.parsing import command_line
 
@@ -70,3 +70,26 @@ def streams_of(path):
 
 def difference(one, other):
     return abs(one.astype(int) - other)
+
+
+def visit(browser, app, width=1200, height=800):
+    browser.resize(width, height)
+    browser.get(app.url)
+    until(lambda: browser.find("#picture").get_attribute("aria-busy"))
+
+
+def settled(browser, side="after"):
+    """Return the picture once it is final."""
+    until(lambda: browser.find("#picture").get_attribute("aria-busy") == "false")
+    return browser.pixels(f".pane.{side} canvas")
+
+
+def export(browser, what="whole", purpose="sharing"):
+    browser.click("#export")
+    until(lambda: browser.text("#order"))
+    choices = (f"#order [value={value}]" for value in (what, purpose))
+    browser.click(*(choice for choice in choices if not browser.find(choice).is_selected()), "#start")
+
+
+def value_of(browser, control):
+    return browser.text(f"[data-name={control}] output")

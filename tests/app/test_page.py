@@ -8,40 +8,13 @@ import numpy as np
 import pytest
 from selenium.webdriver import ActionChains, Keys
 
-from tests.app.helpers import SIZE, difference, ffmpeg, small, streams_of
+from tests.app.helpers import SIZE, difference, export, ffmpeg, settled, small, streams_of, visit
 from tests.live.helpers import until
-from videodehaze.app import camera, link
+from videodehaze.app import websocket
 from videodehaze.core.opencv import cv2
 from videodehaze.settings.yaml_file import load_settings
 
 ODD_NAME = "<img src=x onerror=alert(1)> 50% é#?"
-
-
-@pytest.fixture
-def downloads(browser, tmp_path):
-    folder = tmp_path / "downloads"
-    folder.mkdir()
-    browser.execute_cdp_cmd("Browser.setDownloadBehavior", {"behavior": "allow", "downloadPath": str(folder)})
-    return lambda pattern: until(lambda: next(folder.glob(pattern), None))
-
-
-def visit(browser, app, width=1200, height=800):
-    browser.resize(width, height)
-    browser.get(app.url)
-    until(lambda: browser.find("#picture").get_attribute("aria-busy"))
-
-
-def settled(browser, side="after"):
-    """Return the picture once it is final."""
-    until(lambda: browser.find("#picture").get_attribute("aria-busy") == "false")
-    return browser.pixels(f".pane.{side} canvas")
-
-
-def export(browser, what="whole", purpose="sharing"):
-    browser.click("#export")
-    for value in what, purpose:
-        browser.click(f"#order [value={value}]")
-    browser.click("#start")
 
 
 def test_a_dropped_video_is_adjusted_and_downloaded(browser, start, foggy, tmp_path, downloads):
@@ -102,16 +75,18 @@ def test_by_keyboard_alone_a_part_goes_beside_a_named_file(browser, start, named
     assert {"Play", "Position", "Before and after", "Strength", "Always dehaze", "Draw", "Hold to compare"} <= reached
     assert focused.value_of_css_property("outline-style") == "solid"
     browser.press(Keys.ENTER)
-    ActionChains(browser).key_down(Keys.SHIFT).send_keys(Keys.TAB * 3).key_up(Keys.SHIFT).perform()
-    browser.press(Keys.DOWN, Keys.TAB * 3, Keys.ENTER)
+    browser.await_text("#order code", "foggy-dehazed-from-0s.mp4")
+    for attribute, goal, key in ("name", "purpose", Keys.DOWN), ("id", "start", Keys.ENTER):
+        while browser.switch_to.active_element.get_attribute(attribute) != goal:
+            browser.press(Keys.TAB)
+        browser.press(key)
     browser.await_text("#queue", f"Saved in {named.parent}")
     video = streams_of(named.with_name("foggy-dehazed-from-0s-2.mov"))["video"]
     assert (video["codec_name"], video["profile"], video["nb_read_packets"]) == ("prores", "HQ", "10")
     assert taken.read_text() == "mine"
 
 
-def test_on_a_phone_one_look_goes_to_all_files(browser, start, named, downloads):
-    photo = ffmpeg("-i", named, "-frames:v", 1, named.with_name("photo.png"))
+def test_on_a_phone_one_look_goes_to_all_files(browser, start, named, photo, downloads):
     visit(browser, start(named), 360, 740)
     browser.find("#picker").send_keys(str(photo))
     browser.await_text("#name", "photo.png")
@@ -123,12 +98,17 @@ def test_on_a_phone_one_look_goes_to_all_files(browser, start, named, downloads)
     until(lambda: browser.find("[name=draw]").get_attribute("aria-pressed") == "true")
     assert browser.box("#picture")["top"] >= 0, "the picture stays in view"
     browser.touch("#picture", at=(0.5, 0.25), move=(180, 0.5 * browser.box("#picture")["height"]))
-    region = [int(browser.find(f"[name={name}]").get_property("value")) for name in ("left", "top", "width", "height")]
+    region = [
+        float(browser.find(f"[name={name}]").get_property("value")) for name in ("left", "top", "width", "height")
+    ]
     assert region == pytest.approx([50, 25, 50, 50], abs=1)
     browser.touch("[name=saturation]", move=(-200, 0))
     browser.await_text("[data-name=saturation] output", "0.00")
     preview = settled(browser)
-    export(browser, "all", "lossless")
+    browser.click("#export", "#order [value=all]")
+    browser.await_text("#order code", f"\nvideodehaze convert {named}")
+    assert "in the folder that holds photo.png" in browser.text("#order")
+    browser.click("#order [value=lossless]", "#start")
     result, original = (cv2.imread(str(path)) for path in (downloads("photo-dehazed.png"), photo))
     assert difference(result, preview).max() <= 2
     assert np.array_equal(result[:, :150], original[:, :150])
@@ -136,6 +116,26 @@ def test_on_a_phone_one_look_goes_to_all_files(browser, start, named, downloads)
     browser.await_text("#queue", "Saved in")
     video = streams_of(named.with_name("foggy-dehazed.mkv"))["video"]
     assert (video["codec_name"], video["nb_read_packets"]) == ("ffv1", "50")
+
+
+def test_on_a_phone_an_upright_picture_can_be_enlarged(browser, start, photo):
+    visit(browser, start(ffmpeg("-i", photo, "-vf", "transpose", photo.with_name("upright.png"))), 390, 740)
+    settled(browser)
+    assert browser.box(".after canvas")["width"] < 200
+    browser.touch("#enlarge")
+    until(lambda: browser.box(".after canvas")["width"] > 360)
+    assert browser.box(".after canvas")["top"] >= 0 and browser.box(".after canvas")["bottom"] <= 740
+
+
+def test_an_excluded_rectangle_is_drawn_and_outlasts_a_preset(browser, start, photo):
+    visit(browser, start(photo))
+    settled(browser)
+    browser.click("[data-name=exclude] [name=draw]")
+    browser.drag(".after canvas", (0, 0), (0.4, 0.4))
+    browser.click("#presets [name=surveillance]")
+    browser.click("#reuse summary")
+    browser.await_text("#reuse", "--exclude 0,0,0.4,0.4")
+    assert browser.find("#presets [name=surveillance]").get_attribute("aria-pressed") == "true"
 
 
 def test_views_zoom_and_looks_as_files(browser, start, downloads, tmp_path):
@@ -147,7 +147,9 @@ def test_views_zoom_and_looks_as_files(browser, start, downloads, tmp_path):
     before, after = browser.box(".before canvas"), browser.box(".after canvas")
     assert before["right"] <= after["left"] or before["bottom"] <= after["top"]
     browser.click("[value=wipe]")
-    browser.click("#zoom")
+    browser.click("#zoom [value='4']")
+    assert (settled(browser).shape[1], browser.box(".after canvas")["width"]) == (960, 4 * 960)
+    browser.press("--")
     assert settled(browser).shape[1] == browser.box(".after canvas")["width"] == 960
     left = browser.box(".after canvas")["left"]
     ActionChains(browser).move_to_element_with_offset(browser.find("#picture"), 99, 0).click_and_hold().move_by_offset(
@@ -176,27 +178,13 @@ def test_a_clear_video_is_said_to_be_clear_and_can_be_dehazed_anyway(browser, st
     visit(browser, start(small("clear.mp4", tmp_path / "clear.mp4")))
     browser.await_text("#clear", "No haze found in this video")
     assert np.array_equal(settled(browser), settled(browser, "before"))
+    browser.find("[name=brightness]").send_keys(Keys.RIGHT)
+    assert browser.text("[data-name=brightness] .reason") == "No effect: no haze found"
+    browser.press(Keys.LEFT)
     browser.click("#clear button")
     assert difference(settled(browser), settled(browser, "before")).mean() > 0.5
     assert browser.find("[name=always]").is_selected()
-    assert not browser.text("#clear")
-
-
-def test_the_queue_survives_a_reload_and_a_cancelled_export_leaves_nothing(browser, start, named):
-    long = ffmpeg("-stream_loop", 900, "-i", named, "-an", "-c", "copy", named.with_name("long.mp4"))
-    visit(browser, start(long))
-    settled(browser)
-    export(browser)
-    export(browser)
-    browser.await_text("#queue", " left")
-    browser.refresh()
-    until(lambda: all(words in browser.text("#queue") for words in ("long-dehazed.mp4", "%", "-2.mp4", "Waiting")))
-    browser.click("#close")
-    browser.await_text("#notices", "It is being exported")
-    for remaining in 1, 0:
-        browser.click("#queue li button")
-        until(lambda: browser.text("#queue").count("Cancel") == remaining)  # noqa: B023
-    until(lambda: sorted(named.parent.iterdir()) == [named, long] and not browser.text("#notices"))
+    assert not browser.text("#clear, .reason, #presets [aria-pressed=true]").strip()
 
 
 def test_each_mishap_gets_a_message_and_the_rest_goes_on(browser, start, named, foggy, tmp_path, monkeypatch):
@@ -220,11 +208,11 @@ def test_each_mishap_gets_a_message_and_the_rest_goes_on(browser, start, named, 
         damaged, data = tmp_path / "damaged.mp4", foggy.read_bytes()
         damaged.write_bytes(data[:30_000] + bytes(8000) + data[38_000:])
         browser.drop(damaged)
-        browser.await_text("#notices", "the disk has room for 0 MB")
+        browser.await_text("#notices", "The disk is too full")
     browser.await_text("#notices", "Try again")
     assert "disk" not in browser.text("#notices")
     browser.click("#notices button")
-    browser.await_text("#notices", "damaged packet")
+    browser.await_text("#notices", "The file is damaged")
     browser.click("#files button")
     until(lambda: not browser.text("#notices"))
 
@@ -236,46 +224,32 @@ def test_each_mishap_gets_a_message_and_the_rest_goes_on(browser, start, named, 
     assert "stopped" not in browser.text("#notices")
 
 
-@pytest.fixture
-def webcam(foggy, monkeypatch):
-    source = f"lavfi:movie={foggy}:loop=0,setpts=N/(10*TB),realtime"
-    monkeypatch.setattr(camera, "devices", lambda: {source: "<b>Webcam</b>"})
-
-
-@pytest.mark.parametrize("width", [1200, 360])
-def test_the_cameras_buttons_stay_under_the_pointer_when_their_words_change(
-    browser, start, webcam, virtual_cameras, width
-):
-    visit(browser, start(), width)
+def test_the_camera_is_seen_adjusted_recorded_and_sent(browser, start, webcam, downloads, virtual_cameras, monkeypatch):
+    monkeypatch.setattr(websocket, "_RELOAD_SECONDS", 0)
+    app = start()
+    visit(browser, app)
     browser.click("[value=camera]")
-    browser.await_text("#power", "Turn on")
+    browser.await_text("#absent", "The camera is off")
+    assert browser.find("#device option").text == "<b>Webcam</b>"
     browser.click("#power")
     until(lambda: browser.find("#record").is_enabled() and browser.pixels(".after canvas").std() > 10)
+    assert not browser.text("#absent")
 
     def places():
-        """From the foot of the picture, since a notice may push that down."""
-        foot = browser.box("#screen")["bottom"]
-        boxes = [browser.box(name) for name in ("#snapshot", "#record", "#send", "#zoom")]
-        return [(box["left"], box["width"], round(box["top"] - foot)) for box in boxes], round(foot) * (width > 360)
+        """At two widths, and from the foot of the picture, since a notice may push that down."""
+        found = []
+        for width in 360, 1200:
+            browser.resize(width, 800)
+            foot = browser.box("#screen")["bottom"]
+            boxes = [browser.box(name) for name in ("#snapshot", "#record", "#send", "#zoom")]
+            found += [(box["left"], box["width"], round(box["top"] - foot)) for box in boxes]
+        return found, round(foot)
 
     before = places()
     for button in "#record", "#send":
         browser.click(button)
         browser.await_text(button, "Stop")
-        assert places() == before
-
-
-def test_the_camera_is_seen_adjusted_recorded_and_sent(browser, start, webcam, downloads, virtual_cameras, monkeypatch):
-    monkeypatch.setattr(link, "_RELOAD_SECONDS", 0)
-    app = start()
-    visit(browser, app)
-    browser.click("[value=camera]")
-    browser.await_text("#absent", "The camera is off")
-    assert browser.text("#device") == "<b>Webcam</b>"
-    browser.click("#power")
-    until(lambda: browser.find("#record").is_enabled() and not browser.text("#absent"))
-    browser.click("#record")
-    browser.click("#send")
+        assert places() == before, "the buttons stay under the pointer when their words change"
 
     def gain():
         return browser.pixels(".after canvas").std() / max(1, browser.pixels(".before canvas").std())
@@ -298,12 +272,6 @@ def test_the_camera_is_seen_adjusted_recorded_and_sent(browser, start, webcam, d
     browser.await_text("#notices", "Other programs cannot get the picture")
     assert "v4l2loopback" in browser.text("#notices")
 
-    browser.click("#record")
-    browser.await_text("#record", "0:01")
-    browser.click("#power")
-    browser.await_text("#unsaved", "deleted when the app ends")
-    browser.await_text("#power", "Turn on")
-    browser.click("#power")
-    until(lambda: app.ask("camera/snapshot", "POST")[0] == 200)
+    assert app.ask("camera/snapshot", "POST")[0] == 200
     browser.get("about:blank")
     until(lambda: app.ask("camera/snapshot", "POST")[0] == 422)

@@ -12,7 +12,7 @@ from PIL import Image
 from tests.app.helpers import SIZE, difference, ffmpeg, small
 from videodehaze import Settings, convert
 from videodehaze.app.playback import Playback
-from videodehaze.app.preview_request import Frame, Wish
+from videodehaze.app.preview_request import PreviewFrame, PreviewRequest
 from videodehaze.core.opencv import cv2
 from videodehaze.media.cursor import Cursor
 from videodehaze.media.read.inputs import open_input
@@ -24,8 +24,8 @@ def pictures_of(path):
 
 
 def frames_for(playback, time, seek=1, is_playing=False, **look):
-    wish = Wish(0, 1, seek, time, is_playing, Settings(**look), None, True)
-    return [step for step in playback.steps(wish) if isinstance(step, Frame)]
+    request = PreviewRequest(0, 1, seek, time, is_playing, Settings(**look), None, True)
+    return [step for step in playback.steps(request) if isinstance(step, PreviewFrame)]
 
 
 def shown(path):
@@ -58,7 +58,13 @@ def test_a_seek_starts_from_the_nearest_keyframe(foggy):
 
 
 @pytest.mark.parametrize(
-    "look", [{}, {"smoothing": 0.1, "always": True, "region": [0, 0.2, 0.7, 0.8]}, {"method": "gf"}]
+    "look",
+    [
+        {"denoise": 0},
+        {"smoothing": 0.1, "always": True, "region": [0, 0.2, 0.7, 0.8], "denoise": 1},
+        {"method": "gf"},
+        {"shots": [{"start": 0.5, "strength": 0}, {"start": 1.2, "tint": 1, "denoise": 1}]},
+    ],
 )
 def test_the_final_frame_is_that_of_the_export_also_after_a_slider_has_moved(foggy, tmp_path, look):
     moved = look | {"strength": 1.4, "warmth": 0.5, "saturation": 1.3, "brightness": -0.5, "keep_distance": 0.5}
@@ -76,7 +82,7 @@ def test_the_original_is_shown_while_the_kernels_are_compiled(foggy, monkeypatch
     ready = threading.Event()
     monkeypatch.setattr("videodehaze.app.playback.warm_up_in_background", lambda *_: ready)
     with closing(Playback(foggy)) as playback:
-        steps = playback.steps(Wish(0, 1, 1, 0, False, Settings(), None, True))
+        steps = playback.steps(PreviewRequest(0, 1, 1, 0, False, Settings(), None, True))
         first, pause = next(steps), next(steps)
         ready.set()
         *_, last = steps

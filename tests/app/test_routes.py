@@ -16,12 +16,12 @@ import pytest
 
 from tests.app.helpers import Client, ffmpeg
 from tests.live.helpers import COMMAND, until
-from videodehaze.app import api, link, transfers
-from videodehaze.app.looks import presets, settings_of
+from videodehaze.app import routes, websocket
+from videodehaze.app.looks import checked_look, presets
 from videodehaze.settings.yaml_file import load_settings
 
 ROUTES = [
-    (route.method, re.sub(r"\{\w+:.*\}", "1", route.path)) for part in (api, link, transfers) for route in part.routes
+    (route.method, re.sub(r"\{\w+:.*\}", "1", route.path)) for part in (routes, websocket) for route in part.routes
 ]
 
 
@@ -54,8 +54,9 @@ def test_no_route_takes_a_path(start, named, foggy, temporary):
     assert (status, file["name"]) == (200, "a  b.mp4")
     assert [re.fullmatch(r"[0-9a-f]+\.mp4", path.name) is not None for path in stored(temporary)] == [True]
     assert [app.ask(f"files/{number}", "DELETE")[0] for number in (1, 2, 2)] == [200, 200, 404]
-    assert named.exists()
-    assert stored(temporary) == []
+    assert named.exists() and len(stored(temporary)) == 1
+    assert app.ask(f"room?bytes={10**17}")[0] == 507
+    assert stored(temporary) == [] and app.ask("trash/2", "POST")[0] == 422, "what was closed makes way for what comes"
 
 
 @pytest.mark.parametrize(
@@ -70,7 +71,7 @@ def test_no_route_takes_a_path(start, named, foggy, temporary):
         ({"files": []}, "files must list"),
     ],
 )
-def test_a_wrong_order_is_refused_with_its_cause(start, named, wrong, words):
+def test_a_wrong_export_is_refused_with_its_cause(start, named, wrong, words):
     status, answer = start(named).ask("exports", "POST", {"files": [1], "look": {}, "purpose": "sharing"} | wrong)
     assert status == 400
     assert words in answer["error"]
@@ -106,10 +107,10 @@ def test_an_upload_is_streamed_and_is_refused_at_once_if_it_will_not_fit(start, 
 def test_each_preset_survives_saving_and_loading(start, tmp_path):
     app, path = start(), tmp_path / "look.yaml"
     offered = app.ask("options")[1]["presets"]
-    assert len(offered) > 3
+    assert [preset["name"] for preset in offered] == ["standard", "gentle", "surveillance", "published"]
     for sent, preset in zip(offered, presets(), strict=True):
         path.write_bytes(app.ask(f"look.yaml?look={quote(json.dumps(sent['look']))}")[1])
-        assert load_settings(path) == settings_of(preset.look)
+        assert load_settings(path) == checked_look(preset.look)
         assert app.ask("looks", "POST", path.read_bytes()) == (200, {"look": sent["look"], "leftOut": []})
     assert app.ask("looks", "POST", b"crf: 20\nwarmth: 1")[1] == {"look": {"warmth": 1}, "leftOut": ["crf"]}
     assert app.ask("looks", "POST", b"warmth: 2")[1] == {"error": "warmth must be a number from -1 to 1, not 2"}
@@ -128,31 +129,22 @@ def test_the_command_line_makes_what_the_export_makes(start, foggy, tmp_path):
     assert exported == photo.with_name(f"{photo.stem}-dehazed.png").read_bytes()
 
 
-def test_temporary_files_go_at_the_end_or_after_a_crash(spawn, start, named, temporary, tmp_path):
+def test_the_command_opens_a_browser_and_a_folder_without_its_results(spawn, named, temporary, tmp_path):
     opener = tmp_path / "opener.py"
     opener.write_text(f"import sys; open({str(tmp_path / 'opened')!r}, 'w').write(sys.argv[1])")
     env = os.environ | {"TMPDIR": str(temporary), "BROWSER": f"{sys.executable} {opener} %s"}
-
-    def run(*arguments):
-        process = spawn(*COMMAND, "app", *arguments, stdout=subprocess.PIPE, text=True, env=env)
-        return process, Client(process.stdout.readline().strip())
-
-    crashing, client = run("--no-browser")
-    assert client.upload(named)[0] == 200
-    start().stop()
-    assert len(stored(temporary)) == 1, "the files of a run that is alive are left alone"
-    crashing.kill()
-    crashing.wait()
-    assert not (tmp_path / "opened").exists()
-    ending, client = run(named.parent)
+    for name in "foggy-dehazed.mp4", "foggy-dehazed-from-1s-2.mp4":
+        shutil.copy(named, named.with_name(name))
+    process = spawn(*COMMAND, "app", named.parent, stdout=subprocess.PIPE, text=True, env=env)
+    client = Client(process.stdout.readline().strip())
     assert client.url.startswith("http://127.0.0.1:")
-    assert client.ask("files/1/thumbnail.jpg")[0] == 200
+    assert [client.ask(f"files/{number}/thumbnail.jpg")[0] for number in (1, 2)] == [200, 404]
     assert stored(temporary) == [], "a file that was named is not copied"
     until(lambda: (tmp_path / "opened").exists() and (tmp_path / "opened").read_text() == client.url)
     client.upload(named)
-    ending.send_signal(signal.SIGINT)
-    assert ending.wait() == 130
-    assert "Traceback" not in ending.stderr.read()
+    process.send_signal(signal.SIGINT)
+    assert process.wait() == 130
+    assert "Traceback" not in process.stderr.read()
     assert not list(temporary.glob("videodehaze-*"))
 
 

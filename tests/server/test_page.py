@@ -168,7 +168,7 @@ def test_the_large_view_has_the_controls_and_closes_to_the_same_place(browser, s
 
     visit(browser, server.url, 1200, 800)
     browser.click(".card:nth-child(2) .enlarge")
-    slider = browser.box(".large [name=denoise]")
+    slider = browser.box(".large [name=strength]")
     browser.back()
     until(lambda: not browser.text(".large"))
     picture = browser.box(".card:nth-child(2) .picture")
@@ -247,7 +247,7 @@ def test_the_service_s_troubles_and_a_camera_s_state_are_shown(browser, serve, g
         browser.await_text(".card", "Pass-through is not possible: the camera sends hevc.")
         assert "cannot keep up" not in browser.text(".card") and not browser.text(".foggy")
         tell(passthrough="encoding", encoding_reason="always is on", foggy=True)
-        browser.await_text(".card", "Encoding: always is on.")
+        browser.await_text(".card", "Encoding, because always is on.")
         assert (browser.text(".foggy"), browser.text("#summary")) == ("Fog", "1 of 1 camera live, 1 in fog")
         tell(dehazing=False)
         browser.await_text(".card", "No haze is found, so the picture is left as it is.")
@@ -265,7 +265,7 @@ def test_the_service_s_troubles_and_a_camera_s_state_are_shown(browser, serve, g
     assert browser.text("output") == "1.00", "a camera of an old name starts from the file"
 
 
-def test_this_is_clear_sets_the_threshold_and_a_change_that_hangs_is_told(browser, serve, clip):
+def test_this_is_clear_sets_the_threshold_and_a_change_that_hangs_or_is_not_stored_is_told(browser, serve, clip):
     server = serve({"gate": {"source": str(clip), "fps": 5}})
     visit(browser, f"{server.url}/#gate", 1200, 800)
     browser.click(".is-clear")
@@ -275,6 +275,8 @@ def test_this_is_clear_sets_the_threshold_and_a_change_that_hangs_is_told(browse
     graph, line = browser.box(".graph"), browser.box(".graph .threshold")
     assert line["y"] == pytest.approx(graph["bottom"] - camera["threshold"] * graph["height"], abs=1.5)
 
+    state = server.path.with_suffix(".state.json")
+    until(state.exists)
     browser.execute_cdp_cmd("Fetch.enable", {"patterns": [{"urlPattern": "*/api/*"}]})  # It holds them back.
     browser.find("[name=strength]").send_keys(Keys.END)
     browser.await_text(".messages", "waiting for the server")
@@ -285,6 +287,11 @@ def test_this_is_clear_sets_the_threshold_and_a_change_that_hangs_is_told(browse
     until(lambda: not browser.text(".messages"))
     browser.find("[name=tint]").send_keys(Keys.END)
     assert browser.text("[data-name=tint] .reason") == "No effect at strength 0"
+    until(lambda: "tint" in state.read_text())
+    state.unlink()
+    state.mkdir()
+    browser.find("[name=denoise]").send_keys(Keys.END)
+    browser.await_text(".messages", "only until the server stops")
 
 
 def test_a_stopped_server_and_a_new_token(browser, serve, gate):

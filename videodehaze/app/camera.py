@@ -7,11 +7,10 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
-from videodehaze.app.exports import Exports, Result
-from videodehaze.app.looks import look_of
+from videodehaze.app.exports import Export, Exports
 from videodehaze.app.playback import Step
-from videodehaze.app.preview_request import Frame
-from videodehaze.app.scratch import Scratch
+from videodehaze.app.preview_request import PreviewFrame
+from videodehaze.app.scratch import Scratch, mark_unsaved
 from videodehaze.core.opencv import cv2
 from videodehaze.errors import DehazeError, SettingsError
 from videodehaze.live.outputs import Output, Target, check_targets
@@ -22,7 +21,7 @@ from videodehaze.media.display import Display
 from videodehaze.settings import Settings
 from videodehaze.system.whole_file import WholeFile
 
-_LOOK_UP_SECONDS = 0.1  # How long a preview waits for a frame before it looks for a newer wish.
+_LOOK_UP_SECONDS = 0.1  # How long a preview waits for a frame before it looks for a newer request.
 _CLOSING_SECONDS = 2.0
 
 
@@ -31,7 +30,7 @@ def devices() -> dict[str, str]:
     return {str(camera.number): camera.description or camera.device for camera in list_cameras()}
 
 
-class _Outlet:
+class _OutputSlot:
     """A sink of the session, into which an output can be plugged while frames flow. A failure unplugs it."""
 
     def __init__(self) -> None:
@@ -42,11 +41,11 @@ class _Outlet:
     def plug(self, output: Output) -> None:
         self.output, self.problem = output, None
 
-    def write(self, shot: FrameResult) -> None:
+    def write(self, frame: FrameResult) -> None:
         with self._writing:
             try:
                 if self.output:
-                    self.output.write(shot)
+                    self.output.write(frame)
             except DehazeError as error:
                 self.problem = str(error)
                 self.close()
@@ -65,17 +64,18 @@ class _Outlet:
         """Called once an output is closed."""
 
 
-class _Recorder(_Outlet):
+class _Recorder(_OutputSlot):
     """What was recorded becomes a result, also after a failure."""
 
     def __init__(self, scratch: Scratch, exports: Exports) -> None:
         super().__init__()
         self._scratch, self._exports = scratch, exports
         self.began = 0.0
-        self.latest: Result | None = None
+        self.latest: Export | None = None
 
     def start(self, settings: Settings) -> None:
         self._path, self._name = self._scratch.new_path(".mp4"), _dated("recording", ".mp4")
+        mark_unsaved(self._path, self._name)
         self.began, self.latest = time.monotonic(), None
         self.plug(Output(Target.of(str(self._path)), settings, timeout=DEFAULT_TIMEOUT))
 
@@ -85,7 +85,7 @@ class _Recorder(_Outlet):
             self.latest = self._exports.add_finished(self._name, self._path, [self.problem] if self.problem else [])
 
 
-class Camera:
+class Webcam:
     """All pages share it. Its methods may block, and may be called from any thread."""
 
     def __init__(self, scratch: Scratch, exports: Exports) -> None:
@@ -93,8 +93,8 @@ class Camera:
         self._session: Session | None = None
         self._source: str | None = None
         self._settings = Settings()
-        self._recorder, self._sender = _Recorder(scratch, exports), _Outlet()
-        self._shot: FrameResult | None = None
+        self._recorder, self._sender = _Recorder(scratch, exports), _OutputSlot()
+        self._frame: FrameResult | None = None
         self._arrival = threading.Condition()
         self._switching = threading.RLock()
 
@@ -110,38 +110,47 @@ class Camera:
             "source": self._source,
             "state": "off" if not (session and status) else "offline" if session.has_ended else status.state,
             "problem": str(session.error) if session and session.error else status and status.problem,
-            "look": look_of(self._settings),
             "recordedSeconds": int(time.monotonic() - recorder.began) if recorder.output else None,
             "recordingProblem": recorder.problem,
             "isSending": bool(self._sender.output),
             "sendingProblem": self._sender.problem,
         }
 
-    def turn_on(self, source: object) -> None:
+    def change(self, settings: Settings) -> None:
+        if session := self._session:
+            session.change(**vars(settings))
+        self._settings = settings
+
+    def turn_on(self, source: object) -> Export | None:
+        """Return the recording that this has ended, if any."""
         names = devices()
         if not isinstance(source, str) or source not in names:
             raise SettingsError("this machine has no such camera")
         with self._switching:
-            self.turn_off()
+            recording = self.turn_off()
             self._capture, sinks = Capture.checked(source), [self._recorder, self._sender]
             self._session = Session(
                 self._capture, self._settings, sinks, wait=True, name=names[source], glance=self._note
             )
             self._source = source
             self._session.start()
+            return recording
 
-    def turn_off(self) -> None:
+    def turn_off(self) -> Export | None:
+        """Return the recording that this has ended, if any."""
         with self._switching:
+            was_recording = bool(self._recorder.output)
             if session := self._session:
                 session.stop()
                 with suppress(DehazeError):  # The page has shown it.
                     session.wait(_CLOSING_SECONDS)
-            for outlet in self._recorder, self._sender:
-                outlet.close()
-                outlet.problem = None
-            self._session = self._source = self._shot = None
+            for slot in self._recorder, self._sender:
+                slot.close()
+                slot.problem = None
+            self._session = self._source = self._frame = None
+            return self._recorder.latest if was_recording else None
 
-    def record(self, wanted: bool) -> Result | None:
+    def record(self, wanted: bool) -> Export | None:
         """Start or stop. Stopping returns the recording."""
         with self._switching:
             if not wanted:
@@ -162,43 +171,43 @@ class Camera:
                 check_targets([target], self._capture, self._settings, segment=math.inf, may_exist=False)
                 self._sender.plug(Output(target, self._settings, timeout=DEFAULT_TIMEOUT))
 
-    def snapshot(self) -> Result:
-        shot, path = self._latest(), self._scratch.new_path(".png")
+    def snapshot(self) -> Export:
+        frame, path = self._latest(), self._scratch.new_path(".png")
         with WholeFile(path, overwrite=False) as file:
-            file.path.write_bytes(cv2.imencode(".png", _display_of(shot).show(shot.after, carefully=True))[1].tobytes())
+            file.path.write_bytes(
+                cv2.imencode(".png", _display_of(frame).show(frame.after, carefully=True))[1].tobytes()
+            )
         return self._exports.add_finished(_dated("snapshot", ".png"), path, [])
 
-    def steps(self, settings: Settings) -> Iterator[Step]:
-        """Take these settings, and yield frames without end."""
-        if session := self._session:
-            session.change(**vars(settings))
-        self._settings, shown = settings, None
+    def steps(self) -> Iterator[Step]:
+        """Yield frames without end."""
+        shown = None
         while True:
             with self._arrival:
-                if self._shot is shown:
+                if self._frame is shown:
                     self._arrival.wait(_LOOK_UP_SECONDS)
-                shot = self._shot
-            is_new, shown = shot is not shown, shot
-            yield _frame_of(shot) if shot and is_new else 0.0
+                frame = self._frame
+            is_new, shown = frame is not shown, frame
+            yield _frame_of(frame) if frame and is_new else 0.0
 
-    def _note(self, shot: FrameResult) -> None:
+    def _note(self, frame: FrameResult) -> None:
         with self._arrival:
-            self._shot = shot
+            self._frame = frame
             self._arrival.notify_all()
 
     def _latest(self) -> FrameResult:
-        if not (shot := self._shot):
+        if not (frame := self._frame):
             raise DehazeError("the camera has no picture yet")
-        return shot
+        return frame
 
 
-def _display_of(shot: FrameResult) -> Display:
-    return Display(pixel_aspect=shot.info.pixel_aspect)
+def _display_of(frame: FrameResult) -> Display:
+    return Display(pixel_aspect=frame.info.pixel_aspect)
 
 
-def _frame_of(shot: FrameResult) -> Frame:
-    facts = {"isCompiling": True} if shot.estimate is NO_HAZE else {"isClear": not shot.estimate.effect}
-    return Frame(shot.before, shot.after, _display_of(shot), facts)
+def _frame_of(frame: FrameResult) -> PreviewFrame:
+    facts = {"isCompiling": True} if frame.estimate is NO_HAZE else {"isClear": not frame.estimate.effect}
+    return PreviewFrame(frame.before, frame.after, _display_of(frame), facts)
 
 
 def _dated(kind: str, extension: str) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from videodehaze.app.looks import settings_of
+from videodehaze.app.looks import Luts
 from videodehaze.core.opencv import cv2
 from videodehaze.errors import SettingsError
 from videodehaze.media.display import Display, Size
@@ -16,6 +16,7 @@ from videodehaze.settings import Settings
 from videodehaze.settings.rules import Duration, Number, Switch, checked
 
 CAMERA = "camera"
+Source = int | str | None  # A file's id, CAMERA, or None for nothing.
 
 _DRAFT = [cv2.IMWRITE_JPEG_QUALITY, 90]
 _FINE = [cv2.IMWRITE_JPEG_QUALITY, 100, cv2.IMWRITE_JPEG_SAMPLING_FACTOR, cv2.IMWRITE_JPEG_SAMPLING_FACTOR_444]
@@ -24,11 +25,11 @@ _COUNT, _SIDE = Number(0, 2**53, whole=True), Number(1, 65_536, whole=True)
 
 
 @dataclass(frozen=True)
-class Wish:
-    """All that a page wants to see. A newer wish replaces an older one, so none is ever waited for."""
+class PreviewRequest:
+    """All that a page wants to see. A newer request replaces an older one, so none is ever waited for."""
 
     number: int
-    source: int | str | None  # A file's id, CAMERA, or None for nothing.
+    source: Source
     seek: int  # It changes when `time` is to be gone to. While a video plays, `time` is long past.
     time: float
     is_playing: bool
@@ -37,7 +38,7 @@ class Wish:
     wants_before: bool
 
     @classmethod
-    def checked(cls, sent: dict[str, Any]) -> "Wish":
+    def checked(cls, sent: dict[str, Any], luts: Luts) -> "PreviewRequest":
         source, box = sent.get("source"), sent.get("box")
         if not (box is None or (isinstance(box, list) and len(box) == 2)):
             raise SettingsError("box must be a width and a height")
@@ -47,15 +48,15 @@ class Wish:
             seek=checked("seek", sent.get("seek"), _COUNT),
             time=checked("time", sent.get("time"), Duration(0)),
             is_playing=checked("playing", sent.get("playing"), Switch()),
-            settings=settings_of(sent.get("look")),
+            settings=luts.resolved(sent.get("look")),
             box=(checked("box", box[0], _SIDE), checked("box", box[1], _SIDE)) if box else None,
             wants_before=checked("before", sent.get("before"), Switch()),
         )
 
 
 @dataclass(frozen=True)
-class Frame:
-    """`after` is `before` itself if nothing was done to it. No frame follows a final one for the same wish."""
+class PreviewFrame:
+    """`after` is `before` itself if nothing was done to it. No frame follows a final one for the same request."""
 
     before: Picture
     after: Picture
@@ -73,20 +74,22 @@ class FramePacker:
         self._before_size: Size | None = None
         self._is_before_lossless = False
 
-    def pack(self, frame: Frame, wish: Wish) -> bytes:
-        size, is_unchanged = frame.display.size_of(frame.before, wish.box), frame.after is frame.before
+    def pack(self, frame: PreviewFrame, request: PreviewRequest) -> bytes:
+        size, is_unchanged = frame.display.size_of(frame.before, request.box), frame.after is frame.before
         is_known = frame.before is self._before and size == self._before_size
         is_known &= self._is_before_lossless or not frame.is_lossless
         pictures = {"after": frame.after}
-        if wish.wants_before and not is_known:
+        if request.wants_before and not is_known:
             self._before, self._before_size, self._is_before_lossless = frame.before, size, frame.is_lossless
             pictures = {"both": frame.before} if is_unchanged else {"before": frame.before, **pictures}
         images = {
-            name: encoded(frame.display.show(picture, wish.box, carefully=frame.is_lossless), frame.is_lossless)
+            name: encoded(frame.display.show(picture, request.box, carefully=frame.is_lossless), frame.is_lossless)
             for name, picture in pictures.items()
         }
         facts = {"size": frame.display.size_of(frame.before), "isFinal": frame.is_final}
-        return packed({"kind": "frame", "wish": wish.number, "seek": wish.seek, **facts, **frame.facts}, images)
+        return packed(
+            {"kind": "frame", "request": request.number, "seek": request.seek, **facts, **frame.facts}, images
+        )
 
 
 def encoded(image: np.ndarray, exactly: bool = False) -> bytes:

@@ -9,7 +9,7 @@ from pathlib import Path
 from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
 
-from videodehaze.app import api, link, transfers
+from videodehaze.app import routes, websocket
 from videodehaze.app.scratch import NoRoomError, scratch_folder
 from videodehaze.app.workspace import WORKSPACE, CommandLine, Workspace
 from videodehaze.errors import DehazeError, SettingsError
@@ -34,20 +34,21 @@ async def run_app(
     with scratch_folder() as scratch:
         workspace = Workspace(scratch, command_line)
         try:
-            for path in paths:
-                workspace.library.add(path, "named")
+            workspace.open_named(paths)
             async with hosting(_application(workspace, secret), _LOOPBACK, port) as place:
                 announce(f"http://{place}/{secret}/")
                 while not should_stop():
                     await asyncio.sleep(_POLL)
+                workspace.close()
+                await websocket.await_last_news(workspace)
         finally:
-            workspace.close()
+            workspace.close()  # Also what a page has begun since.
 
 
 def _application(workspace: Workspace, secret: str) -> web.Application:
     """The secret is the first part of every path. A cookie would also go to every other port of this machine."""
     inner = web.Application()
-    inner.add_routes([*api.routes, *transfers.routes, *link.routes])
+    inner.add_routes([*routes.routes, *websocket.routes])
     app = web.Application(middlewares=[_guard_for(secret), _explain_errors])
     app[WORKSPACE] = workspace
     app.add_subapp(f"/{secret}/", inner)

@@ -19,7 +19,7 @@ Tell = Callable[[Any], None]
 _NICENESS = 5  # The preview comes first.
 
 
-class Task:
+class ChildTask:
     """Calls `work(tell)` in a child. `work` must be something that can be pickled, and so must what it tells."""
 
     def __init__(self, work: Callable[[Tell], Any]) -> None:

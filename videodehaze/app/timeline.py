@@ -1,4 +1,4 @@
-"""What the timeline shows: small pictures, and the haze levels that `scan` finds meanwhile."""
+"""What the timeline shows: small pictures, and the haze levels and cuts that `scan` finds meanwhile."""
 
 import asyncio
 import threading
@@ -10,10 +10,11 @@ from weakref import WeakKeyDictionary
 
 from videodehaze.app.library import OpenFile
 from videodehaze.app.preview_request import encoded
-from videodehaze.app.tasks import Task, Tell
+from videodehaze.app.tasks import ChildTask, Tell
 from videodehaze.errors import DehazeError
 from videodehaze.files.scan.levels import measure
 from videodehaze.media.cursor import Cursor
+from videodehaze.settings import Settings
 from videodehaze.system.memory import free_codecs
 
 _MOST_LEVELS = 1000  # About one for each pixel of the timeline.
@@ -26,9 +27,11 @@ _KEPT_SECONDS = 2.0
 
 
 @dataclass
-class Scan:
-    task: Task
+class HazeScan:
+    task: ChildTask
+    lut: str | None
     levels: list[tuple[float, float, bool]] = field(default_factory=list)  # Seconds, the level, and whether it is hazy.
+    cuts: list[float] = field(default_factory=list)
     is_done: bool = False
     warnings: list[str] = field(default_factory=list)
 
@@ -37,21 +40,25 @@ class Scans:
     """One scan runs at a time: that of the file which was last asked for. Finished ones are kept."""
 
     def __init__(self) -> None:
-        self._scans: WeakKeyDictionary[OpenFile, Scan] = WeakKeyDictionary()
-        self._latest: Scan | None = None
+        self._scans: WeakKeyDictionary[OpenFile, HazeScan] = WeakKeyDictionary()
+        self._latest: HazeScan | None = None
         self._lock = threading.Lock()
 
-    def of(self, file: OpenFile) -> Scan | None:
+    def of(self, file: OpenFile) -> HazeScan | None:
         return self._scans.get(file)
 
-    def start(self, file: OpenFile, length: float | None) -> None:
+    def cancel(self, file: OpenFile) -> None:
+        if scan := self.of(file):
+            scan.task.cancel()
+
+    def start(self, file: OpenFile, length: float | None, lut: str | None) -> None:
         with self._lock:
-            if (known := self.of(file)) and (known.is_done or not known.task.is_cancelled):
+            if (known := self.of(file)) and known.lut == lut and (known.is_done or not known.task.is_cancelled):
                 return
             self.close()
             every = max(_FINEST_STEP, length / _MOST_LEVELS) if length else 1.0
-            task = Task(partial(_measure, file.path, every, (length or 0) > _LONG))
-            self._scans[file] = self._latest = Scan(task)
+            task = ChildTask(partial(_measure, file.path, Settings(lut=lut), every, (length or 0) > _LONG))
+            self._scans[file] = self._latest = HazeScan(task, lut)
             threading.Thread(target=_run, args=(self._latest, file.path), name="app-scan", daemon=True).start()
 
     def close(self) -> None:
@@ -59,9 +66,9 @@ class Scans:
             self._latest.task.cancel()
 
 
-def _run(scan: Scan, path: Path) -> None:
+def _run(scan: HazeScan, path: Path) -> None:
     try:
-        scan.warnings = scan.task.run(scan.levels.append)
+        scan.warnings = scan.task.run(lambda found: getattr(scan, found[0]).append(found[1]))
     except DehazeError as error:
         if scan.task.is_cancelled:
             return
@@ -69,10 +76,10 @@ def _run(scan: Scan, path: Path) -> None:
     scan.is_done = True
 
 
-def _measure(path: Path, every: float, fast: bool, tell: Tell) -> list[str]:
+def _measure(path: Path, settings: Settings, every: float, fast: bool, tell: Tell) -> list[str]:
     warnings: list[str] = []
-    for level in measure(path, every=every, fast=fast, warn=warnings.append):
-        tell((round(level.seconds, 3), round(level.haze_level, 3), bool(level.hazy)))
+    for level in measure(path, settings, every, fast, warnings.append, on_cut=lambda time: tell(("cuts", time))):
+        tell(("levels", (round(level.seconds, 3), round(level.haze_level, 3), bool(level.hazy))))
     return [text for text in warnings if not text.startswith("dropped:")]  # Those are for an export to tell.
 
 

@@ -18,7 +18,10 @@ from videodehaze.system.memory import share_arenas
 def open_app(
     inputs: Annotated[
         list[Path] | None,
-        typer.Argument(metavar="[FILE or FOLDER]...", help="Videos and photos to open. Results are saved beside them."),
+        typer.Argument(
+            metavar="[FILE or FOLDER]...",
+            help="Videos and photos to open, and a look or a LUT for them. Results are saved beside them.",
+        ),
     ] = None,
     port: Annotated[int, typer.Option(min=0, max=65535, help="Listen on this port. Default: a free one.")] = 0,
     no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the address.")] = False,
@@ -43,10 +46,15 @@ def open_app(
         import asyncio
 
         from videodehaze.app.run import run_app
+        from videodehaze.app.workspace import is_look_or_lut
         from videodehaze.engine.precompile import warm_up
         from videodehaze.files.batch.plan import Search
         from videodehaze.files.batch.scan import find_sources
 
-        paths = find_sources(inputs, Search()) if inputs else []
+        media = [path for path in inputs or () if not is_look_or_lut(path)]
+        paths = [
+            *filter(is_look_or_lut, inputs or ()),
+            *(find_sources(media, Search(skips_results=True)) if media else ()),
+        ]
         threading.Thread(target=warm_up, args=(Settings(),), daemon=True).start()  # While the browser starts.
         asyncio.run(run_app(paths, port, command_line=command_line, announce=announce, should_stop=signals.came))

@@ -7,14 +7,14 @@ const SENDING =
 
 /** The Camera tab. The app holds the camera's state, so all pages show the same. */
 export class Camera {
-  state = { state: "off", source: null, look: {}, recordedSeconds: null };
+  state = { state: "off", source: null, recordedSeconds: null };
   #devices = null;
 
   constructor({ link, stage, queue, notices }) {
     Object.assign(this, { stage, notices });
     link.on("camera", (state) => this.#show(state));
     const list = find("#device");
-    const turnOn = (source) => this.#ask("camera", { source }, "The camera cannot be used.");
+    const turnOn = async (source) => queue.expect(await this.#ask("camera", { source }, "The camera cannot be used."));
     list.onchange = () => this.state.source !== null && turnOn(list.value);
     find("#power").onclick = () => {
       if (this.state.source !== null) turnOn(null);
@@ -34,7 +34,7 @@ export class Camera {
 
   async search() {
     this.#show(this.state);
-    this.#devices = await getJson("cameras").catch(() => []);
+    this.#devices = await getJson("cameras", { isSlow: true }).catch(() => []);
     find("#device").replaceChildren(...this.#devices.map(([source, name]) => new Option(name, source)));
     this.#show(this.state);
   }

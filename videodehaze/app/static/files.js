@@ -2,7 +2,9 @@ import { find, make, sentence } from "./dom.js";
 import { RequestError, request, sendJson, sleep, urlOf } from "./request.js";
 
 const NO_ROOM = 507;
-const IS_LOOK = /\.(ya?ml|json)$/i;
+const isLook = ({ name }) => /\.(ya?ml|json)$/i.test(name);
+const isLut = ({ name }) => /\.cube$/i.test(name);
+const stemOf = ({ name }) => name.replace(/\.[^.]*$/, "");
 
 /** The open files: their list, and opening and closing them. It sends "change" when another is chosen. */
 export class Files extends EventTarget {
@@ -11,19 +13,29 @@ export class Files extends EventTarget {
   #items = new Map();
   #wanted = Number(location.hash.slice(1)); // The file to choose once the app lists it.
   #uploading = Promise.resolve();
+  #opening = null; // A promise of the files that are being opened.
 
-  /** `onLook` is given a dropped file of settings. */
-  constructor(link, notices, onLook) {
+  constructor(link, stage, notices) {
     super();
-    Object.assign(this, { notices, onLook });
+    Object.assign(this, { stage, notices });
     link.on("files", (files) => this.#list(files));
-    for (const button of document.querySelectorAll(".pick")) button.onclick = () => find("#picker").click();
-    find("#picker").onchange = ({ target }) => {
-      this.#openAll([...target.files]);
-      target.value = "";
-    };
+    link.on("waiting", (names) => {
+      const text = names.length ? `The next files that you open will get ${names.join(" and ")}.` : null;
+      notices.set("waiting", text, { kind: "info", isLasting: true, action: ["Cancel", () => this.#forgetLooks()] });
+    });
+    for (const button of document.querySelectorAll("[data-picker]")) {
+      const picker = find(button.dataset.picker);
+      button.onclick = () => picker.click();
+      picker.onchange = () => {
+        this.#openAll([...picker.files], picker.id);
+        picker.value = "";
+      };
+    }
     find("#sample").onclick = () =>
-      this.#attempt("The sample cannot be opened.", async () => this.#want(await sendJson("POST", "sample")));
+      this.#attempt("The sample cannot be opened.", async () => {
+        this.want(await sendJson("POST", "sample"));
+        await this.#forgetLooks();
+      });
     find("#close").onclick = () =>
       this.#attempt(`${this.chosen.name} cannot be closed.`, () => sendJson("DELETE", `files/${this.chosen.id}`));
     link.on("exports", (results) => results.some(({ state }) => state === "running") || notices.set("files", null));
@@ -37,7 +49,7 @@ export class Files extends EventTarget {
 
   #acceptDrops() {
     const hasFiles = (event) => event.dataTransfer.types.includes("Files");
-    document.ondragover = (event) => {
+    document.ondragenter = document.ondragover = (event) => {
       if (!hasFiles(event)) return;
       event.preventDefault();
       find("#dropping").hidden = false;
@@ -55,24 +67,60 @@ export class Files extends EventTarget {
     };
   }
 
-  /** One at a time, so that each finds out truly whether it fits. The first that opens is shown. */
-  #openAll(files) {
-    let isFirst = true;
+  /** Looks and LUTs go to the files that come with them or are still being opened, or else to what is on show. */
+  #openAll(files, picker) {
+    const luts = files.filter((file) => picker === "lut-picker" || isLut(file));
+    const looks = files.filter((file) => !luts.includes(file) && (picker === "look-picker" || isLook(file)));
+    const media = files.filter((file) => !luts.includes(file) && !looks.includes(file));
+    const shown = this.stage.source === null ? [] : [{ id: this.stage.source, name: "" }];
     this.notices.clear("open ");
+    if (media.length) {
+      const opening = (this.#opening = this.#uploading.then(() => this.#openMedia(media)));
+      opening.then(() => this.#opening === opening && (this.#opening = null));
+    }
+    this.#uploading = Promise.all([this.#opening ?? shown, this.#uploading]).then(async ([targets]) => {
+      for (const file of [...luts, ...looks]) {
+        const namesakes = targets.filter((target) => stemOf(target) === stemOf(file));
+        const isPaired = namesakes.length && (luts.includes(file) ? luts : looks).length > 1;
+        await this.#give(luts.includes(file) ? "luts" : "looks", file, isPaired ? namesakes : targets);
+      }
+    });
+  }
+
+  /** One at a time, so that each finds out truly whether it fits. The first that opens is shown. */
+  async #openMedia(files) {
+    const all = [];
     for (const file of files) {
-      this.#uploading = this.#uploading.then(async () => {
-        if (IS_LOOK.test(file.name)) return this.onLook(file);
-        const opened = await this.#open(file);
-        if (opened && isFirst) this.#want(opened);
-        isFirst &&= !opened;
-      });
+      const opened = await this.#open(file);
+      if (opened && all.push(opened) === 1) this.want(opened);
+    }
+    if (all.length) await this.#forgetLooks();
+    return all;
+  }
+
+  #forgetLooks() {
+    return sendJson("DELETE", "looks").catch(() => {});
+  }
+
+  async #give(route, file, targets) {
+    const query = new URLSearchParams({ name: file.name, to: targets.map(({ id }) => id) });
+    try {
+      const response = await request(`${route}?${query}`, { method: "POST", body: file, isSlow: true });
+      const { leftOut = [], missingLut } = await response.json();
+      const notes = [
+        leftOut.length && `${file.name} is loaded without what belongs to an export: ${leftOut.join(", ")}.`,
+        missingLut && `${file.name} needs the LUT ${missingLut}. Drop that here too.`,
+      ];
+      this.notices.set(`open ${file.name}`, notes.filter(Boolean).join(" "), { kind: missingLut ? "warning" : "info" });
+    } catch (error) {
+      this.notices.set(`open ${file.name}`, `${file.name} cannot be loaded. ${sentence(error.message)}`);
     }
   }
 
   async #open(file) {
     const key = `open ${file.name}`;
     try {
-      await request(`room?bytes=${file.size}`);
+      await request(`room?bytes=${file.size}`, { isSlow: true });
       return await this.#upload(file);
     } catch (error) {
       if (error.name === "AbortError") return null;
@@ -121,7 +169,7 @@ export class Files extends EventTarget {
     });
   }
 
-  #want({ id }) {
+  want({ id }) {
     this.#wanted = id;
     this.#list(this.all);
   }
@@ -146,7 +194,12 @@ export class Files extends EventTarget {
     return make(
       "li",
       {},
-      make("button", { type: "button", "aria-pressed": "false", onclick: () => this.#want({ id }) }, image, name),
+      make(
+        "button",
+        { type: "button", "aria-pressed": "false", "data-repeats": true, onclick: () => this.want({ id }) },
+        image,
+        name,
+      ),
     );
   }
 

@@ -1,20 +1,30 @@
 import { clamp, find, followPointer, make, setText } from "./dom.js";
+import { ROUNDING, ownAt } from "./shots.js";
+import { isSame, lasting } from "./state.js";
 import { clock } from "./words.js";
 
 const THUMBNAIL_WIDTH = 88; // Pixels, roughly.
 const MOST_THUMBNAILS = 14;
 
-/** A video's transport, its thumbnails and haze levels, and the part that is marked. */
+/** A video's transport, its thumbnails, haze levels and shots, and the part that is marked. */
 export class Timeline {
   #element = find("#timeline");
   #scan = null;
   #levels = [];
-  #marks = new Map(); // The start and the end, by file.
+  #memory = lasting("timeline");
+  #shots = null; // As they were last drawn.
   #drawn = null; // What the thumbnails and the levels were last drawn for.
   #pictured = null;
 
-  constructor(stage, link) {
-    this.stage = stage;
+  constructor(stage, edits, link) {
+    Object.assign(this, { stage, edits });
+    edits.addEventListener("change", () => this.#tell());
+    for (const input of document.getElementsByName("scope")) {
+      input.checked = input.value === (this.#memory.scope ?? "file");
+      input.onchange = () => this.#tell((this.#memory.scope = input.value));
+    }
+    find("#split").onclick = () =>
+      stage.onceThere(() => this.#setMarks({ ...this.#marks, cuts: [...(this.#marks.cuts ?? []), stage.time] }));
     stage.addEventListener("change", () => this.#show());
     link.on("scan", (scan) => this.#noteScan(scan));
     const scrub = ({ clientX }) => {
@@ -28,9 +38,8 @@ export class Timeline {
     find("#mark-start").onclick = () => this.mark("start");
     find("#mark-end").onclick = () => this.mark("end");
     find("#unmark").onclick = () => {
-      this.#marks.delete(stage.source);
+      this.#setMarks({});
       find("#mark-start").focus();
-      this.#show();
     };
   }
 
@@ -51,23 +60,62 @@ export class Timeline {
 
   /** The marked part, or null. Without `hasEnd`, it goes on to the end of the file. */
   get part() {
-    const marks = this.#marks.get(this.stage.source);
-    return marks ? { start: marks.start ?? 0, end: marks.end ?? this.length, hasEnd: "end" in marks } : null;
+    const { start, end } = this.#marks;
+    return (start ?? end) === undefined
+      ? null
+      : { start: start ?? 0, end: end ?? this.length, hasEnd: end !== undefined };
+  }
+
+  /** Whether a change of the look is meant for the present shot alone. */
+  get isForShot() {
+    return this.#memory.scope === "shot" && document.body.dataset.showing === "video";
+  }
+
+  get shot() {
+    const starts = this.#starts;
+    const index = starts.findLastIndex((start) => start <= this.stage.time + ROUNDING);
+    return { start: starts[index], end: starts[index + 1] ?? Infinity, number: index + 1, count: starts.length };
+  }
+
+  /** A shot begins where the scan found a cut, where the user made one, and where the look changes. */
+  get #starts() {
+    const changes = (this.edits.get(this.stage.source, "look").shots ?? []).map(({ start }) => start);
+    const all = [0, ...changes, ...(this.scan?.cuts ?? []), ...(this.#marks.cuts ?? [])].sort((a, b) => a - b);
+    return all.filter((start, index) => !index || start > all[index - 1] + ROUNDING);
+  }
+
+  get #marks() {
+    return this.edits.get(this.stage.source, "marks");
+  }
+
+  goToCut(way) {
+    const { stage } = this;
+    const goal = way > 0 ? this.shot.end : this.#starts.findLast((start) => start < stage.time - ROUNDING);
+    if (goal < Infinity) stage.seek(goal);
   }
 
   /** The part includes the frames at both of its marks. A mark that crosses the other one replaces it. */
   mark(which) {
-    const { frame, source } = this.stage;
-    if (!frame) return;
-    const time = which === "start" ? frame.time : (frame.next ?? frame.time + 1 / frame.rate);
-    const marks = { ...this.#marks.get(source), [which]: time };
-    this.#marks.set(source, marks.start >= marks.end ? { [which]: time } : marks);
-    this.#show();
+    this.stage.onceThere(() => {
+      const { frame } = this.stage;
+      const { cuts, ...ends } = this.#marks;
+      ends[which] = which === "start" ? frame.time : (frame.next ?? frame.time + 1 / frame.rate);
+      this.#setMarks({ cuts, ...(ends.start >= ends.end ? { [which]: ends[which] } : ends) });
+    });
   }
 
   #noteScan(scan) {
     this.#scan = scan;
     this.#levels.splice(scan.first, Infinity, ...scan.levels);
+    this.#tell();
+  }
+
+  #setMarks(marks) {
+    this.edits.set(this.stage.source, "marks", marks);
+    this.#tell();
+  }
+
+  #tell() {
     this.stage.dispatchEvent(new Event("change"));
   }
 
@@ -84,11 +132,33 @@ export class Timeline {
       ariaValueNow: stage.time,
       ariaValueText: clock(stage.time, true),
     });
-    find(".part").hidden = find("#unmark").hidden = !part;
+    find(".part").hidden = !part;
+    find("#unmark").hidden = !part && !this.#marks.cuts?.length;
     if (part) Object.assign(find(".part").style, { left: percent(part.start), width: percent(part.end - part.start) });
     setText(find("#marked"), part ? ` · Marked ${clock(part.start, true)} to ${clock(part.end, true)}` : "");
+    this.#showShots(length, percent);
     this.#showLevels(length);
     this.#showThumbnails(length);
+  }
+
+  #showShots(length, percent) {
+    const [look, starts, { start: present }] = [this.edits.get(this.stage.source, "look"), this.#starts, this.shot];
+    find("#split").hidden = !this.isForShot;
+    find("#split").ariaDisabled = this.stage.time <= present + ROUNDING;
+    const shown = [starts, look.shots, length, this.isForShot && present];
+    if (isSame(shown, this.#shots)) return;
+    this.#shots = shown;
+    const bars = starts.map((start, index) => {
+      const bar = make("div");
+      bar.classList.toggle("own", !isSame(ownAt(look, start), {}));
+      bar.classList.toggle("chosen", this.isForShot && start === present);
+      Object.assign(bar.style, {
+        left: percent(start),
+        width: percent(Math.min(length, starts[index + 1] ?? length) - start),
+      });
+      return bar;
+    });
+    find(".shots").replaceChildren(...bars.filter((_, index) => starts[index] < length));
   }
 
   #showLevels(length) {

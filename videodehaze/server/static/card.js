@@ -7,16 +7,13 @@ import { Wipe } from "./wipe.js";
 
 const STATES = { online: "Live", connecting: "Connecting", offline: "Offline", ended: "Ended" };
 const CODECS = { h264: "H.264", hevc: "H.265" };
-// “This is clear” puts the threshold a margin above the highest of the last few readings, which waver.
-const CLEAR_READINGS = 5;
-const CLEAR_MARGIN = 0.05;
 
 const percent = (level) => `${Math.round(100 * level)}%`;
 
 function statusOf({ passthrough, passthrough_problem: problem, encoding_reason: reason, dehazing }) {
   const clear = dehazing === false ? "No haze is found, so the picture is left as it is. " : "";
   if (passthrough === "passing") return `${clear}Passing through: viewers get the camera's own video.`;
-  if (passthrough === "encoding") return `${clear}Encoding${reason ? `: ${reason}` : ""}.`;
+  if (passthrough === "encoding") return `${clear}Encoding${reason ? `, because ${reason}` : ""}.`;
   return passthrough === "unavailable" ? `${clear}Pass-through is not possible: ${problem}.` : clear;
 }
 
@@ -25,8 +22,7 @@ export class Card {
   element = find("#card").content.firstElementChild.cloneNode(true);
   frameNumber = 0;
   inView = false;
-  #level = null;
-  #history = [];
+  #clearThreshold = null;
 
   /** `choose` is called with this card to enlarge it, and with null to go back to all. */
   constructor({ id, name }, options, choose) {
@@ -49,10 +45,7 @@ export class Card {
     // On the click, which a finger makes after its tap: by then the large view would have a control under it.
     this.wipe.onTap = () => !this.isLarge && (this.wipe.element.onclick = () => choose(this));
     this.wipe.element.addEventListener("pointerdown", () => (this.wipe.element.onclick = null));
-    this.#part(".is-clear").onclick = () => {
-      const highest = Math.max(this.#level, ...this.#history.slice(-CLEAR_READINGS));
-      this.settings.change({ threshold: Math.min(100, Math.ceil(100 * (highest + CLEAR_MARGIN))) / 100 });
-    };
+    this.#part(".is-clear").onclick = () => this.settings.change({ threshold: this.#clearThreshold });
     this.#part("[data-name=threshold]").append(this.#part(".calibrate"));
     this.#part(".address button").onclick = ({ target }) => copyText(this.#part(".address code"), target);
     new IntersectionObserver((entries) => (this.inView = entries.at(-1).isIntersecting)).observe(this.wipe.element);
@@ -97,9 +90,10 @@ export class Card {
     setText(this.#part(".legend"), camera.threshold ? `Threshold ${percent(camera.threshold)}` : "");
     setText(this.#part("[data-file='stream.ts']"), CODECS[camera.codec] ?? "Video");
     if (!online) return;
-    this.#level = camera.haze_level;
-    this.#part(".is-clear").disabled = this.#level === null;
+    this.#clearThreshold = camera.clear_threshold;
+    this.#part(".is-clear").disabled = this.#clearThreshold === null;
     this.#part(".foggy").hidden = !camera.foggy;
+    this.#part(".foggy").title = `The alert comes after ${camera.fog_for} seconds above ${percent(camera.fog_level)}.`;
     this.settings.controls.isClear = camera.dehazing === false || camera.passthrough === "passing";
     setText(this.#part(".haze b"), percent(camera.haze_level));
     setText(this.#part(".passthrough"), statusOf(camera));
@@ -137,7 +131,6 @@ export class Card {
   }
 
   showHistory(levels, secondsPerStep) {
-    this.#history = levels;
     drawGraph(this.#part(".graph"), levels, secondsPerStep);
   }
 

@@ -134,7 +134,7 @@ function rectangles({ name, label, most }, change, help, wipe) {
   };
   const choose = (all) => {
     shown = all.filter((rectangle) => most || String(rectangle) !== String(WHOLE));
-    if (most) wipe.stopDrawing();
+    if (most || shown.length) wipe.stopDrawing();
     render();
     change(shown.length ? (most ? shown : shown[0]) : null);
   };

@@ -52,11 +52,14 @@ export function followPointer(element, { drag, tap, drop }) {
  */
 export function shieldFromDoubleClicks(selector = "button, a, summary") {
   let isShielded = false;
-  addEventListener(
-    "click",
-    ({ target }) => (isShielded = target.closest(selector)?.matches(":not([data-repeats])")),
-    true,
-  );
+  const note = (event) => {
+    if (isShielded && event.detail > 1) {
+      // The user's system allows for slower double clicks than the cover does.
+      event.preventDefault();
+      event.stopPropagation();
+    } else if (event.type === "click") isShielded = event.target.closest(selector)?.matches(":not([data-repeats])");
+  };
+  for (const type of ["mousedown", "click", "dblclick"]) addEventListener(type, note, true);
   addEventListener("click", ({ detail, clientX, clientY }) => {
     if (!isShielded || !detail) return; // A key's click has no detail.
     const shield = make("div", { class: "shield", onmousedown: (event) => event.preventDefault() });

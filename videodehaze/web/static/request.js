@@ -17,14 +17,15 @@ export class RequestError extends Error {
 }
 
 export async function request(path, { isSlow = false, ...options } = {}) {
-  const [headers, signal] = [{ ...commonHeaders, ...options.headers }, isSlow ? null : AbortSignal.timeout(PATIENCE)];
+  const headers = { ...commonHeaders, ...options.headers };
+  const signal = options.signal ?? (isSlow ? null : AbortSignal.timeout(PATIENCE));
   const response = await fetch(urlOf(path), { ...options, headers, signal }).catch(() => null);
   if (response?.ok) return response;
   if (signal?.aborted) throw new RequestError(0, "the server did not answer in time");
   throw new RequestError(response?.status ?? 0, (await response?.json().catch(() => null))?.error);
 }
 
-export const getJson = async (path) => (await request(path)).json();
+export const getJson = async (path, options) => (await request(path, options)).json();
 
 export async function sendJson(method, path, content, { isSlow = true } = {}) {
   const options = { method, body: JSON.stringify(content), headers: { "Content-Type": "application/json" }, isSlow };

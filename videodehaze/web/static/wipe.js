@@ -3,11 +3,13 @@ import { clamp, followPointer, make } from "./dom.js";
 const SPLIT_KEYS = { ArrowLeft: -0.05, ArrowRight: 0.05, Home: -1, End: 1 };
 const PAN_KEYS = { ArrowLeft: [1, 0], ArrowRight: [-1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1] };
 const GAP = 2; // Pixels that each of two pictures leaves free between them.
+const ASLANT = 16; // Pixels up or down, from which a drag is not meant for the divider.
 const PAN_STEP = 60; // Pixels.
 
 /**
  * A picture before and after dehazing: with a divider, side by side, or one alone. It can zoom and pan.
- * The owner may set `onTap`, which returns true if it took the tap, `onResize` and `onMove`.
+ * The owner may set `onTap`, which returns true if it took the tap, and `onResize`. With `onSelect`, a mouse that
+ * drags aslant from beside the divider draws a rectangle for it.
  */
 export class Wipe {
   #size = [16, 9];
@@ -165,14 +167,12 @@ export class Wipe {
   #moveDivider(share) {
     this.#split = clamp(share, 0, 1);
     this.#layOut();
-    this.onMove?.();
   }
 
   #pan(across, down) {
     const { x, y, width, height } = this.#place;
     this.#center = [(this.#pane[0] / 2 - x - across) / width, (this.#pane[1] / 2 - y - down) / height];
     this.#layOut();
-    this.onMove?.();
   }
 
   /** Returns the rectangle between two pointer events, in the pane where the first one was. */
@@ -191,10 +191,17 @@ export class Wipe {
       const [left, width] = this.#visibleSpan();
       this.#moveDivider((clientX - this.element.getBoundingClientRect().left - left) / width);
     };
-    let [last, draft] = [null, null];
+    let [last, draft, split] = [null, null, null];
     followPointer(this.element, {
       drag: (event, press) => {
         const from = last?.timeStamp > press.timeStamp ? last : press;
+        if (from === press) split = this.#split;
+        const maySelect =
+          this.onSelect && !this.#zoom && event.pointerType === "mouse" && press.target !== this.divider;
+        if (maySelect && !this.#onDrawn && Math.abs(event.clientY - press.clientY) > ASLANT) {
+          this.#moveDivider(split);
+          this.drawRectangle().then(this.onSelect);
+        }
         if (this.#onDrawn) this.outline("draft", [(draft = this.#rectangleBetween(press, event))].filter(Boolean));
         else if (!this.#zoom || press.target === this.divider) follow(event);
         else this.#pan(event.clientX - from.clientX, event.clientY - from.clientY);
