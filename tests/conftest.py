@@ -1,5 +1,6 @@
 import compileall
 import gc
+import gc
 import os
 import subprocess
 import sys
@@ -48,6 +49,13 @@ def pytest_configure(config):
 
 def pytest_collection_finish():
     """Every conversion collects garbage, which would walk all that the tests have imported. Commands do the same."""
+    gc.freeze()
+
+
+@pytest.fixture(autouse=True, scope="module")
+def frozen_heap():
+    """Each conversion collects garbage, and would go through all of pytest, numba and its kernels every time."""
+    gc.collect()
     gc.freeze()
 
 
