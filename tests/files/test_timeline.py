@@ -91,6 +91,7 @@ def test_a_scan_of_joined_recordings_gives_times_for_convert(tmp_path, passing_f
     (tmp_path / "in.ts").write_bytes(b"".join(parts))
     (report,) = videodehaze.scan(tmp_path / "in.ts", fast=fast)
     assert (report.duration, [(each.start, each.end) for each in report.stretches]) == (18, [(2, 4), (8, 10), (14, 16)])
+    assert report.warnings == ()
     convert(tmp_path / "in.ts", tmp_path / "part.mkv", strength=0, codec="ffv1", start=14, duration=2)
     assert np.array_equal(shown(tmp_path / "part.mkv"), shown(passing_fog)[20:40])
 

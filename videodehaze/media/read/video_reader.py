@@ -246,7 +246,9 @@ class VideoReader(Reader):
             return []
         if frames:  # From here on, a frame that lost its reference is better than none.
             self.video.codec_context.flags |= Flags.output_corrupt
-        self._damaged += any(frame.is_corrupt for frame in frames) or bool(packet and packet.is_corrupt)
+        # Where two transport streams meet, their packet counters disagree though nothing is lost.
+        is_incomplete = bool(packet and packet.is_corrupt) and not self._demuxer.is_joined
+        self._damaged += is_incomplete or any(frame.is_corrupt for frame in frames)
         return frames
 
     def _rest_of_the_sound(self) -> list[av.Packet]:
