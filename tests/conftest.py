@@ -1,6 +1,5 @@
 import compileall
 import gc
-import gc
 import os
 import subprocess
 import sys
@@ -45,11 +44,6 @@ def pytest_configure(config):
         from tests.compiling import take_turns
 
         take_turns()
-
-
-def pytest_collection_finish():
-    """Every conversion collects garbage, which would walk all that the tests have imported. Commands do the same."""
-    gc.freeze()
 
 
 @pytest.fixture(autouse=True, scope="module")

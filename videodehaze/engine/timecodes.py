@@ -55,12 +55,12 @@ class _Track:
             return cls(Fraction(1000))
         with reading(source), open_input(source, rate=rate, warn=_ignore, video=PieceReader) as reader:
             if not isinstance(reader, VideoReader):
-                return cls(reader.traits.rate, length=reader.length)
+                return cls(reader.info.rate, length=reader.length)
             lists = reader.video.metadata, reader.container.metadata, *(s.metadata for s in reader.container.streams)
             tags = (text for each in lists for key, text in each.items() if key.lower() == "timecode")
             first = next((text for text in tags if TIMECODE.fullmatch(text)), _ZERO)
             assert reader.opening.picture
-            return cls(reader.traits.rate, first, reader.opening.picture.timestamp, reader.length, True)
+            return cls(reader.info.rate, first, reader.opening.picture.timestamp, reader.length, True)
 
     def seconds(self, timecode: str) -> float:
         if int(timecode[9:]) >= self._fps:

@@ -76,7 +76,7 @@ class Cursor:
 
     def _open(self) -> None:
         self._reader = open_input(self._path, warn=_ignore, video=PieceReader)
-        self.length, self.rate = self._reader.length, float(self._reader.traits.rate)
+        self.length, self.rate = self._reader.length, float(self._reader.info.rate)
         self._frames = self._read()
         self._take(next(self._frames))
         self.has_moved = False  # From the first frame.
@@ -93,7 +93,7 @@ class Cursor:
         self._next = None
         self.has_moved = True
         profile = demuxed.extras.metadata.get("icc_profile") if demuxed.extras else None
-        self.display = Display(demuxed.picture.orientation, self._reader.traits.pixel_aspect, profile)
+        self.display = Display(demuxed.picture.orientation, self._reader.info.pixel_aspect, profile)
 
     def _keyframe_before(self, time: float, reader: PieceReader) -> float:
         self._index = self._index or Demuxer(self._path, 0)

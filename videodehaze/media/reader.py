@@ -28,7 +28,7 @@ class DemuxedFrame:
 class Reader:
     """An open input. It can be iterated once, and is a source for a pipeline."""
 
-    traits = StreamInfo()
+    info = StreamInfo()
     length: float | None = None  # The seconds that will be read, where the input tells.
     _interrupted = False
 

@@ -74,7 +74,7 @@ class StreamInfo:
     sphere: Sphere | None = None
 
     def upright(self) -> "StreamInfo":
-        """Return the traits of the video once its pictures have been turned as the display matrix asks."""
+        """Return the description of the video once its pictures have been turned as the display matrix asks."""
         turned = self.pixel_aspect and Orientation.from_matrix(self.display_matrix).transpose
         aspect = 1 / self.pixel_aspect if self.pixel_aspect and turned else self.pixel_aspect
         return replace(self, pixel_aspect=aspect, display_matrix=None)

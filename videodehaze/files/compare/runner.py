@@ -95,7 +95,7 @@ class Runner:
         still, past_middle = is_still(pair.hazy), False
         with ExitStack() as stack:
             readers = [stack.enter_context(self._open(path, warn)) for path in (pair.hazy, pair.truth) if path]
-            length, traits = None if still else readers[0].length, readers[0].traits.upright()
+            length, info = None if still else readers[0].length, readers[0].info.upright()
             for picture, truth_picture in _in_step(pair, readers, warn):
                 self._warm_up(picture)
                 in_file = replace(picture, timestamp=self._excerpt.start + picture.timestamp)
@@ -115,8 +115,8 @@ class Runner:
                 share = min(picture.timestamp / length, 1) if length else 0
                 is_sample = not frames or (share >= 0.5 and not past_middle)
                 past_middle = past_middle or share >= 0.5
-                aspect = picture.size[0] / picture.size[1] * float(traits.pixel_aspect or 1)
-                rate = None if still else traits.rate
+                aspect = picture.size[0] / picture.size[1] * float(info.pixel_aspect or 1)
+                rate = None if still else info.rate
                 self._show(Moment(pair, in_file.timestamp, rate, aspect, is_sample, before, truth, results))
                 frames, scored, self._frames = frames + 1, scored + is_scored, self._frames + 1
                 self._progress(self._frames, (index + share) / count if length or count > 1 else None)

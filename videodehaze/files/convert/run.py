@@ -44,7 +44,7 @@ from videodehaze.media.reader import DemuxedFrame, Reader
 from videodehaze.media.stream_info import LightLevels, StreamInfo
 from videodehaze.media.write.codecs import encoder_threads, usable_cores
 from videodehaze.media.write.file_tags import Stamp
-from videodehaze.media.write.outputs import Making, Output, VideoOutput, turned_upright
+from videodehaze.media.write.outputs import FileOptions, FileOutput, VideoOutput, turned_upright
 from videodehaze.system.memory import free_codecs, return_free_memory
 
 log = logging.getLogger("videodehaze")
@@ -224,20 +224,20 @@ class Conversion:
                 video=MomentReader if is_moment else VideoReader,
             )
         if options.settings.lut:  # The result is not HDR.
-            self._reader.traits = replace(self._reader.traits, light_levels=LightLevels())
+            self._reader.info = replace(self._reader.info, light_levels=LightLevels())
         return self._reader
 
-    def _open_output(self, reader: Reader) -> Output:
+    def _open_output(self, reader: Reader) -> FileOutput:
         job, options, extension = self._job, self._job.options, extension_of(self._job)
         stamp = Stamp.of(options.settings)
         stamp = replace(stamp, settings=json.dumps(json.loads(stamp.settings) | options.of_a_still))
-        making = Making(options.overwrite, self._modified() if options.keep_mtime else {}, stamp)
+        file_options = FileOptions(options.overwrite, self._modified() if options.keep_mtime else {}, stamp)
         if extension in STILLS:
             from videodehaze.media.write.image_writer import ImageOutput  # Videos do not wait for Pillow to load.
 
-            return ImageOutput(job.target, pattern_of(job), extension, reader, self._view, making, self._warn)
+            return ImageOutput(job.target, pattern_of(job), extension, reader, self._view, file_options, self._warn)
         kind, threads = container_for(extension), encoder_threads(job.sharers, options.settings)
-        return VideoOutput(job.target, kind, reader, options.settings, making, threads=threads, warn=self._warn)
+        return VideoOutput(job.target, kind, reader, options.settings, file_options, threads=threads, warn=self._warn)
 
     def _modified(self) -> dict[int | None, int]:
         job = self._job

@@ -59,7 +59,7 @@ def _neighbours(
     job: Job, reader: Reader, frame: Picture, count: int, check: Callable[[], None]
 ) -> tuple[list[Picture], list[Picture]]:
     """Return the frames before and after. Half lie on each side unless the file ends, and none beyond a cut."""
-    rate, time = reader.traits.rate, frame.timestamp
+    rate, time = reader.info.rate, frame.timestamp
     reach = float((count + _LEAD) / rate)
     while True:
         start = float(max(0, math.floor((time - reach) * rate)) / rate)  # Numbered images begin on a whole one.
@@ -128,7 +128,7 @@ class StillLayout:
     def __init__(self, options: Options, extension: str, reader: Reader, source: DemuxedFrame, warn: Warn) -> None:
         assert source.picture
         self._options, self._extras, self._warn = options, source.extras, warn
-        (width, height), aspect = source.picture.size, reader.traits.upright().pixel_aspect or 1
+        (width, height), aspect = source.picture.size, reader.info.upright().pixel_aspect or 1
         self._whole = max(1, round(width * aspect)), height
         top, bottom, left, right = _box(options.crop or (0, 0, 1, 1), self._whole)
         self._area = np.s_[top:bottom, left:right]
@@ -141,7 +141,7 @@ class StillLayout:
         # A photo keeps its bits, and the writer warns if its format cannot hold them.
         is_deep = source.picture.color.bit_depth > 8 and (source.extras or STILLS[extension] in DEEP)
         self._type = np.uint16 if is_deep or options.depth16 else np.uint8
-        self._is_sphere = reader.traits.sphere == Sphere()
+        self._is_sphere = reader.info.sphere == Sphere()
 
     def image(self, view: str, original: Picture, done: Processed, frames: int | None) -> DemuxedFrame:
         """`original` is the single frame, after any LUT. `frames` were averaged, or it is None for a photo."""

@@ -143,7 +143,7 @@ class StretchThumbnails:
     """A small JPEG of each stretch at its haziest. Show it every level in turn; it holds one frame at most."""
 
     def __init__(self, scanner: Scanner) -> None:
-        self._aspect, self._processor = scanner.reader.traits.upright().pixel_aspect or 1, scanner.processor
+        self._aspect, self._processor = scanner.reader.info.upright().pixel_aspect or 1, scanner.processor
         self._jpegs: dict[float, bytes] = {}
         self._start = self._peak = 0.0
         self._haziest: Picture | None = None

@@ -38,7 +38,7 @@ class AnimationReader(Reader):
         if (first := next(frames, None)) is None:
             raise MediaError("has no frame within the chosen start and duration")
         self._frames = chain([first], frames)
-        self.traits = StreamInfo(Fraction(1 / animation.delay).limit_denominator(1001) or Fraction(1), steady=False)
+        self.info = StreamInfo(Fraction(1 / animation.delay).limit_denominator(1001) or Fraction(1), steady=False)
 
     def __iter__(self) -> Iterator[DemuxedFrame]:
         count = 0
@@ -79,7 +79,7 @@ class SequenceReader(Reader):
         self._paths: Sequence[Path] = [pattern.path(number) for number in numbers]
         self._warn = warn
         self._numbers = numbers
-        self.traits = StreamInfo(rate, fine_time_base(1 / rate))
+        self.info = StreamInfo(rate, fine_time_base(1 / rate))
         self.length = float(len(numbers) / rate) - self._early
 
     def __iter__(self) -> Iterator[DemuxedFrame]:
@@ -87,7 +87,7 @@ class SequenceReader(Reader):
             if self._interrupted:
                 return
             try:
-                rate = self.traits.rate
+                rate = self.info.rate
                 begins, ends = max(0.0, index / rate - self._early), (index + 1) / rate - self._early
                 ends = self._limit if ends > self._limit + slack_at(rate) else ends
                 yield _frame_of(

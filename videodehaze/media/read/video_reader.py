@@ -157,7 +157,7 @@ class VideoReader(Reader):
         self._is_panorama = bool(sphere and sphere.goes_all_round and not self._orientation.transpose)
         assert self.video.time_base
         aspect = self.video.sample_aspect_ratio or self.video.codec_context.sample_aspect_ratio or None
-        self.traits = StreamInfo(
+        self.info = StreamInfo(
             rate=self._rate,
             steady=self._steady,
             time_base=fine_time_base(1 / self._given_rate if self._given_rate else self.video.time_base),

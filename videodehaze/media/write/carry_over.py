@@ -89,7 +89,7 @@ def _tags(tags: Mapping[str, str], reader: VideoReader) -> dict[str, str]:
     # Matroska shouts its tags, and MP4 knows them only in lower case.
     kept = {key.lower() if key.isupper() else key: value for key, value in tags.items() if not _STALE.fullmatch(key)}
     if "timecode" in kept:
-        kept["timecode"] = later_timecode(kept["timecode"], _frames_left_out(reader), reader.traits.rate)
+        kept["timecode"] = later_timecode(kept["timecode"], _frames_left_out(reader), reader.info.rate)
     return kept
 
 
@@ -97,9 +97,7 @@ def _frames_left_out(reader: VideoReader) -> int:
     first, video = reader.opening.picture, reader.video
     if not (reader.span.trimmed and first and video.start_time is not None and video.time_base):
         return 0
-    return max(
-        0, round((reader.span.origin + first.timestamp - video.start_time * video.time_base) * reader.traits.rate)
-    )
+    return max(0, round((reader.span.origin + first.timestamp - video.start_time * video.time_base) * reader.info.rate))
 
 
 def _chapters(reader: VideoReader) -> list[Any]:

@@ -69,29 +69,29 @@ class VideoEncoder:
         container: OutputContainer,
         first: Picture,
         settings: Settings,
-        traits: StreamInfo = StreamInfo(),  # noqa: B008 (frozen)
+        info: StreamInfo = StreamInfo(),  # noqa: B008 (frozen)
         *,
         low_latency: bool = False,
         threads: int | None = None,
         warn: Callable[[str], None] = log.warning,
     ) -> None:
         self._kind = container_of(container.format.name)
-        self._traits, self._low_latency = traits, low_latency
-        self._codec = choose_encoder(first, self._kind, settings, traits, low_latency)
+        self._info, self._low_latency = info, low_latency
+        self._codec = choose_encoder(first, self._kind, settings, info, low_latency)
         name = self._codec.name
         fixed_rate = self._kind.fixed_rate or name in _FIXED_RATE
-        self.time_base = 1 / traits.rate if fixed_rate else traits.time_base
-        self._shape = choose_shape(first, EncodeTarget(self._codec, self._kind, settings, low_latency), traits, warn)
+        self.time_base = 1 / info.rate if fixed_rate else info.time_base
+        self._shape = choose_shape(first, EncodeTarget(self._codec, self._kind, settings, low_latency), info, warn)
         self._conformer = Conformer(self._shape)
         self._times: deque[tuple[int, int] | None] = deque()
         self._durations: dict[int | None, int] = {}
         self._last_pts: int | None = None
         self._frames = 0
         options = encoder_options(name, settings, low_latency=low_latency)
-        light = LightLevels() if first.color.transfer == "sdr" or self._shape.sdr else traits.light_levels
+        light = LightLevels() if first.color.transfer == "sdr" or self._shape.sdr else info.light_levels
         options, self.light_for_the_container = light.added_to(options, name), light.left_by(name)
         try:
-            stream = container.add_stream(name, traits.rate, options, time_base=self.time_base)
+            stream = container.add_stream(name, info.rate, options, time_base=self.time_base)
         except ValueError:
             raise SettingsError(f"the {self._kind.muxer} format cannot hold {name} video") from None
         assert isinstance(stream, av.VideoStream)
@@ -108,7 +108,7 @@ class VideoEncoder:
         pts = round(picture.timestamp / self.time_base)
         self._last_pts = pts = pts if self._last_pts is None else max(pts, self._last_pts + 1)
         frame = picture.frame
-        seconds = frame.duration * frame.time_base if frame.duration and frame.time_base else 1 / self._traits.rate
+        seconds = frame.duration * frame.time_base if frame.duration and frame.time_base else 1 / self._info.rate
         self._times.append((pts, max(1, round(seconds / self.time_base))))
         return self._send(self._conformer.conform(picture))
 
@@ -162,8 +162,8 @@ class VideoEncoder:
             context.options["flags"] = "+ildct+ilme"
         if shape.pixel_aspect:
             context.sample_aspect_ratio = shape.pixel_aspect
-        if self._traits.display_matrix:
-            self.stream.set_display_matrix(self._traits.display_matrix)
+        if self._info.display_matrix:
+            self.stream.set_display_matrix(self._info.display_matrix)
         if self._codec.canonical_name == "hevc" and self._kind.rotates:
             context.codec_tag = "hvc1"  # Apple's players refuse the default tag.
 
@@ -172,12 +172,12 @@ class VideoEncoder:
         context.thread_count = threads
         context.thread_type = "SLICE" if self._low_latency else "AUTO"
         if self._low_latency:
-            context.gop_size = max(1, round(self._traits.rate * _KEYFRAME_SECONDS))
+            context.gop_size = max(1, round(self._info.rate * _KEYFRAME_SECONDS))
         # AVI cannot tell the times of reordered frames, and MP4 garbles their durations if these vary.
-        if self._low_latency or self._kind.muxer == "avi" or (self._kind.rotates and not self._traits.steady):
+        if self._low_latency or self._kind.muxer == "avi" or (self._kind.rotates and not self._info.steady):
             context.max_b_frames = 0
         if is_hardware(name) and not context.options.keys() & {"rc", "global_quality"}:
-            context.bit_rate = round(context.width * context.height * self._traits.rate / 6)
+            context.bit_rate = round(context.width * context.height * self._info.rate / 6)
         try:
             with priority_kept():
                 context.open()
@@ -191,5 +191,5 @@ class VideoEncoder:
                 raise MediaError(
                     "DNxHR needs a profile, such as the codec dnxhr-hq, and at least 256x120 pixels"
                 ) from None
-            what = f"{context.width}x{context.height} {context.pix_fmt} at {float(self._traits.rate):g} frames a second"
+            what = f"{context.width}x{context.height} {context.pix_fmt} at {float(self._info.rate):g} frames a second"
             raise MediaError(f"the encoder {name} refuses {what} ({error.strerror})") from None

@@ -18,12 +18,12 @@ from videodehaze.media.read.video_reader import VideoReader
 from videodehaze.media.reader import DemuxedFrame, Reader
 from videodehaze.media.side_data import PROJECTION, Sphere
 from videodehaze.media.write.conformer import Conformer
-from videodehaze.media.write.outputs import Making, Output, writing
+from videodehaze.media.write.outputs import FileOptions, FileOutput, writing
 from videodehaze.media.write.shape import Shape
 from videodehaze.system.whole_file import Destination
 
 
-class ImageOutput(Output):
+class ImageOutput(FileOutput):
     """With a `pattern`, each image is published as soon as it is whole."""
 
     def __init__(
@@ -33,19 +33,19 @@ class ImageOutput(Output):
         extension: str,
         reader: Reader,
         view: str,
-        making: Making,
+        file_options: FileOptions,
         warn: Warn,
     ) -> None:
         self._target, self._pattern, self._extension = target, pattern, extension
-        self._making, self._warn = making, warn
-        self._aspect = reader.traits.upright().pixel_aspect or 1
+        self._file_options, self._warn = file_options, warn
+        self._aspect = reader.info.upright().pixel_aspect or 1
         self._conformer: Conformer | None = None
         self._count = 0
         self._frames: list[tuple[bytes, float]] = []  # Of a single output, with the seconds that each is shown.
         self._size = (0, 0)
         self._loops = reader.loops if isinstance(reader, AnimationReader) else None
-        self._is_sphere = reader.traits.sphere == Sphere() and view != "side-by-side"
-        if reader.traits.sphere and not self._is_sphere:  # A photo's tags know no other kind.
+        self._is_sphere = reader.info.sphere == Sphere() and view != "side-by-side"
+        if reader.info.sphere and not self._is_sphere:  # A photo's tags know no other kind.
             warn(f"dropped: {PROJECTION}")
         from_video = isinstance(reader, VideoReader)
         # Few viewers heed EXIF in anything but a JPEG.
@@ -100,7 +100,7 @@ class ImageOutput(Output):
             self._size = picture.size
 
     def _encode(self, picture: Picture, extras: Extras) -> bytes:
-        stamp = self._making.stamp
+        stamp = self._file_options.stamp
         return encode_still(picture.planes[0], self._extension, extras, self._warn, str(stamp) if stamp else None)
 
     def _store(self, path: Path, data: bytes, number: int | None = None) -> None:
@@ -109,5 +109,5 @@ class ImageOutput(Output):
                 pipe.write(data)
                 pipe.check()
         else:
-            with self._making.begin(path, number) as file:
+            with self._file_options.begin(path, number) as file:
                 file.path.write_bytes(data)

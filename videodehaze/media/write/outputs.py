@@ -19,7 +19,7 @@ from videodehaze.system.whole_file import WholeFile, write_error
 
 
 @dataclass(frozen=True)
-class Making:
+class FileOptions:
     """How the files of an output come into being."""
 
     overwrite: bool
@@ -31,7 +31,7 @@ class Making:
         return WholeFile(target, overwrite=self.overwrite, modified=self.modified.get(number, self.modified.get(None)))
 
 
-class Output:
+class FileOutput:
     """A sink for a pipeline. After `close`, call `publish`, `keep_partial` or `discard`."""
 
     keeps_orientation = False  # Pictures may stay as they are stored, since the file says how to turn them.
@@ -53,29 +53,29 @@ class Output:
         """Remove whatever is still temporary."""
 
 
-class VideoOutput(Output):
+class VideoOutput(FileOutput):
     def __init__(
         self,
         target: Path,
         kind: Container,
         reader: Reader,
         settings: Settings,
-        making: Making,
+        file_options: FileOptions,
         *,
         threads: int | None,
         warn: Warn,
     ) -> None:
         like = reader if isinstance(reader, VideoReader) else None
         self.keeps_orientation = bool(like) and keeps_orientation(kind, settings)
-        traits = reader.traits if self.keeps_orientation else reader.traits.upright()
+        info = reader.info if self.keeps_orientation else reader.info.upright()
         self._target = target
-        self._file = None if target == PIPE else making.begin(target)
+        self._file = None if target == PIPE else file_options.begin(target)
         self._has_pictures = False
         path = self._file.path if self._file else None
         try:
             with writing(target):
                 self.writer = VideoWriter(
-                    path, kind, settings, traits, like=like, stamp=making.stamp, threads=threads, warn=warn
+                    path, kind, settings, info, like=like, stamp=file_options.stamp, threads=threads, warn=warn
                 )
         except BaseException:
             self.discard()

@@ -122,13 +122,11 @@ def can_join(kind: Container, settings: Settings) -> bool:
     return kind.muxer not in _WITHOUT_TIMES and find_encoder(settings.codec or kind.codec).name in _JOINABLE
 
 
-def piece_encoder(
-    first: Picture, kind: Container, settings: Settings, traits: StreamInfo, threads: int
-) -> VideoEncoder:
+def piece_encoder(first: Picture, kind: Container, settings: Settings, info: StreamInfo, threads: int) -> VideoEncoder:
     """Return an encoder like that of a file which begins with `first`. The file's own encoder gives the warnings."""
     # Closed, it no longer refers to the stream, so the encoder's memory is freed without waiting for a collection.
     with av.open(io.BytesIO(), "w", kind.muxer) as unwritten:
-        return VideoEncoder(unwritten, first, settings, traits, threads=threads, warn=lambda _: None)
+        return VideoEncoder(unwritten, first, settings, info, threads=threads, warn=lambda _: None)
 
 
 def in_one_stream(pieces: Iterable[Iterable[av.Packet]]) -> Iterator[av.Packet]:

@@ -50,14 +50,14 @@ class EncodeTarget:
 
 
 def choose_encoder(
-    first: Picture, container: Container, settings: Settings, traits: StreamInfo, low_latency: bool
+    first: Picture, container: Container, settings: Settings, info: StreamInfo, low_latency: bool
 ) -> av.Codec:
     is_deep = len(first.planes) == 3 and first.color.bit_depth > 8
     # The deep codec has no lossless mode, holds frames back, and fails on tiny ones.
     suits = settings.crf != 0 and not low_latency and min(first.size) >= 16
     deep_codec = container.deep_codec if is_deep and suits else None
     # Phones and browsers mostly cannot play 10-bit H.264. HEVC would cost an interlaced video its fields.
-    if deep_codec == "libx265" and (first.field_order or (first.color.transfer == "sdr" and traits.codec != "hevc")):
+    if deep_codec == "libx265" and (first.field_order or (first.color.transfer == "sdr" and info.codec != "hevc")):
         deep_codec = None
     codec = find_encoder(settings.codec or deep_codec or container.codec)
     if codec.name == "libx264" and settings.crf == 0 and first.frame.format.name == "bgr24":
@@ -65,16 +65,16 @@ def choose_encoder(
     return codec
 
 
-def choose_shape(first: Picture, target: EncodeTarget, traits: StreamInfo, warn: Warn) -> Shape:
+def choose_shape(first: Picture, target: EncodeTarget, info: StreamInfo, warn: Warn) -> Shape:
     name, family = target.codec.name, target.codec.canonical_name
-    (width, height), aspect = first.size, traits.pixel_aspect
+    (width, height), aspect = first.size, info.pixel_aspect
     stretch = aspect not in (None, 1) and family not in _CODE_PIXEL_ASPECT and not target.container.rotates
     if stretch and aspect:
         width, aspect = max(2, round(width * aspect / 2) * 2), None
         warn(f"the picture is scaled to {width}x{height}: this codec and format need square pixels")
     if target.low_latency:
         width, height = max(2, width - width % 2), max(2, height - height % 2)
-    pixel_format = _choose_format(_wanted(first, target, traits), first, target, (width, height), warn)
+    pixel_format = _choose_format(_wanted(first, target, info), first, target, (width, height), warn)
     layout = layout_of(pixel_format)
 
     order = first.field_order
@@ -96,7 +96,7 @@ def choose_shape(first: Picture, target: EncodeTarget, traits: StreamInfo, warn:
     return Shape((width, height), pixel_format, matrix, full_range, order, aspect, stretch, sdr=name == "gif")
 
 
-def _wanted(first: Picture, target: EncodeTarget, traits: StreamInfo) -> Layout:
+def _wanted(first: Picture, target: EncodeTarget, info: StreamInfo) -> Layout:
     own = layout_of(first.frame.format.name)
     if target.codec.name == "gif":
         return Layout("rgb", 8)
@@ -107,7 +107,7 @@ def _wanted(first: Picture, target: EncodeTarget, traits: StreamInfo) -> Layout:
     if own.family != "yuv":
         return Layout("yuv", min(own.bits, 10), (2, 2))
     # Whoever has deep video, or H.264 with more chroma, has a player for it.
-    if target.container.for_browsers and not target.settings.codec and own.bits == 8 and traits.codec != "h264":
+    if target.container.for_browsers and not target.settings.codec and own.bits == 8 and info.codec != "h264":
         return replace(own, step=(2, 2))
     return own
 

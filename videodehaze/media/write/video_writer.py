@@ -34,7 +34,7 @@ class VideoWriter:
 
     Example:
         with WholeFile(target, overwrite=False) as file:
-            writer = VideoWriter(file.path, container_for(target.suffix), settings, StreamInfo(rate=reader.traits.rate))
+            writer = VideoWriter(file.path, container_for(target.suffix), settings, StreamInfo(rate=reader.info.rate))
             for picture in reader.pictures():
                 writer.write(DemuxedFrame(picture))
             writer.close()
@@ -45,14 +45,14 @@ class VideoWriter:
         path: Path | None,
         kind: Container,
         settings: Settings,
-        traits: StreamInfo,
+        info: StreamInfo,
         *,
         like: VideoReader | None = None,
         stamp: Stamp | None = None,
         threads: int | None = None,
         warn: Warn = log.warning,
     ) -> None:
-        self._kind, self._settings, self._traits = kind, settings, traits
+        self._kind, self._settings, self._info = kind, settings, info
         self._like, self._stamp, self._threads, self._warn = like, stamp, threads, warn
         self._encoder: VideoEncoder | None = None
         self._last: Picture | None = None
@@ -105,21 +105,19 @@ class VideoWriter:
 
     def _ending(self, encoder: VideoEncoder, last: Picture) -> list[av.Packet]:
         """Where a format has no durations, a last frame that is held lasts only if it comes again at its end."""
-        held = last.duration - 1 / self._traits.rate
-        if self._kind.muxer not in ("mpegts", "flv") or held <= slack_at(self._traits.rate):
+        held = last.duration - 1 / self._info.rate
+        if self._kind.muxer not in ("mpegts", "flv") or held <= slack_at(self._info.rate):
             return encoder.flush()
         return encoder.encode(replace(last, timestamp=last.timestamp + held)) + encoder.flush()
 
     def begin(self, first: Picture) -> VideoEncoder:
         """Set up the streams for pictures like this one. `write` does so by itself."""
-        encoder = VideoEncoder(
-            self._output, first, self._settings, self._traits, threads=self._threads, warn=self._warn
-        )
+        encoder = VideoEncoder(self._output, first, self._settings, self._info, threads=self._threads, warn=self._warn)
         if self._like:
             self._tracks = carry_over(
                 self._like, self._output, encoder.stream, self._kind, self._warn, streamed=self._file.is_stream
             )
-        sphere = self._traits.sphere or (Sphere() if not self._like and is_whole_sphere(first) else None)
+        sphere = self._info.sphere or (Sphere() if not self._like and is_whole_sphere(first) else None)
         if sphere and self._settings.view == "side-by-side":
             sphere = None
             self._warn(f"dropped: {PROJECTION}")

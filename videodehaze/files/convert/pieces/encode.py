@@ -177,7 +177,7 @@ class _PieceEncoder:
         return FrameSample.of(self._previous.decoded, self._previous.result) if self._previous else None
 
     def _new_encoder(self) -> VideoEncoder:
-        traits = self._plan.traits.upright() if self._turns else self._plan.traits
+        info = self._plan.info.upright() if self._turns else self._plan.info
         # Where every core has a piece, an encoder's threads only add work.
         threads = 1 if self._task.sharers >= cores() else encoder_threads(self._task.sharers, self._settings)
-        return piece_encoder(self._first, self._kind, self._settings, traits, threads)
+        return piece_encoder(self._first, self._kind, self._settings, info, threads)

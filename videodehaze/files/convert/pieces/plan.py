@@ -53,7 +53,7 @@ class PiecePlan:
     encoder: str
     # As a reader finds them that has searched the file for late tracks, which a piece is spared.
     span: Span
-    traits: StreamInfo
+    info: StreamInfo
     folder: Path
     identity: str
     code: str
@@ -91,11 +91,11 @@ def plan_for(job: Job, reader: VideoReader, check: Callable[[], None]) -> PieceP
     pixels = reader.video.width * reader.video.height
     assert reader.opening.picture
     encoder = choose_encoder(
-        reader.opening.picture, container_for(extension), job.options.settings, reader.traits, False
+        reader.opening.picture, container_for(extension), job.options.settings, reader.info, False
     ).name
     folder = pieces_folder(job.target)
     return PiecePlan(
-        job, cuts, length, pixels, encoder, reader.span, reader.traits, folder, identity, code_digest(), state
+        job, cuts, length, pixels, encoder, reader.span, reader.info, folder, identity, code_digest(), state
     )
 
 
@@ -137,7 +137,7 @@ def identity_of(job: Job, reader: VideoReader, video_digest: str, cuts: object) 
     first = reader.opening.picture
     assert first
     tags = first.color, first.field_order, first.frame.color_primaries, first.frame.color_trc, first.frame.colorspace
-    source = video_digest, reader.traits, reader.span, tags, checksum_of(first)
+    source = video_digest, reader.info, reader.span, tags, checksum_of(first)
     return hashlib.sha256(repr((code_digest(), LIBRARY_VERSIONS, options, source, cuts)).encode()).hexdigest()[:32]
 
 
