@@ -20,6 +20,7 @@ from videodehaze.errors import DehazeError, DependencyError
 from videodehaze.live import feed
 from videodehaze.media.capture.addresses import Capture
 from videodehaze.media.capture.connection import Connection
+from videodehaze.settings import Settings
 
 
 def test_it_carries_on_after_a_stall_a_kill_and_a_change_of_size(camera, run_session):
@@ -233,6 +234,16 @@ def test_a_method_whose_extra_is_missing_is_refused_and_frames_go_on(clip, run_s
         session.change(method="matting")
     seen.await_more()
     assert session.settings.method == "auto"
+
+
+def test_a_lut_can_be_set_while_frames_flow(clip, run_session, tmp_path):
+    (lut := tmp_path / "invert.cube").write_text("LUT_1D_SIZE 2\n1 1 1\n0 0 0\n")
+    session, seen = run_session(clip, loop=True, settings=Settings(strength=0))
+    seen.await_more(1)
+    plain = seen.latest.after.to_bgr().mean()
+    session.change(lut=str(lut))
+    until(lambda: seen.latest.after.to_bgr().mean() == pytest.approx(255 - plain, abs=4))
+    assert seen.latest.after.frame.format.name == "yuv420p"
 
 
 def test_a_method_that_fails_on_real_frames_is_taken_back(clip, run_session, monkeypatch, caplog):

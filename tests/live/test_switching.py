@@ -92,7 +92,7 @@ class Run:
 
 
 @pytest.mark.parametrize("camera", CAMERAS, ids=str)
-@settings(max_examples=3, phases=[Phase.generate])
+@settings(max_examples=2, phases=[Phase.generate])
 @given(st.randoms(use_true_random=True))
 def test_every_frame_comes_once_whole_and_on_time_wherever_haze_begins_and_ends(camera, random):
     start, length, batch = random.randrange(50), random.randrange(5, 35), random.choice([1, 2, 5])

@@ -20,6 +20,15 @@ def load(tmp_path):
     return load
 
 
+def test_a_lut_lies_beside_the_camera_file_and_is_checked_with_it(tmp_path):
+    (path := tmp_path / "c.yaml").write_text("defaults: {lut: a.cube}\ncameras: {gate: {source: a.mp4}}")
+    (lut := tmp_path / "a.cube").write_text("LUT_1D_SIZE 2\n1 1 1\n0 0 0\n")
+    assert load_camera_file(path).cameras[0].settings.lut == str(lut)
+    lut.write_text("LUT_3D_SIZE 2\n")
+    with pytest.raises(SettingsError, match=r"camera 'gate': .*a\.cube"):
+        load_camera_file(path)
+
+
 def test_a_whole_file(load, tmp_path, monkeypatch):
     monkeypatch.setenv("GATE_PASSWORD", "p@ss/#%41")
     monkeypatch.setenv("WHOLE", URL)

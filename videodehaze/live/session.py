@@ -7,7 +7,7 @@ import time
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -34,6 +34,7 @@ log = logging.getLogger("videodehaze")
 
 _STALE = 2.0  # Seconds without a frame after which a source no longer counts as online, well before its timeout.
 _WINDOW = 3.0
+_load_lut_once = lru_cache(4)(load_lut)  # Not at every reconnect, by when the file may have gone.
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,7 +133,7 @@ class Session:
         self.name = name or str(capture.address)
         self.began: float | None = None  # When the first frame came, on the monotonic clock.
         self._processor = Processor(settings)
-        self._like: Picture | None = None  # A picture of the kind that the dehazer gets.
+        self._first: Picture | None = None  # Of the latest connection.
         self._first_method = settings.method
         self._meter, self._glance = Meter(), glance
         self._latest: FrameResult | None = None
@@ -197,13 +198,13 @@ class Session:
         return self._pipeline.wait(timeout)
 
     def change(self, **changes: Any) -> None:
-        """Change settings while frames flow. A new method is tried first, which may take seconds, or fail."""
+        """Change settings while frames flow. A new method or LUT is tried first, which may take seconds, or fail."""
         wanted = self.settings.updated(**changes)
-        if wanted.method == self.settings.method:
+        if (wanted.method, wanted.lut) == (self.settings.method, self.settings.lut):
             self._processor.update(**changes)
         else:
             with self._changing:
-                warm_up(wanted, self._like)
+                warm_up(wanted, self._first and _as_dehazed(self._first, wanted))
                 self._processor.update(**changes)
         self.want_pictures()  # The change should not have to wait for a keyframe.
 
@@ -258,9 +259,8 @@ class Session:
         return "it is set to dehaze always" if settings.always else "haze is found"
 
     def _prepare(self, first: Picture) -> None:
-        lut = self.settings.lut
-        self._like = (self._like or LutFilter(load_lut(Path(lut))).apply(first)) if lut else first
-        self._has_kernels = warm_up_in_background(self.settings, self._like)
+        self._first = first
+        self._has_kernels = warm_up_in_background(self.settings, _as_dehazed(first, self.settings))
 
     def _process(self, item: tuple[Picture | Arrival, StreamInfo]) -> FrameResult | None:
         given, info = item
@@ -286,3 +286,8 @@ class Session:
             log.warning("%s: %s failed (%s); going back to %s", self.name, method, error, self._first_method)
         self._processor.update(method=self._first_method)
         return self._processor.process(picture)
+
+
+def _as_dehazed(picture: Picture, settings: Settings) -> Picture:
+    """Return the picture as the dehazer gets it. After a LUT it has 16 bits, which need other kernels."""
+    return LutFilter(_load_lut_once(Path(settings.lut))).apply(picture) if settings.lut else picture

@@ -29,16 +29,21 @@ class CpuQueue:
         if (thread := threading.get_ident()) in self._began:
             yield
             return
-        self._waiting.append((thread, admitted := threading.Event()))
-        self._admit()
-        while not admitted.wait(_LEASE):
+        with self._lock:
+            if is_free := not self._waiting and len(self._began) < self.at_once:
+                self._began[thread] = time.monotonic()
+        if not is_free:
+            self._waiting.append((thread, admitted := threading.Event()))
             self._admit()
+            while not admitted.wait(_LEASE):
+                self._admit()
         try:
             yield
         finally:
             with self._lock:
                 del self._began[thread]
-            self._admit()
+            if self._waiting:
+                self._admit()
 
     def _admit(self) -> None:
         with self._lock:
