@@ -310,13 +310,12 @@ def test_cameras_that_cannot_be_passed_through_are_encoded_and_the_log_says_why_
         server.await_frames(name, 7)
     with RtspClient(server.rtsp_port) as viewer:
         assert rises(viewer.play("deep").frames(3))
-        server.await_frames("h265", 1)
+    for name in "h265", "graded", "unasked":
+        server.await_state(name)
     with av.open(server.rtsp("h265"), options={"rtsp_transport": "tcp"}) as stream:
         assert (stream.streams.video[0].name, next(stream.decode(video=0)).width) == ("hevc", 160)
-    assert (server.cameras()["h265"]["codec"], server.metrics()["encoded_frames_total", "h265", "hevc"] > 0) == (
-        "hevc",
-        True,
-    )
+    until(lambda: server.metrics()["encoded_frames_total", "h265", "hevc"])
+    assert server.cameras()["h265"]["codec"] == "hevc"
     plain, graded = (snapshot_of(server, name).mean() for name in ("unasked", "graded"))
     assert graded == pytest.approx(255 - plain, abs=4)
     told = {name: each["passthrough_problem"] for name, each in server.cameras().items()}
