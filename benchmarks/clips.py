@@ -33,7 +33,9 @@ class Cost:
 def add_clip_options(parser, seconds):
     parser.add_argument("clip", nargs="?", default=SAMPLE, help="the video that is looped")
     parser.add_argument("--seconds", type=float, default=seconds, help="the video's length; from 90 on, it is cut")
-    parser.add_argument("--size", type=_size, default=(1920, 1080), metavar="WIDTHxHEIGHT", help="1920x1080 by default")
+    parser.add_argument(
+        "--size", type=size_of, default=(1920, 1080), metavar="WIDTHxHEIGHT", help="1920x1080 by default"
+    )
 
 
 def read_frames(clip, size):
@@ -94,7 +96,7 @@ def _resident(process):
     return total
 
 
-def _size(text):
+def size_of(text):
     width, height = map(int, text.split("x"))
     return width, height
 

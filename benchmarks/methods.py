@@ -14,9 +14,9 @@ import numpy as np
 
 from videodehaze import Dehazer, Settings, dehaze
 from videodehaze.core.filters.minimum import minimum_filter
-from videodehaze.core.grade import Scene
 from videodehaze.core.opencv import cv2
 from videodehaze.core.published.method import PublishedMethod
+from videodehaze.core.published.stages import Scene
 from videodehaze.media.read.inputs import open_input
 from videodehaze.settings.methods import PUBLISHED
 

@@ -1,4 +1,4 @@
-"""Time `auto` side by side with an earlier commit: frames on one core, a first run, and the memory of a conversion.
+"""Time `auto` side by side with an earlier commit: frames on one core, and the first photo.
 
 Each version runs in a process of its own, and the two take turns. Needs git and this clone's history.
 """
@@ -11,17 +11,19 @@ import subprocess
 import sys
 import tarfile
 import tempfile
-from contextlib import ExitStack
+from contextlib import ExitStack, chdir
 from functools import cache
 from pathlib import Path
 from time import perf_counter
+from unittest import mock
 
+import av
 import numpy as np
-from clips import CONVERT, FRAMES, SAMPLE, SIZES, cost_of, looped, planes_of, read_frames
+from clips import CONVERT, FRAMES, SAMPLE, SIZES, cost_of, planes_of, read_frames
 from targets import print_targets
 
 ROOT = Path(__file__).resolve().parents[1]
-LIMITS = {"480p": 1.5, "720p": 1.35, "1080p": 1.2, "4K": 1.0}
+LIMITS = {"480p": 0.85, "720p": 0.85, "1080p": 1.0, "4K": 1.0}
 
 
 def serve_turns():
@@ -76,29 +78,25 @@ def compare_frames(trees, options):
     return rows
 
 
-def compare_conversions(trees, folder, options):
-    cold, warm, video = [], [], looped(options.clip, folder, 8)
-    os.chdir(folder)
-    for tree in trees:
-        os.environ.update(PYTHONPATH=tree, NUMBA_CACHE_DIR=str(Path(folder, "cache")))
-        cold.append(cost_of(*CONVERT, SAMPLE, "-o", "out.mp4", "--overwrite").seconds)
-        warm.append(cost_of(*CONVERT, video, "-o", "out.mp4", "--overwrite").megabytes)
-    os.chdir(ROOT)
-    print(f"The sample with an empty cache: {cold[0]:.1f} s then, {cold[1]:.1f} s now")
-    print(f"Memory at 1080p: {warm[0]:.0f} MB then, {warm[1]:.0f} MB now")
-    return [
-        ("empty cache: a short video over the release's", cold[1] / cold[0], 0.6),
-        ("1080p convert: more megabytes than the release", warm[1] - warm[0], 60),
-    ]
+def compare_first_photos(trees, folder, options):
+    with av.open(options.clip) as reader:
+        next(reader.decode(video=0)).to_image().save(Path(folder, "photo.jpg"))
+    seconds = []
+    with chdir(folder):
+        for tree in trees:
+            with mock.patch.dict(os.environ, PYTHONPATH=tree, NUMBA_CACHE_DIR=str(Path(folder, "cache"))):
+                seconds.append(cost_of(*CONVERT, "photo.jpg", "-o", "out.jpg", "--overwrite").seconds)
+    print(f"The first photo, with an empty cache: {seconds[0]:.1f} s then, {seconds[1]:.1f} s now")
+    return [("the first photo over the release's", seconds[1] / seconds[0], 0.5)]
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("clip", nargs="?", type=os.path.abspath, default=SAMPLE, help="a foggy video")
     parser.add_argument("--clear", default=SAMPLE.with_name("clear.mp4"), help="a clear video")
-    parser.add_argument("--commit", default="69498c3", help="the release")
+    parser.add_argument("--commit", default="45a18bb", help="the release")
     parser.add_argument("--turns", type=int, default=9)
-    parser.add_argument("--only", choices=["frames", "conversions"])
+    parser.add_argument("--only", choices=["frames", "photo"])
     parser.add_argument("--worker", action="store_true", help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.worker:
@@ -111,8 +109,8 @@ def main():
         trees = [str(Path(folder, "release")), str(ROOT)]
         for tree in trees:
             subprocess.run([sys.executable, "-m", "compileall", "-q", Path(tree, "videodehaze")], check=True)
-        rows = [] if options.only == "frames" else compare_conversions(trees, folder, options)
-        print_targets(rows + ([] if options.only == "conversions" else compare_frames(trees, options)))
+        rows = [] if options.only == "frames" else compare_first_photos(trees, folder, options)
+        print_targets(rows + ([] if options.only == "photo" else compare_frames(trees, options)))
 
 
 if __name__ == "__main__":

@@ -21,9 +21,11 @@ from clips import SAMPLE, SIZES, planes_of, read_frames
 from targets import print_targets
 
 from videodehaze import Dehazer
+from videodehaze.core import dehazer as dehazing
 from videodehaze.core import restore as restoring
 from videodehaze.core import thumbnail
-from videodehaze.core.auto import AutoMethod, temporal
+from videodehaze.core.auto import model, temporal
+from videodehaze.core.auto.method import AutoMethod
 from videodehaze.engine.processor import dehaze_picture
 from videodehaze.media.picture import Picture
 
@@ -31,7 +33,7 @@ RATE = 30
 TRIP, AUTO, TWO_THREADS = "round trip", "auto, process_yuv", "auto, two threads"
 BGR, GGIF = "auto, process (BGR)", "ggif, process_yuv"
 CLEAR, CLEAR_LIVE = "clear scene, process_yuv", "clear scene, in live and serve"
-STEERED, GF, GF_STEERED = "auto, with four controls", "gf, process_yuv", "gf, with four controls"
+STEERED, GF = "auto, with four controls", "gf, process_yuv"
 CONTROLS = {"warmth": 0.3, "saturation": 1.2, "brightness": 0.3, "keep_distance": 0.5}
 
 
@@ -93,9 +95,9 @@ def time_size(clip, clear_clip, size, seconds):
         BGR: (Dehazer().process, bgr),
         CLEAR: (yuv_job(), clear),
         CLEAR_LIVE: (picture_job(), pictures),
+        "auto, with denoise": (yuv_job(denoise=1), frames),
         STEERED: (yuv_job(**CONTROLS), frames),
         GF: (yuv_job(method="gf"), frames),
-        GF_STEERED: (yuv_job(method="gf", **CONTROLS), frames),
         GGIF: (yuv_job(method="ggif"), frames),
     }
     times = take_turns(jobs, seconds)
@@ -128,9 +130,11 @@ def stage_shares(clip, size):
             ("bars and cuts", Dehazer, "_find_picture"),
             ("thumbnail", thumbnail, "reduced"),
             ("model", AutoMethod, "measure"),
+            ("model", model, "_run"),
             ("motion", temporal.TemporalFilter, "follow"),
             ("motion", temporal.TemporalFilter, "steady"),
-            ("curves and lines", AutoMethod, "correct"),
+            ("curves and lines", AutoMethod, "dehaze"),
+            ("curves and lines", dehazing, "graded"),
             ("recovery", restoring, "restore"),
         ]:
             patches.enter_context(mock.patch.object(owner, function, timed(name, getattr(owner, function))))
@@ -160,12 +164,7 @@ def main():
     print_table("ms a frame (round trips)", times, lambda t, job: f"{t[job] * 1e3:.2f} ({t[job] / t[TRIP]:.2f})")
     shares = {size: stage_shares(options.clip, SIZES[size]) for size in options.sizes}
     print_table(f"Stages of {AUTO}", shares, lambda share, stage: f"{share[stage]:.0%}")
-    pairs = {"auto": (STEERED, AUTO), "gf": (GF_STEERED, GF)}
-    print_targets(
-        (f"{method} with controls over without, {size}", found[steered] / found[plain], 1.05)
-        for method, (steered, plain) in pairs.items()
-        for size, found in times.items()
-    )
+    print_targets((f"with controls over without, {size}", t[STEERED] / t[AUTO], 1.1) for size, t in times.items())
 
 
 if __name__ == "__main__":

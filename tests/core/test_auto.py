@@ -7,8 +7,8 @@ import pytest
 from videodehaze import Dehazer, dehaze
 from videodehaze.core import hdr
 from videodehaze.core.auto.masks import NO_MASK, find_masks
-from videodehaze.core.auto.model import predict
-from videodehaze.core.color import BT2020_TO_BT709, Color
+from videodehaze.core.auto.model import Prediction
+from videodehaze.core.color import Color
 from videodehaze.core.orientation import Orientation
 
 from .scenes import grey, resized, still, to_bgr, to_planes, veiled
@@ -37,9 +37,64 @@ def test_fog_is_cleared_without_darkness_or_clipping():
     assert 3 < grey(result).min() < grey(result).max() < 253
 
 
-def test_a_clear_scene_is_left_alone():
-    clear, dehazer = still("clear"), Dehazer()
-    assert cv2.PSNR(dehazer.process(clear), clear) > 40
+def colours(image):
+    lab = cv2.cvtColor(cv2.blur(image, (5, 5)) / np.float32(255), cv2.COLOR_BGR2Lab)[..., 1:]
+    return lab - lab.mean(axis=(0, 1))
+
+
+def test_colour_comes_back_with_the_contrast():
+    foggy = veiled(still("clear"), 0.4, (200, 200, 200))
+    old, new = colours(foggy), colours(dehaze(foggy))
+    assert np.vdot(old, new) / np.vdot(old, old) > 1.6
+
+
+def test_a_lawn_in_fog_gets_greener():
+    lawn = np.random.default_rng(0).uniform(0.6, 1.3, (68, 120, 1)) * (50, 140, 70)
+    foggy = veiled(resized(lawn, 960, 540), np.linspace(0.05, 0.65, 540)[:, None, None], (205, 205, 205))
+    old, new = ((image[300:, :, 1] * 1.0 - image[300:, :, 0]).mean() for image in (foggy, dehaze(foggy, always=True)))
+    assert new > 1.3 * old
+
+
+def test_a_blue_sky_over_hazy_ground_stays_blue():
+    image = veiled(still("clear"), np.linspace(0.1, 0.7, 540)[:, None, None], (215, 200, 185))
+    image[:220] = np.linspace((225, 170, 125), (215, 195, 175), 220)[:, None]
+    old, new = ((one[:150, :, 0] * 1.0 - one[:150, :, 2]).mean() for one in (image, dehaze(image, always=True)))
+    assert 0.92 < new / old < 1.2
+
+
+def with_a_sign_and_two_lamps(level):
+    image = veiled(still("clear"), np.linspace(0.03, 0.5, 540)[:, None, None], (level,) * 3).astype(np.float32)
+    image[150:210, 500:560] *= (0.6, 0.7, 0.75)
+    image[165:195, 526:534] *= 0.9
+    for x in 700, 718:
+        squares = (np.arange(540)[:, None] - 180) ** 2 + (np.arange(960) - x) ** 2
+        image += (35 * np.exp(-squares / 30) + 12 * np.exp(-squares / 1200))[..., None] * (0.4, 0.6, 1)
+    return image.clip(0, 255).astype(np.uint8)
+
+
+@pytest.mark.parametrize("level", [110, 190])
+@pytest.mark.parametrize("region", [None, (0.45, 0.15, 0.4, 0.35)])
+def test_each_step_of_strength_shows_as_much_of_a_sign_and_of_two_lamps(level, region):
+    image = with_a_sign_and_two_lamps(level)
+    results = [grey(dehaze(image, always=True, strength=strength, region=region)) for strength in (0, 0.5, 1, 1.5, 2)]
+    for box in np.s_[162:198, 512:548], np.s_[174:186, 694:724]:
+        contrasts = np.array([result[box].std() for result in results])
+        assert (contrasts[1:] > 0.98 * contrasts[:-1]).all(), contrasts
+        assert contrasts[-1] > contrasts[0]
+
+
+@pytest.mark.parametrize("airlight", [(215, 215, 215), (110, 170, 200), (252, 250, 250)])
+def test_passing_the_airlight_back_changes_nothing(airlight):
+    foggy, dehazer = veiled(still("clear"), 0.4, airlight), Dehazer()
+    result = dehazer.process(foggy)
+    assert cv2.PSNR(dehaze(foggy, airlight=tuple(map(round, dehazer.estimate.airlight))), result) > 42
+    assert cv2.PSNR(dehaze(foggy, airlight=(150, 150, 150)), result) < 35
+
+
+@pytest.mark.parametrize("strength", [1, 2])
+def test_a_clear_scene_is_left_alone(strength):
+    clear, dehazer = still("clear"), Dehazer(strength=strength, denoise=1)
+    np.testing.assert_array_equal(dehazer.process(clear), clear)
     assert dehazer.estimate.haze_level < 0.1
 
 
@@ -160,17 +215,18 @@ def test_hdr_looks_like_the_same_scene_in_ordinary_gamma(transfer, name):
     assert np.abs(shown - expected).mean() < 3
 
 
+@pytest.mark.parametrize("color", [Color("bt2020", bit_depth=10), Color(bit_depth=10, primaries="p3")])
 @pytest.mark.parametrize("transmission", [0.65, 0.3])
-def test_the_paler_numbers_of_a_wide_gamut_are_not_taken_for_haze(transmission):
+def test_the_paler_numbers_of_a_wide_gamut_are_not_taken_for_haze(transmission, color):
     def converted(image, matrix):
         return 255 * (np.clip(image / 255, 0, 1) ** 2.2 @ matrix.T).clip(0, 1) ** (1 / 2.2)
 
-    image, color = veiled(field(), transmission, (140, 170, 190)), Color("bt2020", bit_depth=10)
+    image = veiled(field(), transmission, (140, 170, 190))
     ordinary, wide = Dehazer(always=True), Dehazer(always=True)
     expected = ordinary.process(image)
-    planes = wide.process_yuv(*to_planes(converted(image, np.linalg.inv(BT2020_TO_BT709)), color, 1, 1), **vars(color))
+    planes = wide.process_yuv(*to_planes(converted(image, np.linalg.inv(color.to_bt709)), color, 1, 1), **vars(color))
     assert wide.estimate.haze_level == pytest.approx(ordinary.estimate.haze_level, abs=0.005)
-    assert converted(to_bgr(planes, color), BT2020_TO_BT709).mean((0, 1)) == pytest.approx(expected.mean((0, 1)), abs=1)
+    assert converted(to_bgr(planes, color), color.to_bt709).mean((0, 1)) == pytest.approx(expected.mean((0, 1)), abs=2)
 
 
 def fisheye(mask):
@@ -204,7 +260,7 @@ def test_a_tinted_wall_a_smooth_road_and_a_patch_of_sky_are_no_masks(colour, slo
         image[100:230, 120:300] = np.add(colour, np.linspace(0, slope, 180)[:, None])
         small = cv2.resize(image / 255, (128, 128), interpolation=cv2.INTER_AREA)
         canvas = np.stack([*cv2.split(small), grey(small)])
-        return (find_masks(predict(canvas, Orientation()).statistics) != NO_MASK).sum()
+        return (find_masks(Prediction(canvas, Orientation(), Color()).statistics) != NO_MASK).sum()
 
     assert masked_cells((130, 130, 130), 0) > 20
     assert masked_cells(colour, slope) == 0

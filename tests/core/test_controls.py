@@ -54,22 +54,73 @@ def test_each_control_moves_the_picture_its_own_way(method, run):
     darker, brighter = (grey(run(method, brightness=stops)) for stops in (-1, 2))
     assert darker.mean() / grey(plain).mean() == pytest.approx(2 ** (-1 / 2.2), abs=0.07)
     assert brighter.mean() > 1.12 * grey(plain).mean()
-    assert brighter.max() < 254
+    assert (brighter > 254).mean() <= (grey(plain) > 245).mean()
     assert np.abs(grey(run(method, warmth=1, saturation=0.5)) - grey(run(method, saturation=0.9))).mean() < 2
 
 
 @methods
-@pytest.mark.parametrize(
-    ("run", "most"), [(bgr, 1.5), (deep, 1.5), (hdr, 3)]
-)  # Controls also hold HDR highlights back.
-def test_the_first_touch_of_a_control_makes_no_jump(method, run, most):
-    assert cv2.absdiff(run(method, warmth=0.001), run(method)).mean() < most
+@pytest.mark.parametrize("run", [bgr, deep, hdr])
+@pytest.mark.parametrize("size", [240, "full"])
+def test_the_first_touch_of_a_control_makes_no_jump(method, run, size):
+    assert cv2.PSNR(run(method, warmth=0.001, analysis_size=size), run(method, analysis_size=size)) > 55
+
+
+@methods
+def test_tint_goes_from_green_to_magenta(method):
+    green, plain, magenta = (bgr(method, tint=tint).mean(axis=(0, 1)) @ (0.5, -1, 0.5) for tint in (-1, 0, 1))
+    assert green + 8 < plain < magenta - 8
+
+
+@methods
+def test_nothing_is_changed_below_the_threshold_unless_always_is_set(method):
+    (dehazer := Dehazer(method)).process(FOGGY)
+    level = dehazer.estimate.haze_level
+    np.testing.assert_array_equal(bgr(method, threshold=level + 0.01, **LOOK), FOGGY)
+    np.testing.assert_array_equal(bgr(method, threshold=level - 0.01), bgr(method))
+    np.testing.assert_array_equal(bgr(method, threshold=1, always=True), bgr(method))
+    dehazer.update(threshold=level + 0.05)
+    changes = [cv2.absdiff(result, FOGGY).mean() for result in play(dehazer, [FOGGY] * 30)]
+    assert changes[0] > 0.8 * cv2.absdiff(bgr(method), FOGGY).mean(), "it fades"
+    assert changes[-1] == dehazer.estimate.effect == 0
+    assert dehazer.estimate.haze_level == pytest.approx(level, abs=0.01)
+
+
+rectangles = st.tuples(*[st.floats(0, 0.5)] * 2, *[st.floats(0.001, 0.5)] * 2)
+
+
+@given(st.lists(rectangles, min_size=1, max_size=3), st.booleans(), st.sampled_from([0, 1]))
+def test_what_is_excluded_stays_bit_for_bit(excluded, is_yuv, denoise):
+    dehazer = Dehazer(always=True, exclude=excluded, denoise=denoise, **LOOK)
+    planes = to_planes(FOGGY) if is_yuv else [FOGGY]
+    for old, new in zip(planes, dehazer.process_yuv(*planes) if is_yuv else [dehazer.process(FOGGY)], strict=True):
+        y, x = (np.indices(old.shape[:2]) + 0.5) / np.array(old.shape[:2])[:, None, None]
+        for left, top, width, height in excluded:
+            inside = (y > top) & (y < top + height) & (x > left) & (x < left + width)
+            np.testing.assert_array_equal(new[inside], old[inside])
+        assert (new != old).mean() > 0.15
+
+
+@methods
+@pytest.mark.parametrize("rectangle", [(0.1, 0.2, 0.4, 0.6), (0, 0.7, 1, 0.3)])
+def test_what_is_excluded_is_not_judged(method, rectangle):
+    left, top, width, height = np.rint(np.multiply(rectangle, (480, 270, 480, 270))).astype(int)
+    masked, box = FOGGY.copy(), np.s_[top : top + height, left : left + width]
+    masked[box] = 200, 20, 230
+    plain, dehazer = Dehazer(method, exclude=[rectangle]), Dehazer(method, exclude=[rectangle])
+    expected, result = plain.process(FOGGY), dehazer.process(masked)
+    assert dehazer.estimate.haze_level == plain.estimate.haze_level > 0.3
+    expected[box] = masked[box]
+    assert cv2.PSNR(result, expected) > 55
+
+
+def test_everything_may_be_excluded():
+    np.testing.assert_array_equal(dehaze(FOGGY, exclude=[(0, 0, 1, 1)], always=True), FOGGY)
 
 
 def test_a_clear_scene_is_untouched_unless_always_is_set():
     np.testing.assert_array_equal(dehaze(CLEAR, **LOOK), CLEAR)
     dehazer = Dehazer(always=True)
-    assert cv2.PSNR(dehazer.process(CLEAR), CLEAR) < 35
+    assert cv2.PSNR(dehazer.process(CLEAR), CLEAR) < 50
     assert dehazer.estimate.effect == 1
     assert dehazer.estimate.haze_level < 0.1
 
@@ -92,7 +143,7 @@ def test_a_region_fades_in_from_its_edge_and_is_judged_alone(method):
     assert change[-1, 160:320].mean() > 10, "an edge on the picture's border is not softened"
 
 
-@given(st.tuples(*[st.floats(0, 0.5)] * 2, *[st.floats(0.001, 0.5)] * 2), st.booleans())
+@given(rectangles, st.booleans())
 def test_what_is_outside_a_region_stays_bit_for_bit(region, is_yuv):
     left, top, width, height = region
     dehazer, planes = Dehazer(always=True, region=region, **LOOK), to_planes(FOGGY) if is_yuv else [FOGGY]

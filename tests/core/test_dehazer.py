@@ -105,7 +105,12 @@ def test_planes_and_options_that_do_not_fit_are_refused():
 @each_method
 @pytest.mark.parametrize(
     ("color", "across", "down"),
-    [(Color(), 2, 2), (Color("bt601", True), 2, 1), (Color("bt2020", False, 10), 1, 1), (Color(), 4, 1)],
+    [
+        (Color(), 2, 2),
+        (Color("bt601", True), 2, 1),
+        (Color("bt2020", False, 10, "sdr", "bt709"), 1, 1),
+        (Color(), 4, 1),
+    ],
 )
 def test_yuv_looks_like_bgr(method, color, across, down):
     planes = to_planes(still("foggy", 961, 541), color, across, down)

@@ -11,6 +11,7 @@ import pytest
 from .scenes import SAMPLES, still
 
 SLOW = """
+from videodehaze import Settings
 from videodehaze.core.jit import kernel
 
 @kernel
@@ -18,6 +19,8 @@ def who(x):
     return x + 1
 
 class Warmup:
+    settings = Settings()
+
     def run(self):
         who(1)
 """
@@ -75,7 +78,7 @@ print([frame.haze_level for frame in frames], compiled)
 
 
 @pytest.mark.parametrize("method", ["auto", "gf"])
-def test_a_rehearsal_loads_all_that_a_stream_can_need(method):
+def test_a_warm_up_loads_all_that_a_stream_can_need(method):
     program = f"""
 import gc, numba
 from tests.core.scenes import clip
@@ -91,7 +94,8 @@ def loaded():
 settings = Settings(method={method!r})
 warm_up(settings)
 before, dehazer = loaded(), Dehazer(settings=settings)
-changes = [{{}}, dict(strength=2), dict(brightness=-1, keep_distance=1), dict(region=(0, 0, 0.5, 0.5)), {{}}]
+changes = [{{}}, dict(strength=2, denoise=1), dict(brightness=-1, keep_distance=1)]
+changes += dict(region=(0, 0, 0.5, 0.5)), dict(exclude=[(0, 0, 0.1, 0.1)])
 for number, frame in enumerate(clip("foggy")[:20] + clip("clear")[:3]):
     dehazer.update(**changes[number // 5])
     dehaze_picture(dehazer, Picture.from_array(frame, number / 5).converted("yuv420p"))

@@ -9,52 +9,74 @@ from hypothesis import strategies as st
 from videodehaze.core import guided_upsample as fitting
 from videodehaze.core.auto import curves, masks, motion, outputs
 from videodehaze.core.auto.deflicker import deflicker
-from videodehaze.core.auto.detail import GRAIN, find_detail
+from videodehaze.core.auto.detail import GRAIN, LARGEST_RIDGE, find_ridges, guided_lines
 from videodehaze.core.auto.sampling import block_means
 
-from .test_kernels import stretched
+from .test_kernels import area_means, stretched
 
 sides = st.integers(1, 70)
 seeds = st.integers(0, 2**16)
 f32 = np.float32
 
-# Pivot, exposure, gain, toe, shoulder.
-LEAST, MOST = np.array([[0.3, 0.6, 1, 0.2, 0.3], [0.9, 1.3, 5, 1.2, 1]])[..., None, None]
-
-
-def plain_curve(level, pivot, exposure, gain, toe, shoulder):
-    def rounded_maximum(a, b):
-        width = curves.BEND * level * (1 - level) + 1e-3
-        return np.maximum(a, b) + np.maximum(width - np.abs(a - b), 0) ** 2 / (4 * width)
-
-    value = rounded_maximum(pivot * exposure + gain * (level - pivot), toe * level)
-    below_white = rounded_maximum(1 - value, shoulder * (1 - level))
-    return 1 - np.minimum(below_white, curves.STEEPEST_TO_WHITE * (1 - level))
+# Airlight, gain, tolerance, toe, exposure.
+LEAST, MOST = np.array([[0.3, 1, 0.01, 0.03, 1], [1, 6, 0.3, 0.6, 2.5]])[..., None, None]
+ALL_IS_DETAIL = np.array([1, 0, 1, 0], f32)[:, None, None]
 
 
 def box(image):
     return cv2.blur(image, (3, 3), borderType=cv2.BORDER_REPLICATE)
 
 
+def restored(luma, maps, lines=None, numbers=(1.0, 0.0, 9.0)):
+    lines = guided_lines(luma, GRAIN)[0] if lines is None else lines
+    return curves.apply_curves(luma, find_ridges(luma), lines, maps.astype(f32), numbers)
+
+
 @given(sides, sides, seeds)
-def test_curves(height, width, seed):
+def test_away_from_black_and_from_the_airlight_the_curves_are_the_haze_model(height, width, seed):
     random = np.random.default_rng(seed)
-    luma, maps = random.random((height, width), f32), random.uniform(LEAST, MOST, (5, 32, 32)).astype(f32)
-    share = random.random((5, 7), f32)
-    detail = np.array([share, (1 - share) * 0.5])
-    base = 0.5 + stretched(share, luma.shape) * (luma - 0.5)
-    expected = luma + 0.8 * (plain_curve(base, *(stretched(plane, luma.shape) for plane in maps)) - base)
-    np.testing.assert_allclose(curves.apply_curves(luma, detail, maps, 9.0, 0.8)[0], expected, atol=2e-3)
+    luma, maps = random.uniform(0.6, 0.7, (height, width)).astype(f32), np.zeros((5, 32, 32))
+    maps[:] = np.array([0.8, 1, 1e-4, 0.03, 1])[:, None, None]
+    maps[outputs.GAIN] = random.uniform(1, 1.4, (32, 32))
+    gain, numbers = stretched(maps[outputs.GAIN], luma.shape), (0.5, 0.0, 9.0)
+    new, fine, color = curves.apply_curves(luma, luma * 0, ALL_IS_DETAIL, maps.astype(f32), numbers)
+    np.testing.assert_allclose(new, (luma + 0.8 + gain * (luma - 0.8)) / 2, atol=2e-3)
+    np.testing.assert_allclose([fine, color], [(1 + gain) / 2] * 2, atol=1e-2)
 
 
-@given(seeds)
-def test_a_curve_rises_and_keeps_white_and_black(seed):
-    maps = np.random.default_rng(seed).uniform(LEAST, MOST).astype(f32)
-    maps[outputs.GAIN] = max(maps[outputs.GAIN], maps[outputs.EXPOSURE])
-    ramp, detail = np.linspace(0, 1, 256, dtype=f32)[None], np.array([[[1]], [[0]]], f32)
-    curve = curves.apply_curves(ramp, detail, maps, 9.0, 1.0)[0, 0]
-    assert np.diff(curve).min() > 0
-    assert (curve[0], curve[-1]) == pytest.approx((0, 1), abs=2e-3)
+@given(seeds, st.sampled_from([0.0, 0.4]))
+def test_no_level_of_faint_detail_gets_fainter_and_none_leaves_the_range(seed, boost):
+    maps = np.random.default_rng(seed).uniform(LEAST, MOST)
+    for level in np.linspace(0.03, 0.95, 24):
+        luma = (level + 0.015 * (np.arange(120) // 2 % 2 * 2 - 1) * np.ones((20, 1))).astype(f32)
+        new = restored(luma, maps, numbers=(1.0, boost, 9.0))[0, 5:-5, 10:-10]
+        assert np.ptp(new) > 0.95 * 0.03, level
+        assert 0 < new.min() < new.max() < 1
+
+
+def test_the_gains_that_are_reported_are_those_that_are_used():
+    luma = cv2.GaussianBlur(np.random.default_rng(0).uniform(-0.5, 1.3, (60, 90)).astype(f32), (0, 0), 2).clip(0, 0.7)
+    maps = np.array([0.8, 3, 1e-5, 0.2, 1], f32)[:, None, None]
+    lines = guided_lines(luma, GRAIN)[0]
+    lines[:2] = ALL_IS_DETAIL[:2]
+    np.testing.assert_allclose(restored(luma, maps, lines)[2], curves.gains_used(luma, maps), rtol=2e-3)
+
+
+@given(sides, sides, seeds)
+def test_ridges(height, width, seed):
+    luma = np.random.default_rng(seed).uniform(0.4, 0.6, (height, width)).astype(f32)
+    across = luma.copy()
+    across[:, 1:-1] = np.median([luma[:, :-2], luma[:, 1:-1], luma[:, 2:]], axis=0) if width > 2 else 0
+    padded = np.pad(across, [(1, 1), (0, 0)], "edge")
+    expected = luma - np.median([padded[:-2], across, padded[2:]], axis=0)
+    np.testing.assert_allclose(find_ridges(luma), expected.clip(-LARGEST_RIDGE, LARGEST_RIDGE), atol=1e-6)
+
+
+@given(sides, sides, seeds)
+def test_halving(height, width, seed):
+    plane = np.random.default_rng(seed).random((height, width), f32)
+    expected = area_means(plane, ((height + 1) // 2, (width + 1) // 2))
+    np.testing.assert_allclose(fitting.halved(plane[None])[0], expected, atol=0.04)  # Borders are in sixteenths.
 
 
 @given(sides, sides, seeds, st.sampled_from([0.003, 0.3]))
@@ -65,8 +87,8 @@ def test_lines(height, width, seed, contrast):
     weight = luma**3 + fitting.TINY
     x, y, xx, xy = (box(weight * values) / box(weight) for values in (luma, cleared, luma * luma, luma * cleared))
     gain = ((xy - x * y + fitting.FINE_DETAIL * usual) / (xx - x * x + fitting.FINE_DETAIL)).clip(-1, 6.9)
-    found = fitting.fit_lines(luma.astype(f32), np.array([cleared, usual], f32))
-    np.testing.assert_allclose(found, [box(gain), box(y - gain * x)], atol=2e-3)
+    found = fitting.fit_lines(luma.astype(f32), np.array([cleared, usual], f32), -1.0, 6.9)
+    np.testing.assert_allclose(found, [gain, y - gain * x], atol=5e-3)
 
 
 @given(st.integers(1, 9), st.integers(1, 9), st.integers(1, 6), seeds)
@@ -80,7 +102,7 @@ def test_grain_and_an_even_slope_are_no_detail():
     random = np.random.default_rng(0)
     luma = 0.5 + np.arange(135)[:, None] / 400 + random.normal(0, 0.4 / 255, (135, 240))
     luma[:, 120:] += random.normal(0, 5 / 255, (135, 120))
-    (slope, _), _ = find_detail(luma.astype(f32), GRAIN, 0.0)
+    slope = guided_lines(luma.astype(f32), GRAIN)[0][0]
     assert slope[4:-4, :26].max() < 0.1
     assert slope[:, 34:].min() > 0.95
 
@@ -91,14 +113,14 @@ def smooth_picture(down=0.0, across=0.0):
 
 
 @pytest.mark.parametrize(("down", "across", "brighter"), [(0, 0, 0), (0.3, -0.2, 0), (-0.5, 1.5, 0), (0.4, 0.4, 0.004)])
-def test_maps_are_carried_with_the_picture_and_the_pivot_with_its_brightness(down, across, brighter):
+def test_maps_are_carried_with_the_picture_and_the_airlight_with_its_brightness(down, across, brighter):
     maps, flow = np.zeros((2, 32, 32, 16), f32), np.zeros((2, 16, 16), f32)
-    maps[..., outputs.PIVOT] = maps[..., outputs.GAIN] = smooth_picture()
+    maps[..., outputs.AIRLIGHT] = maps[..., outputs.GAIN] = smooth_picture()
     moved = smooth_picture(down, across)
     carried = motion.carry(smooth_picture(), moved + f32(brighter), flow, maps, False)[:, 4:-4, 4:-4]
     assert np.abs(flow[:, 2:-2, 2:-2].mean(axis=(1, 2)) + np.array([down, across])).max() < 0.05
     assert np.abs(carried[..., outputs.GAIN] - moved[4:-4, 4:-4]).max() < 0.005
-    assert (carried[..., outputs.PIVOT] - carried[..., outputs.GAIN]).mean() == pytest.approx(brighter, abs=1e-3)
+    assert (carried[..., outputs.AIRLIGHT] - carried[..., outputs.GAIN]).mean() == pytest.approx(brighter, abs=1e-3)
 
 
 def test_a_jump_of_the_result_is_undone_only_where_the_picture_is_still():
@@ -118,13 +140,14 @@ def statistics_of(luma):
 def test_a_mask_keeps_its_level_and_its_colour():
     luma, found = np.random.default_rng(0).random((128, 128), f32), masks.Masks()
     luma[32:96, 32:96] = 0.5
-    lumas, colors = np.array([luma - 0.2, luma * 0 + 2]), np.full((5, 32, 32), 2, f32)
+    lumas, colors = np.array([luma - 0.2, luma * 0 + 2, luma * 0 + 2]), np.full((4, 32, 32), 2, f32)
     found.find(statistics_of(luma))
     found.follow(1)
     found.spare(luma, lumas, colors)
     np.testing.assert_allclose(lumas[0, 32:96, 32:96], 0.5, atol=1e-6)
     np.testing.assert_allclose(lumas[0, :28], luma[:28] - 0.2)
-    assert (colors[:, 8:24, 8:24].transpose(1, 2, 0) == [1, 0, 0, 0, 0]).all()
+    assert (lumas[1:, 32:96, 32:96] == 1).all()
+    assert not colors[:, 8:24, 8:24].any()
     assert (colors[:, :7] == 2).all()
 
 

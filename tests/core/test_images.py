@@ -1,5 +1,7 @@
 """RGB, floats and Pillow's images give what BGR gives."""
 
+import multiprocessing
+
 import numpy as np
 import pytest
 from PIL import Image
@@ -60,3 +62,21 @@ def test_the_largest_timestamps_do_no_harm():
     dehazer = Dehazer(smoothing=0.01)
     for timestamp in -1e308, 1e308, 0, 5e-324:
         assert np.abs(dehazer.process(FOGGY, timestamp).astype(int) - dehaze(FOGGY)).max() <= 1
+
+
+@pytest.mark.parametrize("kind", [np.uint8, np.float32])
+def test_each_picture_of_a_batch_is_treated_alone(kind):
+    batch = np.array([clip("foggy")[0], clip("foggy")[1], clip("clear")[1]]) / (1 if kind is np.uint8 else 255)
+    batch = batch.astype(kind)
+    np.testing.assert_array_equal(dehaze(batch, channels="rgb"), [dehaze(one, channels="rgb") for one in batch])
+    assert dehaze(batch[:0]).shape == batch[:0].shape
+    with pytest.raises(ValueError, match=r"\(count, height, width, 3\)"):
+        dehaze(batch.transpose(0, 3, 1, 2))
+
+
+def test_a_dehazer_that_has_run_can_be_sent_to_a_spawned_process():
+    dehazer, frame = Dehazer(threads=2, channels="rgb"), clip("foggy")[0]
+    dehazer.process(clip("foggy")[1])
+    dehazer.update(warmth=0.5)
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        np.testing.assert_array_equal(pool.apply(dehazer.process, [frame]), dehaze(frame, warmth=0.5, channels="rgb"))

@@ -11,7 +11,7 @@ import pytest
 from numba.core.caching import NullCache
 
 from videodehaze.core import color
-from videodehaze.core.auto.curves import apply_curves
+from videodehaze.core.controls import steer
 from videodehaze.core.jit import kernel, sources
 from videodehaze.core.kernels import levels
 
@@ -91,11 +91,11 @@ def test_a_damaged_cache_is_compiled_again(run, tmp_path):
     assert run() == (2, False)
 
 
-def test_the_tone_curves_vectorise():
-    """With a signed index they give the same result, and double the time of the whole analysis."""
-    fresh = kernel(apply_curves.py_func).dispatcher
+def test_loops_over_a_grid_vectorise():
+    """With a signed index they give the same result, in several times the time."""
+    fresh = kernel(steer.py_func).dispatcher
     fresh._cache = NullCache()
-    fresh(np.zeros((9, 9), np.float32), np.zeros((2, 3, 3), np.float32), np.zeros((9, 3, 3), np.float32), 2.0, 1.0)
+    fresh(*(np.zeros(shape, np.float32) for shape in ((9, 9), (3, 9, 9), (1, 3, 3), 9, 9)), 1.0, 1.0)
     (code,) = fresh.inspect_llvm().values()
     assert re.search(r"fdiv [\w ]*<\d+ x float>", code)
 

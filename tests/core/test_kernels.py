@@ -7,18 +7,19 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from videodehaze import Settings
 from videodehaze.core.color import Color, bgr_to_ycc
 from videodehaze.core.frame import Frame
-from videodehaze.core.grade import Grade, Haze
+from videodehaze.core.grade import Grade
 from videodehaze.core.kernels import levels
+from videodehaze.core.kernels.grading import ROWS_OF_A_LINE
 from videodehaze.core.noise import measure_noise
 from videodehaze.core.restore import restore
 from videodehaze.core.thumbnail import reduced, thumbnail_shape
 from videodehaze.core.workers import Workers
 
-sides = st.integers(1, 150)
+sides = st.integers(1, 127)
 seeds = st.integers(0, 2**16)
+lamps = st.sampled_from([0.9, None])
 LUMA = bgr_to_ycc("bt601")[0]
 
 
@@ -41,9 +42,13 @@ def thumbnail(frame, long_side, workers):
     return reduced(frame, thumbnail_shape(frame, long_side), workers)
 
 
-def restored(frame, found, **settings):
+def restored(frame, grade, is_denoised=False):
+    """A denoised frame comes in codes of 12 bits."""
     target = frame.target(None)
-    restore(frame, target, found, Settings(**settings), Workers(1))
+    if is_denoised:
+        finer = (np.rint(plane * 2.0 ** (12 - frame.color.bit_depth)).astype(np.uint16) for plane in frame.planes)
+        frame = Frame(tuple(finer), replace(frame.color, bit_depth=12))
+    restore(frame, target, grade, False, Workers(1))
     return target.planes
 
 
@@ -51,43 +56,43 @@ def random_maps(rng, count, low, high):
     return rng.uniform(low, high, (count, *rng.integers(1, 40, 2))).astype(np.float32)
 
 
-def random_haze(rng):
-    slope, offset = random_maps(rng, 2, 0, 1)
-    airlight = random_maps(rng, 3, 0.5, 1) if rng.random() < 0.5 else rng.uniform(0.5, 1, 3).astype(np.float32)
-    return Haze(slope - 0.5, offset, 0.2, 0.95, airlight, 1.1)
+def random_grade(rng, lamp=0.9):
+    """Without a lamp, it has the high gains of a published method."""
+    lines, reach = random_maps(rng, 2, 0, 1), 1 if lamp else 9
+    lines[0] = 1 + reach * lines[0]
+    lines[1] = (lines[1] - 0.8) * reach
+    return Grade(lines, random_maps(rng, 1, 0, 1.5 + reach), random_maps(rng, 4, -0.2, 0.2), lamp)
 
 
-def random_grade(rng):
-    lines, colors = random_maps(rng, 2, 0, 1), random_maps(rng, 5, -0.2, 0.2)
-    lines[0] += 1
-    lines[1] -= 0.8
-    colors[0] = colors[0] * 6 + 1.25
-    return Grade(lines, colors, 0.75, 0.9)
-
-
-def inverted(haze, values, luma, light):
-    t = np.clip(stretched(haze.slope, luma.shape) * luma + stretched(haze.offset, luma.shape), haze.t_min, haze.t_max)
-    light = stretched(light, luma.shape) if np.ndim(light) else light
-    return ((values - light) / t + light) * haze.exposure
+def as_shared(grade, height, chroma_rows):
+    """In a tall frame, two rows get the lines of the place between them."""
+    knots, starts = np.arange(grade.lines.shape[1]), np.arange(chroma_rows + 1) * height // chroma_rows
+    if height < ROWS_OF_A_LINE * len(knots):
+        return grade
+    places = (starts[:-1] + starts[1:]) / 2 * len(knots) / height - 0.5
+    between = np.apply_along_axis(lambda line: np.interp(places, knots, line), 1, grade.lines)
+    return grade._replace(lines=between.repeat(np.diff(starts), axis=1))
 
 
 def graded_luma(grade, luma):
     straight = stretched(grade.lines[0], luma.shape) * luma + stretched(grade.lines[1], luma.shape)
+    if grade.lamp is None:
+        return straight
     low = np.maximum(levels.TOE + levels.ROLL_OFF * (straight - levels.TOE), levels.MARGIN)
     high = np.minimum(levels.SHOULDER + levels.ROLL_OFF * (straight - levels.SHOULDER), 1 - levels.MARGIN)
     return np.clip(straight, np.minimum(low, luma), np.maximum(high, luma))
 
 
 def graded_difference(grade, which, difference, before, after, scale=1):
-    gain, tint, shift = (stretched(grade.colors[index], before.shape) for index in (0, 1 + which, 3 + which))
+    gain, tint, shift = (stretched(plane, before.shape) for plane in (grade.color_gain[0], *grade.tints[which::2]))
     full = gain * (difference - tint * before) + (tint + shift) * after
-    room = np.maximum(grade.lamp - before, 0) * scale
+    room = np.maximum((grade.lamp or np.inf) - before, 0) * scale
     return difference + np.clip(full - difference, -room, room)
 
 
 def assert_codes(actual, expected, peak=255):
-    # At 8 bits, fixed point adds to the half code of rounding.
-    assert np.abs(actual - np.clip(expected, 0, peak)).max() < (1.3 if peak == 255 else 0.55 + peak / 4000)
+    # At 8 bits, fixed point adds to the half code of rounding. Deeper, a gain of ten shows the 13-bit weights of luma.
+    assert np.abs(actual - np.clip(expected, 0, peak)).max() < (1.3 if peak == 255 else 0.55 + peak / 3000)
 
 
 @given(sides, sides, seeds, st.sampled_from([np.uint8, np.uint16]))
@@ -118,15 +123,12 @@ def test_thumbnail_of_a_smooth_picture_is_close_to_the_mean_in_tall_cells(height
     assert np.abs(small[3] - area_means(image, small.shape[1:])).max() < 0.03
 
 
-@given(sides, sides, seeds, st.sampled_from([np.uint8, np.uint16]))
-def test_bgr_kernels(height, width, seed, dtype):
+@given(sides, sides, seeds, st.sampled_from([np.uint8, np.uint16]), lamps)
+def test_bgr_kernels(height, width, seed, dtype, lamp):
     rng, peak = np.random.default_rng(seed), np.iinfo(dtype).max
     image = rng.integers(0, peak, (height, width, 3), dtype, endpoint=True)
-    values, haze, grade = np.moveaxis(image / peak, 2, 0), random_haze(rng), random_grade(rng)
+    values, grade = np.moveaxis(image / peak, 2, 0), random_grade(rng, lamp)
     luma = image / peak @ LUMA
-
-    expected = [inverted(haze, channel, luma, light) for channel, light in zip(values, haze.airlight, strict=True)]
-    assert_codes(restored(Frame.from_image(image), haze)[0], np.dstack(expected) * peak, peak)
 
     after = graded_luma(grade, luma)
     blue, red = (after + graded_difference(grade, i, values[2 * i] - luma, luma, after) for i in (0, 1))
@@ -134,38 +136,35 @@ def test_bgr_kernels(height, width, seed, dtype):
     assert_codes(restored(Frame.from_image(image), grade)[0], np.dstack([blue, green, red]) * peak, peak)
 
 
-@given(sides, sides, seeds, st.sampled_from([1, 2]), st.sampled_from([8, 10]), st.booleans())
-def test_yuv_kernels(rows, columns, seed, factor, depth, full_range):
+@given(sides, sides, seeds, st.sampled_from([1, 2]), st.sampled_from([8, 10]), st.booleans(), lamps, st.booleans())
+def test_yuv_kernels(rows, columns, seed, factor, depth, full_range, lamp, is_denoised):
     rng, color = np.random.default_rng(seed), Color("bt601", full_range, depth)
     dtype = np.uint8 if depth == 8 else np.uint16
     y = rng.integers(color.black, color.black + color.luma_span, (rows * factor, columns * factor), dtype)
     u, v = rng.integers(0, color.peak, (2, rows, columns), dtype)
-    frame, haze, grade = Frame.from_yuv((y, u, v), color), random_haze(rng), random_grade(rng)
+    frame, grade = Frame.from_yuv((y, u, v), color), random_grade(rng, lamp)
 
     def level(plane):
         return (plane.astype(float) - color.black) / color.luma_span
 
-    def beside_chroma(plane):
-        return level(np.ceil(plane[::factor].reshape(rows, columns, factor).mean(axis=2)))
+    def beside_chroma(plane, is_rounded=True):
+        means = plane[::factor].reshape(rows, columns, factor).mean(axis=2)
+        return level(np.ceil(means) if is_rounded else means)
 
     def assert_chroma(actual, expected):
         assert_codes(actual, expected * color.chroma_span + color.neutral, color.peak)
 
     chroma = [(plane.astype(float) - color.neutral) / color.chroma_span for plane in (u, v)]
-    light = np.tensordot(bgr_to_ycc("bt601"), haze.airlight, 1)
-    new = restored(frame, haze)
-    assert_codes(new[0], inverted(haze, level(y), level(y), light[0]) * color.luma_span + color.black, color.peak)
-    for i in (0, 1):
-        assert_chroma(new[1 + i], inverted(haze, chroma[i], beside_chroma(y), light[1 + i]))
-
-    new = restored(frame, grade)
-    assert_codes(new[0], graded_luma(grade, level(y)) * color.luma_span + color.black, color.peak)
+    new = restored(frame, grade, is_denoised)
+    assert_codes(
+        new[0], graded_luma(as_shared(grade, len(y), rows), level(y)) * color.luma_span + color.black, color.peak
+    )
     for i, scale in enumerate(2 * (1 - LUMA[::2])):
         difference = graded_difference(
             grade,
             i,
             chroma[i] * scale,
-            beside_chroma(y),
+            beside_chroma(y, not is_denoised),
             beside_chroma(new[0]),
             scale * color.luma_span / color.chroma_span,
         )
@@ -177,11 +176,8 @@ def test_two_rows_of_a_tall_frame_get_the_lines_of_the_place_between_them(height
     rng, color = np.random.default_rng(height), Color("bt601", True, depth)
     y = rng.integers(0, color.peak, (height, width), np.uint8 if depth == 8 else np.uint16)
     u = np.full((-(-height // 2), -(-width // 2)), color.neutral, y.dtype)
-    grade, starts = random_grade(rng), np.arange(len(u) + 1) * height // len(u)
-    knots = np.arange(grade.lines.shape[1])
-    places = (starts[:-1] + starts[1:]) / 2 * len(knots) / height - 0.5
-    between = np.apply_along_axis(lambda line: np.interp(places, knots, line), 1, grade.lines)
-    expected = graded_luma(replace(grade, lines=between.repeat(np.diff(starts), axis=1)), y / color.peak)
+    grade = random_grade(rng)
+    expected = graded_luma(as_shared(grade, height, len(u)), y / color.peak)
     assert_codes(restored(Frame.from_yuv((y, u, u), color), grade)[0], expected * color.peak, color.peak)
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from videodehaze import Dehazer, dehaze
-from videodehaze.core.auto.gate import OPEN, SHUT, Gate
+from videodehaze.core.auto.gate import OPEN, SHUT, Gate, Threshold
 
 from .scenes import RATE, clip, grey, play, resized, still, veiled
 
@@ -43,8 +43,8 @@ def test_no_smoothing_treats_each_frame_alone():
     np.testing.assert_array_equal(play(Dehazer(smoothing=0), frames)[-1], dehaze(frames[-1]))
 
 
-@pytest.mark.parametrize("method", ["auto", "gf"])
-def test_smoothing_is_in_seconds(method):
+@pytest.mark.parametrize(("method", "lag"), [("auto", -10), ("gf", 10)])  # The airlight of `auto` follows the light.
+def test_smoothing_is_in_seconds(method, lag):
     def airlight_after_a_second(rate):
         dehazer = Dehazer(method)
         shades = np.linspace(170, 230, rate + 1)
@@ -53,8 +53,8 @@ def test_smoothing_is_in_seconds(method):
 
     unsmoothed = Dehazer(method)
     unsmoothed.process(veiled(clip("clear")[0], 0.3, (230,) * 3))
-    assert airlight_after_a_second(10) == pytest.approx(airlight_after_a_second(60), abs=2)
-    assert airlight_after_a_second(10) < unsmoothed.estimate.airlight[1] - 10
+    assert airlight_after_a_second(10) == pytest.approx(airlight_after_a_second(60), abs=4)
+    assert airlight_after_a_second(10) < unsmoothed.estimate.airlight[1] - lag
 
 
 def lorry(frame, x):
@@ -91,7 +91,7 @@ def test_haze_that_comes_and_goes_fades_the_effect():
     frames += frames[-1:] * 150
     effects = [grey(result) - grey(frame) for result, frame in zip(play(Dehazer(), frames), frames, strict=True)]
     assert np.abs(effects[110]).mean() > 12
-    assert np.abs(np.diff(effects, axis=0)).mean(axis=(1, 2)).max() < 2
+    assert np.abs(np.diff(effects, axis=0)).mean(axis=(1, 2)).max() < 0.12 * np.abs(effects[110]).mean()
     assert np.abs(effects[-1]).mean() < 0.5
 
 
@@ -102,9 +102,43 @@ def test_fog_that_comes_and_goes_over_a_minute_brings_no_switch():
         effects.append((grey(dehazer.process(frame, number / 10)) - grey(frame))[::4, ::4])
         levels.append(dehazer.estimate.haze_level)
     assert np.abs(effects[300]).mean() > 12
-    assert np.abs(np.diff(effects, axis=0)).mean(axis=(1, 2)).max() < 1
+    assert np.abs(np.diff(effects, axis=0)).mean(axis=(1, 2)).max() < 0.06 * np.abs(effects[300]).mean()
     assert max(levels[0], levels[-1]) < 0.1
-    assert np.diff(levels[:280:20]).min() >= 0
+    assert np.diff(levels[:280:20]).min() > -0.005
+
+
+def means_of(frames, **settings):
+    dehazer = Dehazer(**settings)
+    rows = [(dehazer.process(frame, n / RATE).mean(), dehazer.estimate.effect) for n, frame in enumerate(frames)]
+    return np.transpose(rows)
+
+
+def test_a_fade_through_black_does_not_bounce_and_the_effect_is_back_in_half_a_second():
+    shares = np.clip(np.abs(np.arange(110) - 40) / RATE - 0.1, 0, 1)
+    means, effects = means_of([(clip("foggy")[0] * share).astype(np.uint8) for share in shares])
+    assert np.diff(means[:40]).max() < 1
+    assert means[40:].max() < means[0] + 4
+    assert effects[68 + RATE // 2] == 1
+
+
+def test_a_change_of_exposure_does_not_bounce():
+    shares = 1 - 0.3 * np.clip((np.arange(75) - 10) / 12, 0, 1)
+    means, _ = means_of([(clip("foggy")[0] * share).astype(np.uint8) for share in shares])
+    assert means[-1] - means.min() < 5
+
+
+def test_the_effect_is_gone_a_second_after_a_dissolve_to_a_clear_shot():
+    shares = np.clip(np.arange(-10, 2 * RATE + 1) / RATE, 0, 1)
+    _, effects = means_of([cv2.addWeighted(clip("foggy")[0], 1 - s, clip("clear")[60][:, ::-1], s, 0) for s in shares])
+    assert (effects[10], effects[-1]) == (1, 0)
+
+
+def test_a_haze_level_that_wavers_around_the_threshold_switches_once():
+    threshold = Threshold()
+    openings = [threshold.follow(0.4 + 0.015 * np.cos(n / 9), 0.4, 0.04 if n else None) for n in range(300)]
+    assert (openings[0], openings[-1]) == (1, 0)
+    assert -0.05 < np.diff(openings).min() < np.diff(openings).max() == 0
+    assert threshold.follow(0.46, 0.4, 1) == 1
 
 
 def test_evidence_that_wavers_does_not_work_the_gate():

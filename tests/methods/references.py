@@ -5,8 +5,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from videodehaze.core.grade import Scene
 from videodehaze.core.published.method import PublishedMethod
+from videodehaze.core.published.stages import Scene
 from videodehaze.settings import Settings
 
 AIRLIGHT = np.array([0.9, 0.87, 0.84])

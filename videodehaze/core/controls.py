@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from videodehaze.core.grade import Clearing, Grade
-from videodehaze.core.guided_upsample import fit_lines
+from videodehaze.core.grade import Dehazed, Grade
+from videodehaze.core.guided_upsample import fit_lines, halved
 from videodehaze.core.jit import kernel
 from videodehaze.core.kernels.fixed import ONE, ZERO, f32
 from videodehaze.core.kernels.grid import open_grid, sample_one, seek
+from videodehaze.core.kernels.levels import GAINS, SLACK
 from videodehaze.core.kernels.vectors import prefer_wide_vectors
 from videodehaze.settings import Settings
 
@@ -16,7 +17,6 @@ _GLIDE = 0.4  # Seconds that a control takes to move by 1.
 _GAMMA = 2.2
 _WARM = np.array([-0.17, 0.1], np.float32)[:, None, None]  # What a warmth of 1 adds to (B - Y) / Y and (R - Y) / Y.
 _MAGENTA = np.array([0.1, 0.1], np.float32)[:, None, None]  # And a tint of 1.
-_LAMP_ABOVE_LIGHT, _DIMMEST_LAMP = 0.15, 0.8
 
 
 class Look(NamedTuple):
@@ -55,17 +55,27 @@ _PLAIN = Look()
 _NUMBERS = Look._fields.index("region")
 
 
-def graded(clearing: Clearing, luma: np.ndarray, look: Look, effect: float, strength: float) -> Grade:
-    """Apply the controls to a cleared thumbnail, which is changed, and describe it for the full frame."""
-    lamp = min(max(clearing.light + _LAMP_ABOVE_LIGHT, _DIMMEST_LAMP), 1.0)
+def graded(dehazed: Dehazed, luma: np.ndarray, look: Look, share: float, is_full_size: bool) -> Grade:
+    """Apply this share of the controls to a dehazed thumbnail, which is changed, and describe it for the full frame."""
+    planes, lamp = dehazed.planes, dehazed.lamp
     if not look.is_plain:
-        share = effect * min(4 * strength, 1)  # So that the controls fade out before a strength of 0 stops them.
-        exposure = 2 ** (look.brightness * share / _GAMMA)
-        cleared = _share_cleared(clearing.transmission, look.keep_distance)
-        steer(luma, clearing.lumas, cleared[None], *_fades(luma.shape, look.soft_edges), exposure)
-        _steer_colors(clearing.colors, cleared, exposure, look, share)
-        lamp += min(4 * abs(look.saturation - 1), 1) * share  # Lamps change their saturation like all else.
-    return Grade(fit_lines(luma, clearing.lumas), clearing.colors, clearing.light, lamp)
+        exposure, saturation = 2 ** (look.brightness * share / _GAMMA), 1 + (look.saturation - 1) * share
+        cleared = _share_cleared(1 / dehazed.gain, look.keep_distance)
+        steer(luma, planes, cleared[None], *_fades(luma.shape, look.soft_edges), exposure, float(saturation))
+        tints, shifts = dehazed.tints[:2], dehazed.tints[2:]
+        cast = _WARM * look.warmth + _MAGENTA * look.tint
+        shifts[...] = shifts * cleared * saturation + tints * (saturation - 1) + cast * share
+        if any(look.soft_edges):
+            shifts *= np.outer(*_fades(cleared.shape, look.soft_edges))
+        if lamp is not None:
+            lamp += min(4 * abs(look.saturation - 1), 1) * share  # Lamps change their saturation like all else.
+    if is_full_size and lamp is None:  # Every pixel has its own line, and gets exactly the published result.
+        return Grade(np.stack([planes[2], planes[0] - planes[2] * luma]), planes[2:], dehazed.tints, lamp)
+    if lamp is None:  # A published transmission can change from pixel to pixel.
+        lines = fit_lines(luma, planes, GAINS[0] * SLACK, GAINS[1] * SLACK)
+    else:
+        lines = halved(fit_lines(luma, planes, *GAINS))
+    return Grade(lines, halved(planes[2:]), dehazed.tints, lamp)
 
 
 def _share_cleared(transmission: np.ndarray, keep_distance: float) -> np.ndarray:
@@ -93,7 +103,13 @@ def _fades(shape: tuple[int, ...], soft_edges: tuple[float, ...]) -> tuple[np.nd
 
 @kernel
 def steer(
-    luma: np.ndarray, lumas: np.ndarray, cleared: np.ndarray, down: np.ndarray, across: np.ndarray, exposure: float
+    luma: np.ndarray,
+    planes: np.ndarray,
+    cleared: np.ndarray,
+    down: np.ndarray,
+    across: np.ndarray,
+    exposure: float,
+    saturation: float,
 ) -> None:
     prefer_wide_vectors()
     height, width = luma.shape
@@ -102,20 +118,9 @@ def steer(
         rows = seek(grid, y, height, width)
         for x in range(width):
             level, share, fade = luma[y, x], sample_one(grid, rows, 0, x), down[y] * across[x]
-            value, gain = level + share * (lumas[0, y, x] - level), ONE + share * (lumas[1, y, x] - ONE)
+            value, gain = level + share * (planes[0, y, x] - level), ONE + share * (planes[1, y, x] - ONE)
             squeeze = ONE / (ONE + roll_off * value * value)  # White stays white.
-            gain *= f32(exposure) * squeeze * (f32(2) * squeeze - ONE)
-            lumas[0, y, x] = level + fade * (f32(exposure) * value * squeeze - level)
-            lumas[1, y, x] = ONE + fade * (gain - ONE)
-
-
-def _steer_colors(colors: np.ndarray, cleared: np.ndarray, exposure: float, look: Look, share: float) -> None:
-    gain, tints, shifts = colors[0], colors[1:3], colors[3:]
-    saturation = 1 + (look.saturation - 1) * share
-    cast = _WARM * look.warmth + _MAGENTA * look.tint
-    gain[...] = ((gain - 1) * cleared + 1) * (saturation * exposure / (1 + max(exposure - 1, 0) / 4))
-    shifts[...] = shifts * cleared * saturation + tints * (saturation - 1) + cast * share
-    if any(look.soft_edges):
-        fade = np.outer(*_fades(gain.shape, look.soft_edges))
-        gain[...] = (gain - 1) * fade + 1
-        shifts *= fade
+            lift, color_gain = f32(exposure) * squeeze, ONE + share * (planes[2, y, x] - ONE)
+            planes[0, y, x] = level + fade * (lift * value - level)
+            planes[1, y, x] = ONE + fade * (gain * lift * (f32(2) * squeeze - ONE) - ONE)
+            planes[2, y, x] = ONE + fade * (color_gain * lift * f32(saturation) - ONE)

@@ -2,26 +2,30 @@
 
 import threading
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Literal, overload
+from typing import TYPE_CHECKING, Any, Literal, Protocol, overload
 
 import numpy as np
 
 from videodehaze.core import hdr
 from videodehaze.core.arrays import CHANNELS, from_bgr, is_pillow_image, through_array, to_bgr
+from videodehaze.core.auto.method import AutoMethod
 from videodehaze.core.borders import Bars
 from videodehaze.core.clock import Clock, is_tick
 from videodehaze.core.color import Color
-from videodehaze.core.controls import Look
+from videodehaze.core.controls import Look, graded
 from videodehaze.core.cuts import Cuts
+from videodehaze.core.denoise import Denoiser
 from videodehaze.core.estimate import NO_HAZE, Estimate
 from videodehaze.core.frame import Box, Frame, check_out, copy_planes
-from videodehaze.core.method import method_for
-from videodehaze.core.region import region_box, soft_edges
+from videodehaze.core.grade import Dehazed
+from videodehaze.core.region import box_around, region_box, shares_of, soft_edges
 from videodehaze.core.restore import Restoration
 from videodehaze.core.sampled_rows import sample_rows
-from videodehaze.core.thumbnail import ColorDemand, Thumbnail
+from videodehaze.core.thumbnail import ColorDemand, Moment, Thumbnail
 from videodehaze.core.workers import Workers
+from videodehaze.errors import FrameError, SettingsError
 from videodehaze.settings import Settings
+from videodehaze.settings.methods import PUBLISHED
 from videodehaze.settings.rules import Choice, checked
 
 if TYPE_CHECKING:
@@ -30,8 +34,29 @@ if TYPE_CHECKING:
 _BETWEEN_PROBES = 0.25
 
 
+class Method(Protocol):
+    def adopt(self, settings: Settings) -> bool:
+        """Take new settings and keep what is known of the scene. Return False if they need a new method."""
+
+    def measure(self, thumbnail: Thumbnail, look: Look) -> Estimate:
+        """Move on to this frame, and return what is found in it."""
+
+    def dehaze(self, thumbnail: Thumbnail) -> Dehazed:
+        """Dehaze the thumbnail that was just measured. It is asked only if the estimate has an effect."""
+
+
+def _method_for(settings: Settings) -> Method:
+    if settings.method not in PUBLISHED:
+        return AutoMethod(settings)
+    from videodehaze.core.published.method import PublishedMethod  # Here, so that `auto` starts without OpenCV.
+
+    return PublishedMethod(settings)
+
+
 class Dehazer:
     """Dehazes the frames of one stream, in order. Give each stream its own, and call it from one thread at a time.
+
+    A copy, or one that was pickled for another process, has the same settings and starts a stream of its own.
 
     Args:
         method: "auto" (the default) or a published method, such as "gf" or "ggif".
@@ -63,11 +88,17 @@ class Dehazer:
         named = {"method": method, "strength": strength, "threads": threads}
         changes |= {name: value for name, value in named.items() if value is not None}
         self._is_rgb = checked("channels", channels, Choice(CHANNELS)) == "rgb"
-        self._settings = (settings or Settings()).updated(**changes)
+        self._settings = _for_arrays((settings or Settings()).updated(**changes))
         self._updating = threading.Lock()
         self._workers = Workers(self._settings.threads)
         self._color_demand = ColorDemand()
         self.reset()
+
+    def __getstate__(self) -> tuple[Settings, str]:
+        return self._settings, "rgb" if self._is_rgb else "bgr"
+
+    def __setstate__(self, state: tuple[Settings, Literal["bgr", "rgb"]]) -> None:
+        Dehazer.__init__(self, settings=state[0], channels=state[1])
 
     @property
     def settings(self) -> Settings:
@@ -88,16 +119,16 @@ class Dehazer:
             dehazer.update(strength=0.5)
         """
         with self._updating:
-            self._settings = self._settings.updated(**changes)
+            self._settings = _for_arrays(self._settings.updated(**changes))
 
     def reset(self) -> None:
         """Forget the frames so far, as after a seek. Scene cuts are found without it."""
         self._adopted = self._settings
-        self._method = method_for(self._adopted)
+        self._method = _method_for(self._adopted)
         self._look = self._wanted_look = Look.of(self._adopted)
         self._bars, self._unfollowed = Bars(), 0.0
         self._between_bars: Box | None = None
-        self._cuts = Cuts()
+        self._cuts, self._denoiser = Cuts(), Denoiser()
         self._estimate: Estimate | None = None
         self._clock = Clock()
 
@@ -139,6 +170,7 @@ class Dehazer:
         full_range: bool = False,
         bit_depth: int = 8,
         transfer: str = "sdr",
+        primaries: str | None = None,
         out: Sequence[np.ndarray] | None = None,
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return dehazed copies of a frame's planes. This is the fastest way through.
@@ -150,6 +182,7 @@ class Dehazer:
             full_range: whether black is code 0, as in JPEG, and not 16.
             bit_depth: 8 for uint8 planes; 9 to 16 for uint16 planes with the samples in the low bits.
             transfer: "sdr", or "hlg" or "pq" for HDR.
+            primaries: "bt709", "p3" or "bt2020"; by default, those that go with the matrix.
             out: three arrays like the planes to fill and return, in place of new ones.
 
         Raises:
@@ -158,7 +191,7 @@ class Dehazer:
         Example:
             y, u, v = dehazer.process_yuv(y, u, v, timestamp=0.08, matrix="bt601")
         """
-        frame = Frame.from_yuv((y, u, v), Color(matrix, full_range, bit_depth, transfer))
+        frame = Frame.from_yuv((y, u, v), Color(matrix, full_range, bit_depth, transfer, primaries))
         y, u, v = self._dehaze(frame, timestamp, out)
         return y, u, v
 
@@ -173,20 +206,36 @@ class Dehazer:
         elapsed = 0.0 if again and self._estimate else self._clock.advance(timestamp)
         is_gliding = elapsed and settings.smoothing and self._estimate
         self._look = look = self._look.towards(self._wanted_look, elapsed) if is_gliding else self._wanted_look
-        found = self._find_picture(frame, elapsed, settings)
+        excluded = [box_around(rectangle, frame) for rectangle in settings.exclude or ()]
+        found = self._find_picture(frame, excluded, elapsed, settings)
         if found is None:
             self._estimate = NO_HAZE
+            self._denoiser.reset()
             return None
-        between_bars, box, thumbnail = found
+        between_bars, box, picture, thumbnail = found
         if box != between_bars:
             look = look._replace(soft_edges=soft_edges(box, between_bars))
-        self._estimate, restoration = self._method.measure(thumbnail, look), None
-        self._estimate.is_cut = thumbnail.elapsed is None
-        if self._estimate.effect and settings.strength and not measure_only:
-            correction = self._method.correct(thumbnail, look)
+        denoised = None
+        if settings.denoise and settings.smoothing and thumbnail.elapsed is not None and not measure_only:
+            denoised = self._denoiser.follow(picture, bool(elapsed), self._workers)
+        if denoised:  # Or the noise would come back through the method's maps.
+            thumbnail.use(denoised)
+        self._estimate = estimate = self._method.measure(thumbnail, look)
+        estimate.is_cut, restoration = thumbnail.elapsed is None, None
+        if estimate.effect and settings.strength and not measure_only:
+            dehazed = self._method.dehaze(thumbnail)
+            share = estimate.effect * min(4 * settings.strength, 1)  # All fades out before a strength of 0 stops it.
+            grade = graded(dehazed, thumbnail.luma, look, share, thumbnail.scale == 1)
             if frame.color.transfer != "sdr":
-                correction = hdr.to_signal(correction, thumbnail.luma, frame.color.transfer)
-            restoration = Restoration(frame, box, correction, settings, self._workers)
+                grade = hdr.to_signal(grade, thumbnail.luma, frame.color.transfer)
+            if settings.denoise:
+                self._denoiser.aim(dehazed.gain, settings.denoise * share)
+                picture = denoised or self._denoiser.start(picture, self._workers)
+            else:
+                self._denoiser.reset()
+            restoration = Restoration(frame, box, excluded, picture, grade, settings.luma_only, self._workers)
+        else:
+            self._denoiser.reset()
         thumbnail.release(self._color_demand)
         return restoration
 
@@ -194,32 +243,31 @@ class Dehazer:
         settings = self._settings
         if settings is not self._adopted:
             if not self._method.adopt(settings):
-                self._method = method_for(settings)
+                self._method = _method_for(settings)
             self._adopted, self._wanted_look = settings, Look.of(settings)
         if settings.threads != self._workers.threads:
             self._workers = Workers(settings.threads)
         return settings
 
-    def _find_picture(self, frame: Frame, elapsed: float, settings: Settings) -> tuple[Box, Box, Thumbnail] | None:
-        """Return the box between any bars, the part of that to dehaze, and what a method sees of it."""
-
-        def in_region(box: Box) -> Box | None:
-            is_whole = self._look.region == (0, 0, 1, 1)
-            return box if is_whole else region_box(self._look.region, frame, box)
-
+    def _find_picture(
+        self, frame: Frame, excluded: list[Box], elapsed: float, settings: Settings
+    ) -> tuple[Box, Box, Frame, Thumbnail] | None:
+        """Return the box between any bars, the part of that to dehaze, its picture, and what a method sees of it."""
         between_bars = self._follow_bars(frame, elapsed if settings.smoothing else None)
-        if (box := in_region(between_bars)) is None:
+        is_whole = self._look.region == (0, 0, 1, 1)
+        if (box := between_bars if is_whole else region_box(self._look.region, frame, between_bars)) is None:
             return None
-        picture = frame.crop(box)
-        cut = self._cuts.is_cut(picture, rows := sample_rows(picture))
+        picture, ignored = frame.crop(box), shares_of(excluded, box)
+        cut = self._cuts.is_cut(picture, rows := sample_rows(picture), ignored)
         if cut and self._follow_bars(frame, None) != between_bars:
             self._cuts = Cuts()
-            return self._find_picture(frame, elapsed, settings)
-        since = None if cut else elapsed
+            return self._find_picture(frame, excluded, elapsed, settings)
+        moment = Moment(self._clock.time, None if cut else elapsed, self._cuts.light_ratio)
         return (
             between_bars,
             box,
-            Thumbnail(picture, rows, settings.analysis_size, since, self._clock.time, self._workers),
+            picture,
+            Thumbnail(picture, rows, settings.analysis_size, ignored, moment, self._workers),
         )
 
     def _follow_bars(self, frame: Frame, elapsed: float | None) -> Box:
@@ -248,6 +296,13 @@ class Dehazer:
         return out
 
 
+def _for_arrays(settings: Settings) -> Settings:
+    for name in "lut", "shots":
+        if getattr(settings, name):
+            raise SettingsError(f"{name} works on files and streams, and not on arrays: use convert() or frames()")
+    return settings
+
+
 @overload
 def dehaze(
     image: np.ndarray, method: str | None = ..., strength: float | None = ..., **settings: Any
@@ -257,6 +312,7 @@ def dehaze(image: "Image", method: str | None = ..., strength: float | None = ..
 def dehaze(image: Any, method: str | None = None, strength: float | None = None, **settings: Any) -> Any:
     """Return a dehazed copy of one still: an array as `Dehazer.process` takes it, or a Pillow image.
 
+    An array of shape (count, height, width, 3) is a batch, and each of its pictures is treated alone.
     Takes the same settings as Dehazer, and its `channels`.
 
     Example:
@@ -266,4 +322,13 @@ def dehaze(image: Any, method: str | None = None, strength: float | None = None,
     if is_pillow_image(image):
         settings["channels"] = "rgb"
         return through_array(image, Dehazer(method, strength, **settings).process)
-    return Dehazer(method, strength, **settings).process(image)
+    dehazer = Dehazer(method, strength, **settings)
+    if not isinstance(image, np.ndarray) or image.ndim != 4:
+        return dehazer.process(image)
+    if image.shape[3] not in (1, 3):
+        raise FrameError(f"a batch must have shape (count, height, width, 3), not {image.shape}")
+    results = np.empty(image.shape, image.dtype)
+    for index, picture in enumerate(image):
+        dehazer.reset()
+        dehazer.process(picture, out=results[index])
+    return results

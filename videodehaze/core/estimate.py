@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 Maps = Callable[[], np.ndarray]
+Rgb = tuple[float, float, float]
 
 
 class Estimate:
@@ -13,7 +14,6 @@ class Estimate:
 
     Attributes:
         haze_level: 0 for a clear scene, 1 for one that is hidden. It is the same measurement with every method.
-        airlight: the colour of the haze as red, green and blue from 0 to 255, like the `airlight` setting.
         effect: from 0, where no haze is found and the frame is left as it is, to 1. `strength` comes on top of it.
         is_cut: whether this frame starts a shot. The first frame of a stream does.
 
@@ -26,7 +26,7 @@ class Estimate:
     def __init__(
         self,
         haze_level: float,
-        airlight: tuple[float, float, float],
+        airlight: Rgb | Callable[[], Rgb],
         *,
         transmission: Maps,
         coarse_transmission: Maps,
@@ -34,12 +34,17 @@ class Estimate:
         effect: float = 1.0,
     ) -> None:
         self.haze_level = haze_level
-        self.airlight = airlight
+        self._airlight = airlight
         self.effect = effect
         self.is_cut = False
         self._transmission = transmission
         self._coarse_transmission = coarse_transmission
         self._dark_channel = dark_channel
+
+    @cached_property
+    def airlight(self) -> Rgb:
+        """The colour of the haze as red, green and blue from 0 to 255, like the `airlight` setting."""
+        return self._airlight() if callable(self._airlight) else self._airlight
 
     @cached_property
     def transmission(self) -> np.ndarray:

@@ -64,24 +64,23 @@ class Frame:
             block = block[plane.size :]
         return Frame(tuple(planes), self.color, writable=True)
 
-    def boxes(self, box: Box) -> list[Box]:
-        """Return the box in each plane's own pixels."""
+    def parts(self, box: Box) -> tuple[np.ndarray, ...]:
+        """Return what each plane has in the box."""
         height, width = self.size
         top, bottom, left, right = box
-        boxes = []
-        for rows, columns in (plane.shape[:2] for plane in self.planes):
+        parts = []
+        for plane in self.planes:
+            rows, columns = plane.shape[:2]
             down, across = _subsampling(height, rows), _subsampling(width, columns)
             end_row = rows if bottom == height else bottom // down
             end_column = columns if right == width else right // across
-            boxes.append((top // down, end_row, left // across, end_column))
-        return boxes
+            parts.append(plane[top // down : end_row, left // across : end_column])
+        return tuple(parts)
 
     def crop(self, box: Box) -> "Frame":
         if box == (0, self.size[0], 0, self.size[1]):
             return self
-        parts = zip(self.planes, self.boxes(box), strict=True)
-        planes = tuple(plane[top:bottom, left:right] for plane, (top, bottom, left, right) in parts)
-        part = Frame(planes, self.color, self.writable)
+        part = Frame(self.parts(box), self.color, self.writable)
         part.orientation, part.is_panorama = self.orientation, self.is_panorama and box[2:] == (0, self.size[1])
         return part
 

@@ -4,19 +4,44 @@ import numpy as np
 
 from videodehaze.core.jit import inline, kernel
 from videodehaze.core.kernels.fixed import ONE, ZERO, Number, f32, least, most
-from videodehaze.core.kernels.levels import GAINS
-from videodehaze.core.kernels.vectors import FLOATS, aligned, load, splat, store, within
+from videodehaze.core.kernels.shrink import Cells, cells_for
+from videodehaze.core.kernels.vectors import FLOATS, aligned, load, prefer_wide_vectors, splat, store, within
+from videodehaze.core.kernels.windows import overrun, resample
 
 FINE_DETAIL = f32(0.002)  # Below this variance, 3 x 3 pixels say too little about the slope of their line.
 TINY = f32(1e-3)
 
 
+def halved(maps: np.ndarray) -> np.ndarray:
+    """Return area means at half the size. Lines change slowly, and the full frame then has fewer to interpolate."""
+    _, height, width = maps.shape
+    return _area_means(maps, (width + 1) // 2, cells_for(height, width, (height + 1) // 2, (width + 1) // 2))
+
+
 @kernel
-def fit_lines(luma: np.ndarray, maps: np.ndarray) -> np.ndarray:
-    """Return the gain and offset that turn each 3 x 3 pixels' luma into its cleared self, smoothed again.
+def _area_means(maps: np.ndarray, columns: int, cells: Cells) -> np.ndarray:
+    prefer_wide_vectors()
+    (count, _, width), (which, weights, windows) = maps.shape, cells
+    means = np.empty((count, len(which), columns), np.float32)
+    line, row_means = aligned(width + overrun(windows), ZERO), aligned(columns + FLOATS, ZERO)
+    for index in range(count):
+        for row in range(len(which)):
+            a, b, c = maps[index, which[row, 0]], maps[index, which[row, 1]], maps[index, which[row, 2]]
+            first, second, third = weights[row, 0], weights[row, 1], weights[row, 2]
+            for x in range(width):
+                line[x] = first * a[x] + second * b[x] + third * c[x]
+            resample(line, windows, row_means)
+            for x in range(columns):
+                means[index, row, x] = row_means[x]
+    return means
+
+
+@kernel
+def fit_lines(luma: np.ndarray, maps: np.ndarray, least_gain: float, most_gain: float) -> np.ndarray:
+    """Return the gain and offset that turn each 3 x 3 pixels' luma into its cleared self.
 
     Across an outline the line joins the two sides, so there is no halo. Elsewhere its slope is the gain for detail.
-    `maps` are the `lumas` of a Clearing.
+    `maps` are the `planes` of a Dehazed.
 
     Bright pixels count most: one that is half sky and half object was cleared as if it were grey, and an error shows
     on the sky's side alone.
@@ -26,27 +51,17 @@ def fit_lines(luma: np.ndarray, maps: np.ndarray) -> np.ndarray:
     levels, values = luma.reshape(-1), maps.reshape(-1)
     room = FLOATS if width < FLOATS else 0  # For vectors that overrun a row.
     if room:
-        levels, values = _lengthened(levels, size + room), _lengthened(values, 2 * size + room)
+        levels, values = _lengthened(levels, size + room), _lengthened(values, maps.size + room)
     lines = np.empty(2 * (size + room), np.float32)
-    # A row of each sum, and the last three of the unsmoothed gain and offset. Each has a vector's room on both sides.
-    sums, rough = aligned(5 * length, ONE).reshape(5, length), aligned(6 * length, ZERO).reshape(6, length)
-    for y in range(height + 1):
-        if y < height:
-            _sum_down(levels, values, max(y - 1, 0) * width, y * width, min(y + 1, height - 1) * width, width, sums)
-            for start in range(0, width, FLOATS):
-                x = within(start, width, ZERO)
-                gain, offset = _line(sums, FLOATS + x, load(values, size + y * width + x, ZERO))
-                store(rough, y % 3 * length + FLOATS + x, gain)
-                store(rough, (3 + y % 3) * length + FLOATS + x, offset)
-            _repeat_ends(rough, width)
-        for index in range(2 if y else 0):
-            above, here = (3 * index + max(y - 2, 0) % 3) * length, (3 * index + (y - 1) % 3) * length
-            below = (3 * index + min(y, height - 1) % 3) * length
-            for start in range(0, width, FLOATS):
-                x = within(start, width, ZERO)
-                at = FLOATS + x
-                total = _across(rough, above + at) + _across(rough, here + at) + _across(rough, below + at)
-                store(lines, index * (size + room) + (y - 1) * width + x, total * (1 / 9))
+    sums = aligned(5 * length, ONE).reshape(5, length)  # A row of each, with a vector's room on both sides.
+    for y in range(height):
+        _sum_down(levels, values, max(y - 1, 0) * width, y * width, min(y + 1, height - 1) * width, width, sums)
+        for start in range(0, width, FLOATS):
+            x = within(start, width, ZERO)
+            usual = load(values, size + y * width + x, ZERO)
+            gain, offset = _line(sums, FLOATS + x, usual, f32(least_gain), f32(most_gain))
+            store(lines, y * width + x, gain)
+            store(lines, size + room + y * width + x, offset)
     for i in range(size if room else 0):
         lines[size + i] = lines[size + room + i]
     return lines[: 2 * size].reshape(2, height, width)
@@ -90,11 +105,11 @@ def _across(rows: np.ndarray, at: int) -> Number:
 
 
 @inline
-def _line(sums: np.ndarray, at: int, usual: Number) -> tuple[Number, Number]:
+def _line(sums: np.ndarray, at: int, usual: Number, least_gain: f32, most_gain: f32) -> tuple[Number, Number]:
     length = sums.shape[1]
     each = ONE / _across(sums, at)
     level, cleared = _across(sums, at + length) * each, _across(sums, at + 3 * length) * each
     variance = _across(sums, at + 2 * length) * each - level * level
     covariance = _across(sums, at + 4 * length) * each - level * cleared
-    gain = least(most((covariance + FINE_DETAIL * usual) / (variance + FINE_DETAIL), GAINS[0]), GAINS[1])
+    gain = least(most((covariance + FINE_DETAIL * usual) / (variance + FINE_DETAIL), least_gain), most_gain)
     return gain, cleared - gain * level

@@ -3,12 +3,12 @@
 The thumbnail is tone-mapped, and what is found there is mapped back. The frame itself stays in its own signal.
 """
 
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
-from videodehaze.core.grade import Grade, Haze
+from videodehaze.core.grade import Grade
+from videodehaze.core.guided_upsample import halved
 
 _STEPS = 4095
 _WHITE_NITS = 203  # Diffuse white in ITU-R BT.2408.
@@ -24,29 +24,15 @@ def from_gamma(levels: np.ndarray, transfer: str) -> np.ndarray:
     return _look_up(_tables(transfer)[1], levels)
 
 
-def to_signal(found: Haze | Grade, luma: np.ndarray, transfer: str) -> Haze | Grade:
+def to_signal(grade: Grade, luma: np.ndarray, transfer: str) -> Grade:
     """Restate what was found on a tone-mapped thumbnail, whose luma is given, for the frame's own signal."""
-    if isinstance(found, Haze):
-        return haze_in_signal(found, luma, transfer)
-    gain, offset = found.lines
+    gain, offset = grade.lines
+    luma = luma if luma.shape == gain.shape else halved(luma[None])[0]
     cleared = np.clip(gain * luma + offset, np.minimum(luma, _DARKEST), np.maximum(luma, _BRIGHTEST))
-    return replace(
-        found,
-        lines=np.stack([gain, from_gamma(cleared, transfer) - gain * from_gamma(luma, transfer)]),
-        colors=found.colors * color_scales(found.light, transfer),
-    )
-
-
-def haze_in_signal(haze: Haze, luma: np.ndarray, transfer: str) -> Haze:
-    signal, elasticity = from_gamma(luma, transfer), _elasticity(0.5, transfer)
-    slope = haze.slope * luma / np.maximum(signal, 1e-3) / elasticity
-    return replace(
-        haze,
-        slope=slope,
-        offset=haze.slope * luma + haze.offset - slope * signal,
-        airlight=from_gamma(haze.airlight, transfer),
-        exposure=haze.exposure**elasticity,
-    )
+    lines = np.stack([gain, from_gamma(cleared, transfer) - gain * from_gamma(luma, transfer)])
+    # The gain of colour is the same in the signal, and tints are not.
+    level = min(max(float(luma.mean()), 4 * _DARKEST), _BRIGHTEST)
+    return grade._replace(lines=lines, tints=grade.tints * _elasticity(level, transfer))
 
 
 def nits_of(signal: np.ndarray, transfer: str) -> np.ndarray:
@@ -56,11 +42,6 @@ def nits_of(signal: np.ndarray, transfer: str) -> np.ndarray:
         return 10_000 * (np.maximum(root - 0.8359375, 0) / (18.8515625 - 18.6875 * root)) ** (1 / 0.1593017578125)
     scene = np.where(signal <= 0.5, signal**2 / 3, (np.exp((signal - 0.55991073) / 0.17883277) + 0.28466892) / 12)
     return 1000 * scene**1.2
-
-
-def color_scales(light: float, transfer: str) -> np.ndarray:
-    """The gain of colour is the same in the signal, and tints are not."""
-    return np.array([1, *[_elasticity(min(light, _BRIGHTEST), transfer)] * 4], np.float32)[:, None, None]
 
 
 def _elasticity(level: float, transfer: str) -> float:

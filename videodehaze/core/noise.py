@@ -13,11 +13,16 @@ _RESPONSE = np.sqrt(6 * 2 / np.pi)
 
 
 def measure_noise(frame: Frame) -> float:
-    """Return the deviation of the noise, from 0 to 1, as found in the flatter parts of the frame."""
+    """Return the deviation of the noise in luma, from 0 to 1."""
+    return noise_in(frame.views[0], 3 if frame.is_bgr else 1) / frame.color.luma_span
+
+
+def noise_in(plane: Plane, channels: int) -> float:
+    """Return the deviation of the noise, in codes, as found in the flatter parts of a plane."""
     roughness = np.empty(PROBES * PROBES, np.float32)
-    count = probe(frame.views[0], 3 if frame.is_bgr else 1, roughness)
+    count = probe(plane, channels, roughness)
     roughness[:count].sort()
-    return float(roughness[count // 6] / _RESPONSE) / frame.color.luma_span if count else 0.0
+    return float(roughness[count // 6] / _RESPONSE) if count else 0.0
 
 
 @kernel

@@ -1,18 +1,25 @@
 """Reduce a frame of any kind to the thumbnail that methods analyse."""
 
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from videodehaze.core import hdr, sampled_rows
 from videodehaze.core.color import Color, bgr_to_ycc, ycc_to_bgr
 from videodehaze.core.frame import Frame
-from videodehaze.core.grade import Scene
 from videodehaze.core.kernels.shrink import cells_for, shrink
 from videodehaze.core.noise import measure_noise
+from videodehaze.core.region import Rectangles, paint_over
 from videodehaze.core.workers import Workers
 
 _REMEMBERED_FRAMES = 100
+
+
+class Moment(NamedTuple):
+    time: float
+    elapsed: float | None
+    light_ratio: float
 
 
 class ColorDemand:
@@ -23,13 +30,23 @@ class ColorDemand:
 
 
 class Thumbnail:
-    """One frame as a method sees it, with the attributes of a Scene. Nothing is measured until it is asked for."""
+    """One frame as a method sees it, from 0 to 1. Nothing is measured until it is asked for.
+
+    `elapsed` is the seconds since the frame before, and None at the start and after a cut.
+    """
 
     def __init__(
-        self, frame: Frame, rows: np.ndarray, long_side: int | str, elapsed: float | None, time: float, workers: Workers
+        self,
+        frame: Frame,
+        rows: np.ndarray,
+        long_side: int | str,
+        excluded: Rectangles,
+        moment: Moment,
+        workers: Workers,
     ) -> None:
         self.shape = thumbnail_shape(frame, long_side)
-        self.scale, self.elapsed, self.time = max(self.shape) / max(frame.size), elapsed, time
+        self.scale, self._excluded = max(self.shape) / max(frame.size), excluded
+        self.time, self.elapsed, self.light_ratio = moment
         self.orientation, self.is_panorama = frame.orientation, frame.is_panorama
         self.color = frame.color
         self._frame: Frame | None = frame
@@ -60,12 +77,13 @@ class Thumbnail:
         """Return blue, green, red and luma stretched to a square, whatever the thumbnail's own size."""
         return self._reduce((side, side))
 
+    def use(self, denoised: Frame) -> None:
+        """Measure this in place of the frame."""
+        self._frame = denoised
+
     def measure_noise(self) -> float:
         assert self._frame
         return measure_noise(self._frame)
-
-    def scene(self) -> Scene:
-        return Scene(self.bgr, self.luma, self.scale, self.elapsed)
 
     def release(self, demand: ColorDemand) -> None:
         """The caller may change the frame from now on, so its sampled rows stand in for it."""
@@ -77,6 +95,8 @@ class Thumbnail:
     def _reduce(self, shape: tuple[int, int], luma_only: bool = False) -> np.ndarray:
         frame = self._frame or sampled_rows.as_frame(*self._sampled)
         small = reduced(frame, shape, self._workers or Workers(1), luma_only=luma_only)
+        if self._excluded:
+            paint_over(small, self._excluded)
         return small if frame.color.transfer == "sdr" else hdr.to_gamma(small, frame.color.transfer)
 
 

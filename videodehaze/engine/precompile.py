@@ -11,24 +11,26 @@ import threading
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from videodehaze.core.auto.curves import apply_curves
 from videodehaze.core.auto.motion import carry
-from videodehaze.core.auto.outputs import CELLS
+from videodehaze.core.auto.outputs import CELLS, MAPS
 from videodehaze.core.color import Color
 from videodehaze.core.controls import Look, graded
-from videodehaze.core.dehazer import Dehazer
+from videodehaze.core.denoise import Denoiser
 from videodehaze.core.filters import matting
 from videodehaze.core.frame import Frame
-from videodehaze.core.grade import Clearing
+from videodehaze.core.grade import Dehazed, Grade
 from videodehaze.core.jit import UncachedError, cached_only
+from videodehaze.core.jit.dispatchers import devote_process_to_compiling
 from videodehaze.core.jit.notes import announce_compiling
 from videodehaze.core.kernels.vectors import FLOATS
 from videodehaze.core.restore import restore
 from videodehaze.core.workers import Workers
-from videodehaze.engine.processor import dehaze_picture
+from videodehaze.engine.processor import Processor
 from videodehaze.errors import DependencyError, MediaError
 from videodehaze.media.picture import FieldOrder, Picture
 from videodehaze.settings import Settings
@@ -36,6 +38,10 @@ from videodehaze.settings.methods import PUBLISHED
 from videodehaze.system.child_process import end_child, start_child, take_input
 
 _SIZE = 256, 144
+_PLAIN_LOOK: dict[str, Any] = {
+    name: getattr(Settings(), name)
+    for name in ("warmth", "tint", "saturation", "brightness", "keep_distance", "region", "denoise")
+}
 
 _one_child = threading.Lock()
 
@@ -43,41 +49,51 @@ _WAIT = "VIDEODEHAZE_WAIT_FOR_KERNELS"
 
 
 class Warmup(NamedTuple):
+    """Made-up frames that call every kernel that the real ones will."""
+
     settings: Settings
     pixel_format: str
     color: Color | None
     field_order: FieldOrder | None
-    is_steerable: bool  # The controls of the look may be changed while the stream runs.
+    is_steerable: bool  # The look may be changed while the stream runs.
+    is_still: bool = False
 
     @classmethod
-    def of(cls, settings: Settings, like: Picture | None, is_steerable: bool) -> "Warmup":
+    def of(cls, settings: Settings, like: Picture | None, is_steerable: bool, is_still: bool = False) -> "Warmup":
         """Return the one for frames of the same kind as `like`, or of the usual kind."""
         # The real picture may well be clear, and then most kernels would not run until the fog comes.
         region = settings.region and (0.25, 0.25, 0.5, 0.5)
-        settings = replace(settings, lut=None, shots=None)
         settings = replace(settings, always=True, strength=1.0, smoothing=1.0, threads=1, region=region)
+        settings = replace(settings, shots=None, exclude=None, threshold=0.0)
         if is_steerable:
-            settings = replace(settings, warmth=0.0, saturation=1.0, brightness=0.0, keep_distance=0.0, region=None)
+            settings = replace(settings, **_PLAIN_LOOK)
         if like is None:
             return cls(settings, "yuv420p", None, None, is_steerable)
-        return cls(settings, like.frame.format.name, like.color, like.field_order, is_steerable)
+        return cls(settings, like.frame.format.name, like.color, like.field_order, is_steerable, is_still)
 
     def run(self) -> None:
-        dehazer, picture = Dehazer(settings=self.settings), self._picture()
-        for timestamp in 0.0, 0.1:
-            dehaze_picture(dehazer, replace(picture, timestamp=timestamp))
+        processor, picture = Processor(self.settings), self._picture()
+        for timestamp in [0.0] if self.is_still else [0.0, 0.1, 0.4]:
+            processor.process(replace(picture, timestamp=timestamp))
         if self.is_steerable:
-            dehazer.update(warmth=1)
-            dehaze_picture(dehazer, picture, again=True)
+            processor.update(warmth=1, denoise=1)
+            for timestamp in 0.2, 0.3, 0.6:
+                processor.process(replace(picture, timestamp=timestamp))
 
     def run_from_the_end(self) -> None:
         """Call the kernels that `run` comes to last, so that a second core can compile those meanwhile."""
-        picture, cells = self._picture(), np.zeros((CELLS, CELLS), np.float32)
-        clearing = Clearing(np.array([cells] * 2), np.array([cells] * 5), cells, 1.0)
-        frame = Frame(picture.planes, picture.color)
-        restore(frame, frame.target(None), graded(clearing, cells, Look(), 1, 1), self.settings, Workers(1))
-        flow = np.zeros((2, CELLS // 2, CELLS // 2), np.float32)
-        carry(cells, cells, flow, np.zeros((2, CELLS, CELLS, FLOATS), np.float32), False)
+        picture, maps, workers = self._picture(), np.ones((MAPS, CELLS, CELLS), np.float32), Workers(1)
+        frame = source = Frame(picture.planes, picture.color)
+        if self.settings.denoise:
+            source = (denoiser := Denoiser()).start(frame, workers)
+            if not self.is_still:
+                denoiser.follow(frame, True, workers)
+        restore(source, frame.target(None), Grade(maps[:2], maps[:1], maps[:4], 1.0), self.settings.luma_only, workers)
+        if not self.is_still:
+            flow = np.zeros((2, CELLS // 2, CELLS // 2), np.float32)
+            carry(maps[0], maps[0], flow, np.zeros((2, CELLS, CELLS, FLOATS), np.float32), False)
+        apply_curves(maps[0], maps[0], maps[:4], maps, (1.0, 0.0, 1.0))
+        graded(Dehazed(maps[:3], maps[:4], maps[0], 1.0), maps[0], Look(), 1, False)
 
     def _picture(self) -> Picture:
         picture = Picture.from_array(_scene()).converted(self.pixel_format)
@@ -109,8 +125,9 @@ def load_or_compile(warmup: Warmup, cores: int = 1) -> None:
         if load_cached(warmup):  # Another stream has just had them compiled.
             return
         announce_compiling()
+        is_shared = cores > 1 and warmup.settings.method == "auto"
         with suppress(MediaError, OSError):
-            _run_in_children([warmup.run, warmup.run_from_the_end] if cores > 1 else [warmup.run])
+            _run_in_children([warmup.run, warmup.run_from_the_end] if is_shared else [warmup.run])
         warmup.run()
         _loaded.add(warmup)
 
@@ -136,12 +153,9 @@ def _work() -> None:
     pipe = take_input()
     job = pickle.load(pipe)
     threading.Thread(target=end_with_parent, daemon=True).start()
+    devote_process_to_compiling()
     job()
     os._exit(0)
-
-
-if __name__ == "__main__":
-    _work()
 
 
 def is_available(method: str) -> bool:
@@ -174,3 +188,7 @@ def warm_up_in_background(settings: Settings, like: Picture | None = None) -> th
     else:
         threading.Thread(target=work, name="videodehaze-compile", daemon=True).start()
     return ready
+
+
+if __name__ == "__main__":
+    _work()

@@ -14,15 +14,18 @@ _REACH = 2  # The cells that an intruder only touches have already lost their da
 
 
 class Background:
-    """`canvas` is the latest one, but for intruders."""
+    """`canvas` is the latest one, but for intruders. `contrast` is the sum of the steps between its rows of cells."""
 
     def __init__(self, canvas: np.ndarray) -> None:
         self.canvas, self.is_steady = canvas, False
         self._levels, self._visits = _cell_means(canvas[3]), np.zeros((CELLS, CELLS), np.float32)
+        self.contrast = _contrast(self._levels)
 
-    def follow(self, canvas: np.ndarray, step: float) -> None:
+    def follow(self, canvas: np.ndarray, step: float, light_ratio: float) -> None:
         """`step` is the time gone by, over `smoothing`."""
-        levels, changes = self._levels, _cell_means(canvas[3]) - self._levels
+        levels, latest = self._levels, _cell_means(canvas[3])
+        levels *= light_ratio
+        changes, self.contrast = latest - levels, _contrast(latest)
         sizes = np.abs(changes)
         changed = sizes > _INTRUSION
         intruded = _dilated(changed) if (count := np.count_nonzero(changed)) else changed
@@ -36,7 +39,7 @@ class Background:
         shares = np.where(intruded, np.float32(1), np.float32(min(2 * step, 1)))
         if self.is_steady and count:
             held = intruded & (self._visits < _LONGEST_VISIT)
-            np.copyto(canvas, self.canvas, where=held.repeat(_SIDE, 0).repeat(_SIDE, 1))
+            np.copyto(canvas, np.minimum(self.canvas * light_ratio, 1), where=held.repeat(_SIDE, 0).repeat(_SIDE, 1))
             shares[held] = 0
         self.canvas = canvas
         levels += changes * shares
@@ -45,6 +48,10 @@ class Background:
 def _cell_means(luma: np.ndarray) -> np.ndarray:
     rows = luma.reshape(CELLS, _SIDE, CANVAS).sum(axis=1)
     return rows.T.copy().reshape(CELLS, _SIDE, CELLS).sum(axis=1).T / _SIDE**2
+
+
+def _contrast(levels: np.ndarray) -> float:
+    return float(np.abs(levels[1:] - levels[:-1]).sum())
 
 
 def _dilated(cells: np.ndarray) -> np.ndarray:

@@ -1,56 +1,81 @@
-"""Tell a picture's detail from the grain and the compression blocks of smooth fog, as a guided filter does."""
+"""Take the thumbnail apart into a base, the detail on it, and grain.
+
+Near black and white a tone curve must flatten. Only the base is flattened, so no detail gets fainter. Grain and the
+compression blocks of smooth fog pass as they are.
+"""
 
 import numpy as np
 
 from videodehaze.core.auto.outputs import CELLS
 from videodehaze.core.auto.sampling import bilinear, block_means
-from videodehaze.core.jit import kernel
+from videodehaze.core.jit import inline, kernel
 from videodehaze.core.kernels.fixed import ONE, ZERO, f32
-from videodehaze.core.kernels.vectors import item, prefer_wide_vectors
+from videodehaze.core.kernels.vectors import prefer_wide_vectors
 
-GRAIN = 1.2 / 255  # At this local deviation, half of the gain is given. The rest passes as it is, and is never damped.
-PLAIN_COLOR_SHARE = 0.3  # Of the gain for colour, where there is no detail and so nearly all is fog.
+# Two guided filters, each as a slope and an offset in luma: one takes the grain away, and one the faint shapes too.
+CLEAN_SLOPE, CLEAN_OFFSET, BASE_SLOPE, BASE_OFFSET = range(4)
+GRAIN = 1.2 / 255  # At this local deviation, half of the gain is given.
+LARGEST_RIDGE = f32(0.07)  # What stands out farther belongs to the base, or it would get a halo.
 _BLOCKS = 60  # Along the long side. A window is three of them wide.
 _SPREAD = f32(7 / 12 / 4)  # The variance of an even slope in a window, over its squared rise across two blocks.
-_CRISP = f32((9 / 255) ** 2)  # With more variance than this, a boost would draw halos.
+_FAINT = f32(0.05**2)  # The variance at which half of a shape belongs to the base.
+_unsigned = np.uint64
 
 
 @kernel
-def find_detail(luma: np.ndarray, grain: float, boost: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return the slope and offset that turn luma into itself without grain, and the mean and that slope in cells.
-
-    `boost` raises the slope of faint detail above 1.
-    """
+def guided_lines(luma: np.ndarray, grain: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the lines of the two filters, and the mean luma in cells."""
     prefer_wide_vectors()
     height, width = luma.shape
     side = max(max(height, width) / _BLOCKS, 1)
     rows, columns = max(round(height / side), 1), max(round(width / side), 1)
     moments = _smoothed(block_means(luma, luma, True, rows, columns))
-    lines, floor = np.empty((2, rows, columns), np.float32), f32(grain**4)
+    lines, floor, runs = np.empty((4, rows, columns), np.float32), f32(grain**4), np.zeros(columns, np.float32)
     for row in range(rows):
-        above, below = np.uint64(max(row - 1, 0)), np.uint64(min(row + 1, rows - 1))
+        above, below = _unsigned(max(row - 1, 0)), _unsigned(min(row + 1, rows - 1))
+        for column in range(columns - 2):
+            runs[column + 1] = moments[0, row, column + 2] - moments[0, row, column]
         for column in range(columns):
             mean, rise = moments[0, row, column], moments[0, below, column] - moments[0, above, column]
-            run = item(moments, row * columns + min(column + 1, columns - 1)) - item(
-                moments, row * columns + max(column - 1, 0)
-            )
+            variance = max(moments[1, row, column] - mean * mean, ZERO)
             # A sky's even slope is no detail.
-            variance = max(moments[1, row, column] - mean * mean - _SPREAD * (rise * rise + run * run), ZERO)
-            slope = (
-                variance * variance / (variance * variance + floor) * (ONE + f32(boost) * _CRISP / (_CRISP + variance))
-            )
-            lines[0, row, column], lines[1, row, column] = slope, (ONE - slope) * mean
-    lines, cells = _smoothed(lines), np.empty((2, CELLS, CELLS), np.float32)
-    means, slopes = moments[0], lines[0]
+            rough = max(variance - _SPREAD * (rise * rise + runs[column] * runs[column]), ZERO)
+            clean, base = rough * rough / (rough * rough + floor), variance / (variance + _FAINT)
+            lines[CLEAN_SLOPE, row, column], lines[CLEAN_OFFSET, row, column] = clean, (ONE - clean) * mean
+            lines[BASE_SLOPE, row, column], lines[BASE_OFFSET, row, column] = base, (ONE - base) * mean
+    cells, means = np.empty((CELLS, CELLS), np.float32), moments[0]
     for row in range(CELLS):
+        down = (f32(row) + f32(0.5)) * f32(rows / CELLS) - f32(0.5)
         for column in range(CELLS):
-            down = (f32(row) + f32(0.5)) * f32(rows / CELLS) - f32(0.5)
-            across = (f32(column) + f32(0.5)) * f32(columns / CELLS) - f32(0.5)
-            cells[0, row, column], cells[1, row, column] = (
-                bilinear(means, down, across),
-                min(bilinear(slopes, down, across), ONE),
-            )
-    return lines, cells
+            cells[row, column] = bilinear(means, down, (f32(column) + f32(0.5)) * f32(columns / CELLS) - f32(0.5))
+    return _smoothed(lines), cells
+
+
+@kernel
+def find_ridges(luma: np.ndarray) -> np.ndarray:
+    """Return by how much each pixel is darker or brighter than both its sides, as in a letter, a wire or a lamp.
+
+    A guided filter takes those for outlines when they lie beside one. A median of three leaves outlines alone.
+    """
+    prefer_wide_vectors()
+    height, width = luma.shape
+    reach = max(round(max(height, width) / _BLOCKS), 1)
+    across, ridges = luma.copy(), np.empty((height, width), np.float32)
+    for y in range(height):
+        for x in range(_unsigned(max(width - 2 * reach, 0))):
+            middle, right = x + _unsigned(reach), x + _unsigned(2 * reach)
+            across[y, middle] = _median(luma[y, x], luma[y, middle], luma[y, right])
+    for y in range(height):
+        above, below = _unsigned(max(y - reach, 0)), _unsigned(min(y + reach, height - 1))
+        for x in range(width):
+            ridge = luma[y, x] - _median(across[above, x], across[y, x], across[below, x])
+            ridges[y, x] = min(max(ridge, -LARGEST_RIDGE), LARGEST_RIDGE)
+    return ridges
+
+
+@inline
+def _median(a: f32, b: f32, c: f32) -> f32:
+    return max(min(a, b), min(max(a, b), c))
 
 
 @kernel
@@ -59,7 +84,7 @@ def _smoothed(maps: np.ndarray) -> np.ndarray:
     result, line = np.empty(maps.shape, np.float32), np.empty(columns + 2, np.float32)
     for index in range(count):
         for row in range(rows):
-            above, below = np.uint64(max(row - 1, 0)), np.uint64(min(row + 1, rows - 1))
+            above, below = _unsigned(max(row - 1, 0)), _unsigned(min(row + 1, rows - 1))
             for x in range(columns):
                 line[x + 1] = maps[index, above, x] + f32(2) * maps[index, row, x] + maps[index, below, x]
             line[0], line[columns + 1] = line[1], line[columns]

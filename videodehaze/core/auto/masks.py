@@ -37,9 +37,10 @@ class Masks:
         if self._is_any:
             self._shares += (self._found - self._shares) * share
 
-    def spare(self, luma: np.ndarray, lumas: np.ndarray, colors: np.ndarray) -> None:
-        """Undo the masks' share of a Clearing."""
-        spare_masks(luma, self._shares, self._levels, lumas, colors)
+    def spare(self, luma: np.ndarray, planes: np.ndarray, tints: np.ndarray) -> None:
+        """Undo the masks' share of a Dehazed."""
+        if self._is_any:
+            spare_masks(luma, self._shares, self._levels, planes, tints)
 
 
 @kernel
@@ -92,7 +93,7 @@ def _departure(cells: np.ndarray, row: int, column: int, level: f32) -> f32:
 
 @kernel
 def spare_masks(
-    luma: np.ndarray, shares: np.ndarray, levels: np.ndarray, lumas: np.ndarray, colors: np.ndarray
+    luma: np.ndarray, shares: np.ndarray, levels: np.ndarray, planes: np.ndarray, tints: np.ndarray
 ) -> None:
     height, width = luma.shape
     for row in range(CELLS):
@@ -103,8 +104,8 @@ def spare_masks(
             for y in range(row * height // CELLS, (row + 1) * height // CELLS):
                 for x in range(column * width // CELLS, (column + 1) * width // CELLS):
                     if abs(luma[y, x] - levels[row, column]) <= SAME:
-                        lumas[0, y, x] += share * (luma[y, x] - lumas[0, y, x])
-                        lumas[1, y, x] += share * (ONE - lumas[1, y, x])
+                        for index, kept in enumerate((luma[y, x], ONE, ONE)):
+                            planes[index, y, x] += share * (kept - planes[index, y, x])
             # Black has no colour to change, so the cells at the edge of a black mask can keep theirs.
-            for index in range(len(colors) if levels[row, column] > BLACK else 0):
-                colors[index, row, column] += share * (f32(index == 0) - colors[index, row, column])
+            for index in range(4 if levels[row, column] > BLACK else 0):
+                tints[index, row, column] *= ONE - share

@@ -5,7 +5,7 @@ Maps are held as (CELLS, CELLS, FLOATS), so that one vector holds all the maps o
 
 import numpy as np
 
-from videodehaze.core.auto.outputs import CELLS, PIVOT
+from videodehaze.core.auto.outputs import AIRLIGHT, CELLS
 from videodehaze.core.auto.sampling import bilinear
 from videodehaze.core.jit import inline, kernel
 from videodehaze.core.kernels.fixed import ONE, ZERO, Number, f32
@@ -14,7 +14,7 @@ from videodehaze.core.kernels.vectors import FLOATS, load, splat, store
 _KNOTS = CELLS // 2  # Along each side of the flow.
 _FAINTEST = f32((0.6 / 255) ** 2)  # A squared slope below this is noise, and shows no motion.
 _STRONG = f32(0.03**2)  # Above this it counts no more, or a dashboard would hold the fog still.
-_NEAR_PIVOT, _SLIGHT = f32(0.15**2), f32(0.012**2)
+_NEAR_AIRLIGHT, _SLIGHT = f32(0.15**2), f32(0.012**2)
 _FARTHEST = f32(CELLS / 4)
 
 
@@ -46,14 +46,14 @@ def _warped(maps: np.ndarray, flow: np.ndarray) -> np.ndarray:
 
 @kernel
 def _follow_brightness(previous: np.ndarray, current: np.ndarray, flow: np.ndarray, maps: np.ndarray) -> None:
-    """Flow cannot see smooth fog move or brighten, and the gain would turn a stale pivot into a dark blotch."""
+    """Flow cannot see smooth fog move or brighten, and the gain would turn a stale airlight into a dark blotch."""
     sums = np.zeros((_KNOTS, _KNOTS, FLOATS), np.float32)
     for row in range(CELLS):
         for column in range(CELLS):
             y, x = origin(flow, row, column)
             change = current[row, column] - bilinear(previous, y, x)
-            depth = maps[0, row, column, PIVOT] - current[row, column]
-            weight = _NEAR_PIVOT * _SLIGHT / ((_NEAR_PIVOT + depth * depth) * (_SLIGHT + change * change))
+            depth = maps[0, row, column, AIRLIGHT] - current[row, column]
+            weight = _NEAR_AIRLIGHT * _SLIGHT / ((_NEAR_AIRLIGHT + depth * depth) * (_SLIGHT + change * change))
             sums[row // 2, column // 2, 0] += weight * weight * change
             sums[row // 2, column // 2, 1] += weight * weight
     _spread(sums, f32(0.2))
@@ -65,7 +65,7 @@ def _follow_brightness(previous: np.ndarray, current: np.ndarray, flow: np.ndarr
         for column in range(CELLS):
             change = bilinear(changes, f32(0.5) * f32(row) - f32(0.25), f32(0.5) * f32(column) - f32(0.25))
             for index in range(len(maps)):
-                maps[index, row, column, PIVOT] += change
+                maps[index, row, column, AIRLIGHT] += change
 
 
 @inline

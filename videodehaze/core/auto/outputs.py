@@ -3,17 +3,16 @@
 CANVAS = 128  # Every picture is stretched to a square of this side, as blue, green, red and luma.
 CELLS = 32  # Along each side of a map.
 
-# The maps. The first five describe a tone curve for each place: a line of slope GAIN through the point where the fog's
-# own luma, PIVOT, becomes PIVOT * EXPOSURE. Below, the line bends into one that leaves black with the slope TOE.
-# Above, it bends into one that reaches white with the slope SHOULDER. The tints are the fog's (B - Y) / Y and
-# (R - Y) / Y, and COLOR_GAIN is for the colour that they do not explain. TRANSMISSION is the physical one, which in a
-# sky is far below what is safe to undo.
-PIVOT, EXPOSURE, GAIN, TOE, SHOULDER, COLOR_GAIN, TINT_BLUE, TINT_RED, TRANSMISSION = range(9)
+# The maps of the picture network. The haze model is undone as J = A + GAIN (I - A), for luma and colour alike.
+# AIRLIGHT is the luma of A, and the tints are its (B - Y) / Y and (R - Y) / Y. What lies within TOLERANCE of the
+# airlight is mostly fog, and gets less of the gain. The greater TOE is, the sooner the gain gives way near black.
+# EXPOSURE and the white balance, which is added to the tints, follow as steps of their own.
+AIRLIGHT, GAIN, TOLERANCE, TOE, EXPOSURE, TINT_BLUE, TINT_RED, BALANCE_BLUE, BALANCE_RED = range(9)
 MAPS = 9
 
-# The numbers. EVIDENCE is the log of the odds of haze, and DENSITY the share of the light that it takes.
-# CAST_KEPT is the share of the fog's tint that the result keeps, and the two shifts are added to that tint.
-EVIDENCE, DENSITY, CAST_KEPT, SHIFT_BLUE, SHIFT_RED, AIRLIGHT_LUMA, AIRLIGHT_BLUE, AIRLIGHT_RED = range(8)
+# The verdict of the gate network: the log of the odds of haze, and the share of the light that the haze takes.
+EVIDENCE, DENSITY = range(2)
 
-# The statistics, by which masks are found: each cell's least, greatest and mean luma, and mean B - Y and R - Y.
-LOW, HIGH, MEAN, BLUE, RED = range(5)
+# The statistics of each cell: its least, greatest and mean luma, its mean B - Y and R - Y, and the luma of the fog or
+# sky around it.
+LOW, HIGH, MEAN, BLUE, RED, SURROUNDING = range(6)

@@ -8,7 +8,7 @@ from videodehaze.core.auto.deflicker import REMEMBERED, deflicker
 from videodehaze.core.auto.meter import HazeMeter
 from videodehaze.core.auto.model import Prediction
 from videodehaze.core.auto.motion import carry
-from videodehaze.core.auto.outputs import CELLS, MAPS
+from videodehaze.core.auto.outputs import AIRLIGHT, CELLS, MAPS
 from videodehaze.core.jit import kernel
 from videodehaze.core.kernels.fixed import ZERO, f32
 from videodehaze.core.kernels.vectors import FLOATS, load, store
@@ -30,15 +30,19 @@ class TemporalFilter:
         self._step = 0.0
         self._result, self._has_result = np.zeros((REMEMBERED, CELLS, CELLS), np.float32), False
 
-    def follow(self, meter: HazeMeter, picture: np.ndarray, step: float) -> None:
-        """Move on by `step`, over `smoothing`, to the frame whose luma in cells is `picture`."""
-        self._step, is_steady = step, meter.background.is_steady
+    def follow(self, meter: HazeMeter, picture: np.ndarray, light_ratio: float) -> None:
+        """Move on to the frame whose luma in cells is `picture`."""
+        self._step = step = meter.step
+        is_steady = meter.background.is_steady
         if not step:
             return
         if is_steady:
             self._flow.fill(0)
         if meter.is_late:
             self._take(meter.prediction)
+        if light_ratio != 1:  # A fade or a change of exposure scales the airlight with all else.
+            self._picture = self._picture * light_ratio
+            self._state[..., AIRLIGHT] *= light_ratio
         self._state = carry(self._picture, picture, self._flow, self._state, is_steady)
         self._take(meter.prediction)
         self._picture = picture
@@ -50,8 +54,9 @@ class TemporalFilter:
 
     def steady(self, luma: np.ndarray, cleared: np.ndarray) -> None:
         """Take the flicker out of this frame's cleared thumbnail."""
-        kept = math.exp(-self._step / _FLICKER_MEMORY) if self._step and self._has_result else 0.0
-        self._result, self._has_result = deflicker(luma, cleared, self._flow, self._result, kept), True
+        if self._step:
+            kept = math.exp(-self._step / _FLICKER_MEMORY) if self._has_result else 0.0
+            self._result, self._has_result = deflicker(luma, cleared, self._flow, self._result, kept), True
 
     def forget_result(self) -> None:
         """Let the next result differ from the last, as it should when a setting has changed."""

@@ -1,5 +1,6 @@
 """Hand functions to numba: through its internals in the releases that were tried, and else through `njit` alone."""
 
+import gc
 from collections.abc import Callable
 from typing import Any
 
@@ -38,6 +39,15 @@ def for_kernels(function: Any, is_inline: bool) -> Any:
     # Left alone, numba compiles a function again for each integer constant that a kernel passes to it.
     linked.get_call_template = lambda arguments, named: resolve(tuple(map(numba.types.unliteral, arguments)), named)
     return linked
+
+
+def devote_process_to_compiling() -> None:
+    """Take the shortcuts that suit only a short-lived process of our own."""
+    gc.set_threshold(200_000)
+    if is_known():
+        from videodehaze.core.jit.linking import link_numbas_own_as_bitcode
+
+        link_numbas_own_as_bitcode()
 
 
 def _with_numbas_cache(function: Any) -> Any:

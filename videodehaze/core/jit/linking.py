@@ -13,8 +13,24 @@ from numba.core.compiler import Compiler
 
 class BitcodeCompiler(Compiler):
     def compile_extra(self, function: Any) -> Any:
-        self.state.library = _Bitcode(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library = _library_for(self, function)
         return super().compile_extra(function)
+
+
+def link_numbas_own_as_bitcode() -> None:
+    """Do the same with what numba compiles for `min`, `np.empty` and the like. This affects the whole process."""
+    compile_extra = Compiler.compile_extra
+
+    def as_bitcode(compiler: Any, function: Any) -> Any:
+        if function.__module__.startswith("numba.") and compiler.state.flags.no_cpython_wrapper:
+            compiler.state.library = compiler.state.library or _library_for(compiler, function)
+        return compile_extra(compiler, function)
+
+    Compiler.compile_extra = as_bitcode
+
+
+def _library_for(compiler: Any, function: Any) -> Any:
+    return _Bitcode(compiler.state.targetctx.codegen(), function.__qualname__)
 
 
 class _Bitcode(JITCodeLibrary):

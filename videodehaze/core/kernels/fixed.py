@@ -5,7 +5,6 @@ widen integers to 64 bits, and LLVM does not always narrow them again, so even s
 """
 
 from collections.abc import Callable
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -75,7 +74,6 @@ most = _operation(
 
 
 # `unit` is the levels in a code. For 8 bits that is known, and a shift does.
-_scaled = _operation(lambda builder, unit, code: builder.shl(code, code.type(LEVEL_BITS)), _product)
 to_code = _operation(
     lambda builder, level, unit: builder.ashr(
         builder.add(level, unit.type(1 << LEVEL_BITS - 1)), unit.type(LEVEL_BITS)
@@ -85,11 +83,20 @@ to_code = _operation(
 
 
 @inline
-def to_level(code: Any, unit: Number) -> Number:
-    return _scaled(unit, code)
+def absolute(number: Number) -> Number:
+    return most(number, times(number, -1))
 
 
-@cache
-def one_for(dtype: np.dtype) -> Number:
-    """Return 1 as the kind of number that suits samples of this type."""
-    return np.int16(1) if dtype == np.uint8 else np.float32(1)
+@intrinsic
+def to_int16_levels(typing_context: Any, samples: Any, codes: Any, unit: Any) -> Any:
+    """Return a vector of codes from `samples` as levels. Deep codes may have filled all 16 bits, sign included."""
+
+    def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        if samples.dtype.bitwidth == 8:
+            return builder.shl(given[1], given[1].type(LEVEL_BITS))
+        wide = ir.VectorType(ir.IntType(32), codes.lanes)
+        scale = builder.fptosi(builder.fmul(given[2], given[2].type(256)), wide.element)
+        levels = builder.mul(builder.zext(given[1], wide), repeated(builder, scale, codes.lanes))
+        return builder.trunc(builder.lshr(builder.add(levels, wide(128)), wide(8)), given[1].type)
+
+    return codes(samples, codes, types.float64), generate

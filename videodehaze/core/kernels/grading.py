@@ -1,7 +1,7 @@
 """Guided upsampling and recovery for a Grade, fused.
 
 `fine` holds a line for luma, as its gain and its value at MIDDLE; the result is rolled off before black and white.
-`coarse` holds the gain for colour, less 1, and the haze's chroma for each unit of luma (its tint), before and after.
+`gains` holds the gain for colour, less 1, and `tints` the haze's chroma for each unit of luma, before and after.
 Chroma that the tint does not explain belongs to the scene and gets the gain; the rest follows the new luma. So no
 colour offset is interpolated, and none can bleed across an edge.
 """
@@ -10,7 +10,7 @@ import numpy as np
 
 from videodehaze.core.jit import inline, kernel
 from videodehaze.core.kernels.bands import Bands, first_row, next_row
-from videodehaze.core.kernels.fixed import Number, high, least, minus, most, plus, times, to_code, to_level
+from videodehaze.core.kernels.fixed import Number, high, least, minus, most, plus, times, to_code
 from videodehaze.core.kernels.grid import Grid, Rows, open_grid, sample, seek
 from videodehaze.core.kernels.levels import ROLL_OFF, Grading, Recipe, to_levels
 from videodehaze.core.kernels.planes import Plane, Planes, luma_beside_chroma, prefetch, prefetch_packed, row_of
@@ -27,9 +27,8 @@ from videodehaze.core.kernels.vectors import (
     within,
 )
 
-_COLOR_ROWS = 256
-# In a frame this tall, and this many times as tall as its lines, two rows of luma share them.
-_TALL, _ROWS_OF_A_LINE = 1500, 12
+_COLOR_ROWS = 128
+ROWS_OF_A_LINE = 7  # In a frame this many times as tall as its lines, two rows of luma share them.
 _ROLL_OFF = round(ROLL_OFF * 65536)
 _BLUE, _GREEN, _RED = (round(share * 8192) for share in (0.114, 0.587, 0.299))
 _BLUE_IN_GREEN, _RED_IN_GREEN = round(0.114 / 0.587 * 32768), round(0.299 / 0.587 * 32768)
@@ -66,30 +65,32 @@ def _chroma_change(
 
 
 @inline
-def _blend_colors(coarse: Grid, y: int, height: int, width: int, colors: np.ndarray, held: int) -> int:
+def _blend_colors(gains: Grid, tints: Grid, y: int, height: int, width: int, colors: np.ndarray, held: int) -> int:
     """Fill `colors` for this row, unless the `held` row's will do, and return the row that they are of.
 
     The maps are so smooth that in a large frame a few rows can share them.
     """
-    shared = 1 + height // _COLOR_ROWS
-    middle = min(y - y % shared + shared // 2, height - 1)
+    shared = 1 + height // max(_COLOR_ROWS, 3 * gains[0].shape[1])
+    middle, step = min(y - y % shared + shared // 2, height - 1), lanes(item(colors, 0))
     if middle != held:
-        rows = seek(coarse, middle, height, width)
-        for index in range(len(colors)):
-            for x in range(0, width, lanes(item(colors, 0))):
-                store(colors, index * colors.shape[1] + x, sample(coarse, rows, index, x))
+        gain_rows, tint_rows = seek(gains, middle, height, width), seek(tints, middle, height, width)
+        for x in range(0, width, step):
+            store(colors, x, sample(gains, gain_rows, 0, x))
+        for index in range(4):
+            for x in range(0, width, step):
+                store(colors, (1 + index) * colors.shape[1] + x, sample(tints, tint_rows, index, x))
     return middle
 
 
 @kernel
-def _color_rows(coarse: Grid, like: Number) -> np.ndarray:
-    count, _, length = coarse[3].shape
-    return aligned(count * length, like).reshape(count, length)
+def _color_rows(gains: Grid, like: Number) -> np.ndarray:
+    length = gains[3].shape[2]
+    return aligned(5 * length, like).reshape(5, length)
 
 
 @inline
 def _levels(codes: np.ndarray, x: int, how: Grading) -> Number:
-    return to_level(load(codes, x, how.unit), how.unit)
+    return times(load(codes, x, how.unit), how.source_unit)
 
 
 @inline
@@ -111,7 +112,7 @@ def _grade_luma_row(source: Plane, target: Plane, fine: Grid, how: Grading, y: i
 
 @inline
 def _grade_two_luma_rows(source: Plane, target: Plane, fine: Grid, how: Grading, y: int) -> None:
-    """Both get the lines of the place between them. In so wide a frame, fetching those is much of the work."""
+    """Both get the lines of the place between them. Fetching those is much of the work."""
     _, _, height, width = source
     rows = seek(fine, y + 0.5, height, width)
     old, new = row_of(source, y), row_of(target, y)
@@ -124,38 +125,43 @@ def _grade_two_luma_rows(source: Plane, target: Plane, fine: Grid, how: Grading,
         store(new, x + target[1], to_code(_new_luma(line, _levels(old, x + source[1], how), how), how.unit))
 
 
+@inline
+def _grade_luma_rows(source: Plane, target: Plane, fine: Grid, how: Grading, top: int, bottom: int) -> None:
+    if bottom - top == 2 and source[2] >= ROWS_OF_A_LINE * fine[0].shape[1]:
+        _grade_two_luma_rows(source, target, fine, how, top)
+    else:
+        for row in range(top, bottom):
+            _grade_luma_row(source, target, fine, how, row)
+
+
 @kernel
 def grade_luma(bands: Bands, source: Plane, target: Plane, recipe: Recipe) -> None:
-    _, _, height, width = source
-    fine, _, how = to_levels(recipe)
-    fine_grid = open_grid(fine, width, how.unit)
-    y = first_row(bands, height)
-    while y < height:
-        _grade_luma_row(source, target, fine_grid, how, y)
-        y = next_row(bands, height, y)
+    fine, _, _, how = to_levels(recipe)
+    fine_grid, pairs = open_grid(fine, source[3], how.unit), (source[2] + 1) // 2
+    y = first_row(bands, pairs)
+    while y < pairs:
+        _grade_luma_rows(source, target, fine_grid, how, y * source[2] // pairs, (y + 1) * source[2] // pairs)
+        y = next_row(bands, pairs, y)
 
 
 @kernel
 def grade_yuv(bands: Bands, sources: Planes, targets: Planes, recipe: Recipe) -> None:
     """Each row of chroma follows its rows of luma, which are then still in the cache."""
     _, _, height, width = sources[1]
-    fine, coarse, how = to_levels(recipe)
-    fine_grid, grid = open_grid(fine, sources[0][3], how.unit), open_grid(coarse, width, how.unit)
+    fine, gains, tints, how = to_levels(recipe)
+    fine_grid = open_grid(fine, sources[0][3], how.unit)
+    gain_grid, tint_grid = open_grid(gains, width, how.unit), open_grid(tints, width, how.unit)
     old_luma, new_luma = aligned(width + BYTES, how.unit), aligned(width + BYTES, how.unit)
-    is_tall, is_halved = sources[0][2] >= max(_TALL, _ROWS_OF_A_LINE * fine.shape[1]), sources[0][3] == 2 * width
-    y, colors, held = first_row(bands, height), _color_rows(grid, how.unit), -1
+    is_halved = sources[0][3] == 2 * width
+    y, colors, held = first_row(bands, height), _color_rows(gain_grid, how.unit), -1
     while y < height:
         top, bottom = y * sources[0][2] // height, (y + 1) * sources[0][2] // height
-        if is_tall and bottom - top == 2:
-            _grade_two_luma_rows(sources[0], targets[0], fine_grid, how, top)
-        else:
-            for row in range(top, bottom):
-                _grade_luma_row(sources[0], targets[0], fine_grid, how, row)
+        _grade_luma_rows(sources[0], targets[0], fine_grid, how, top, bottom)
         old_y, new_y = row_of(sources[0], top), row_of(targets[0], top)
         if not is_halved:
             luma_beside_chroma(old_y, width, old_luma)
             luma_beside_chroma(new_y, width, new_luma)
-        held = _blend_colors(grid, y, height, width, colors, held)
+        held = _blend_colors(gain_grid, tint_grid, y, height, width, colors, held)
         old_u, old_v = row_of(sources[1], y), row_of(sources[2], y)
         new_u, new_v = row_of(targets[1], y), row_of(targets[2], y)
         for start in range(0, width, lanes(how.unit)):
@@ -168,7 +174,7 @@ def grade_yuv(bands: Bands, sources: Planes, targets: Planes, recipe: Recipe) ->
                 before, after = load_halved(old_y, 2 * x, how.unit), load_halved(new_y, 2 * x, how.unit)
             else:
                 before, after = load(old_luma, x, how.unit), load(new_luma, x, how.unit)
-            before, after = minus(to_level(before, how.unit), how.black), minus(to_level(after, how.unit), how.black)
+            before, after = minus(times(before, how.source_unit), how.black), minus(times(after, how.unit), how.black)
             room = most(minus(how.lamp, before), 0)
             u, v = _levels(old_u, x, how), _levels(old_v, x, how)
             du = _chroma_change(minus(u, how.neutral), before, after, colors, 0, x, room)
@@ -182,19 +188,21 @@ def grade_yuv(bands: Bands, sources: Planes, targets: Planes, recipe: Recipe) ->
 def grade_bgr(bands: Bands, source: Plane, target: Plane, recipe: Recipe, luma_only: bool) -> None:
     """Chroma is blue and red minus luma here."""
     height, width = source[2], source[3] // 3
-    fine, coarse, how = to_levels(recipe)
-    fine_grid, grid = open_grid(fine, width, how.unit), open_grid(coarse, width, how.unit)
+    fine, gains, tints, how = to_levels(recipe)
+    fine_grid = open_grid(fine, width, how.unit)
+    gain_grid, tint_grid = open_grid(gains, width, how.unit), open_grid(tints, width, how.unit)
     lamp = times(how.lamp, not luma_only)
-    y, colors, held = first_row(bands, height), _color_rows(grid, how.unit), -1
+    y, colors, held = first_row(bands, height), _color_rows(gain_grid, how.unit), -1
     while y < height:
-        fine_rows, held = seek(fine_grid, y, height, width), _blend_colors(grid, y, height, width, colors, held)
+        fine_rows = seek(fine_grid, y, height, width)
+        held = _blend_colors(gain_grid, tint_grid, y, height, width, colors, held)
         old, new = row_of(source, y), row_of(target, y)
         for start in range(0, width, lanes(how.unit)):
             x = within(start, width, how.unit)
             prefetch_packed(source, y + 1, x, how.unit)
             prefetch_packed(target, y + 1, x, how.unit)
             b, g, r = load_packed(old, 3 * x, how.unit)
-            b, g, r = to_level(b, how.unit), to_level(g, how.unit), to_level(r, how.unit)
+            b, g, r = times(b, how.source_unit), times(g, how.source_unit), times(r, how.source_unit)
             before = plus(plus(high(times(b, 8), _BLUE), high(times(g, 8), _GREEN)), high(times(r, 8), _RED))
             after = _new_luma(_line(fine_grid, fine_rows, x), before, how)
             room, dy = most(minus(lamp, before), 0), minus(after, before)

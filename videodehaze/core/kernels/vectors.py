@@ -96,6 +96,30 @@ def splat(typing_context: Any, number: Any) -> Any:
 
 
 @intrinsic
+def root(typing_context: Any, floats: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        kind = ir.FunctionType(given[0].type, [given[0].type])
+        return builder.call(
+            builder.module.declare_intrinsic(f"llvm.sqrt.v{FLOATS}f32", fnty=kind), given, fastmath=["fast"]
+        )
+
+    return floats(floats), generate
+
+
+@intrinsic
+def total(typing_context: Any, vector: Any) -> Any:
+    """Return the sum of a vector of integers."""
+
+    def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        wide = ir.VectorType(_INT, vector.lanes)
+        name, kind = f"llvm.vector.reduce.add.v{vector.lanes}i32", ir.FunctionType(_INT, [wide])
+        add_up = builder.module.declare_intrinsic(name, fnty=kind)
+        return builder.sext(builder.call(add_up, [builder.sext(given[0], wide)]), ir.IntType(64))
+
+    return types.int64(vector), generate
+
+
+@intrinsic
 def load(typing_context: Any, array: Any, index: Any, like: Any) -> Any:
     """Return a vector of numbers `like` this one."""
     vector = Vector(like)
@@ -139,7 +163,7 @@ def load_halved(typing_context: Any, array: Any, index: Any, like: Any) -> Any:
         pairs = builder.bitcast(pairs, wide)
         sums = builder.add(builder.and_(pairs, wide(2**bits - 1)), builder.lshr(pairs, wide(bits)))
         means = builder.lshr(builder.add(sums, wide(1)), wide(1))
-        return means if means.type.element == given[2].type else builder.sitofp(means, context.get_value_type(vector))
+        return _converted(builder, means, given[2].type)
 
     return vector(array, types.intp, like), generate
 

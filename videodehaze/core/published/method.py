@@ -5,26 +5,26 @@ from dataclasses import replace
 
 import numpy as np
 
+from videodehaze.core.auto.gate import Threshold
 from videodehaze.core.auto.meter import HazeMeter, followed
 from videodehaze.core.color import bgr_to_ycc
-from videodehaze.core.controls import Look, graded
+from videodehaze.core.controls import Look
 from videodehaze.core.estimate import Estimate
-from videodehaze.core.grade import Grade, Haze, Scene, amount_for, joined_at_the_edges
+from videodehaze.core.grade import Dehazed, joined_at_the_edges
 from videodehaze.core.published import priors, recoveries, refinements
 from videodehaze.core.published.airlight import SEARCHES, bright_channel_map
-from videodehaze.core.published.inversion import clearing_of
-from videodehaze.core.published.stages import PUBLISHED_SIDE, Layer, Prior, Tuning
+from videodehaze.core.published.inversion import inverted
+from videodehaze.core.published.stages import PUBLISHED_SIDE, Haze, Layer, Prior, Scene, Tuning
 from videodehaze.core.thumbnail import Thumbnail
 from videodehaze.settings import Settings
 from videodehaze.settings.methods import PUBLISHED
 
 
 class PublishedMethod:
-    """Estimates haze at strength 1; the restoration applies `strength` and `luma_only`."""
-
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._meter: HazeMeter | None = None
+        self._threshold = Threshold()
         self._remembered: dict[str, np.ndarray] = {}
         self.adopt(settings)
 
@@ -45,20 +45,21 @@ class PublishedMethod:
         return True
 
     def measure(self, thumbnail: Thumbnail, look: Look) -> Estimate:
-        self._meter = followed(self._meter, thumbnail, self._settings.smoothing, is_idle=True)
-        self._haze, estimate = self.analyse(thumbnail.scene(), self._meter.level)
+        self._meter = meter = followed(self._meter, thumbnail, self._settings.smoothing, is_idle=True)
+        scene = Scene(thumbnail.bgr, thumbnail.luma, thumbnail.scale, thumbnail.elapsed)
+        self._haze, estimate = self.analyse(scene, meter.level)
+        opening = self._threshold.follow(meter.level, self._settings.threshold, meter.step or None)
+        estimate.effect = self._effect = opening + (1 - opening) * look.always
         return estimate
 
-    def correct(self, thumbnail: Thumbnail, look: Look) -> Haze | Grade:
+    def dehaze(self, thumbnail: Thumbnail) -> Dehazed:
         haze, strength = self._haze, self._settings.strength
         if thumbnail.is_panorama:
             airlight = joined_at_the_edges(haze.airlight) if haze.airlight.ndim == 3 else haze.airlight
             slope, offset = joined_at_the_edges(haze.slope), joined_at_the_edges(haze.offset)
             haze = replace(haze, slope=slope, offset=offset, airlight=airlight)
-        if look.is_plain:
-            return haze
-        clearing = clearing_of(haze, thumbnail.luma, amount_for(strength), thumbnail.color.transfer)
-        return graded(clearing, thumbnail.luma, look, 1, strength)
+        amount = self._effect * min(strength, (1 + strength) / 2)  # At 1 little haze is left, so more counts half.
+        return inverted(haze, thumbnail.luma, amount, thumbnail.color.matrix, thumbnail.scale == 1)
 
     def analyse(self, scene: Scene, haze_level: float = 0.0) -> tuple[Haze, Estimate]:
         """Return the haze as the paper finds it. The papers measure no level, so that is handed in."""

@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from videodehaze.core.grade import Scene
-from videodehaze.core.published.stages import Layer, Transmission
+from videodehaze.core.published.stages import Layer, Scene, Transmission
 from videodehaze.settings.methods import Parameters
 
 _MOST_EXPOSURE = 2.0

@@ -12,9 +12,8 @@ from videodehaze.core.filters.guided import (
     weighted_guided_coefficients,
 )
 from videodehaze.core.filters.matting import soft_matting
-from videodehaze.core.grade import Scene
 from videodehaze.core.opencv import cv2
-from videodehaze.core.published.stages import Prior, Transmission, Tuning
+from videodehaze.core.published.stages import Prior, Scene, Transmission, Tuning
 
 _FIT_EPSILON = np.float32(1e-3)
 _MATTING_REDUCTION = 4

@@ -12,6 +12,31 @@ PUBLISHED_SIDE = 600
 
 
 @dataclass(frozen=True)
+class Scene:
+    """The thumbnail of one frame: C-contiguous float32 from 0 to 1, new for each frame. Grey has three equal planes."""
+
+    bgr: np.ndarray  # (3, height, width)
+    luma: np.ndarray  # (height, width)
+    scale: float  # Thumbnail pixels for each pixel of the frame: 1 at full size.
+    elapsed: float | None  # Seconds since the frame before; None at the start and after a cut.
+
+
+@dataclass(frozen=True)
+class Haze:
+    """The haze model `I = J t + A (1 - t)` for one frame.
+
+    With Y the luma, `t = clip(slope * Y + offset, t_min, t_max)`; the result is `exposure * J`.
+    """
+
+    slope: np.ndarray
+    offset: np.ndarray
+    t_min: float
+    t_max: float
+    airlight: np.ndarray  # BGR from 0 to 1: (3,), or (3, height, width) where it varies across the frame.
+    exposure: float
+
+
+@dataclass(frozen=True)
 class Tuning:
     """A method's parameters, with their lengths in pixels of the thumbnail."""
 

@@ -11,7 +11,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from videodehaze import __version__
-from videodehaze.core.auto import MODEL_PATH
+from videodehaze.core.auto.model import model_files
 from videodehaze.errors import MediaError
 from videodehaze.files.convert.checks import files_of, pattern_of, record_of
 from videodehaze.files.convert.job import Job, Report
@@ -43,7 +43,7 @@ def write_record(job: Job, report: Report, numbers: Iterable[int] = ()) -> None:
         "output": report.output.name,
         "input_sha256": _sha256(files_of(job.source)),
         "output_sha256": _sha256(map(pattern.path, numbers) if pattern else [report.output]),
-        "weights_sha256": _sha256([MODEL_PATH]),
+        "weights_sha256": _sha256(model_files()),
         LUT_HASH: _sha256([Path(lut)]) if lut else None,
         "options": options.as_flags(),
         "settings": settings,
