@@ -6,7 +6,7 @@ from pathlib import Path
 
 from training.command import parser_for, run
 from training.corpus import DataError
-from videodehaze.core.auto import MODEL_PATH
+from videodehaze.core.auto.model import FOLDER
 
 
 def _positive(text: str) -> int:
@@ -17,12 +17,14 @@ def _positive(text: str) -> int:
 
 def main() -> None:
     parser = parser_for(__doc__)
-    parser.add_argument("-o", "--output", type=Path, default=MODEL_PATH, help="the ONNX file")
+    parser.add_argument("-o", "--output", type=Path, default=FOLDER, help="the folder for the ONNX files")
     parser.add_argument("--work", type=Path, default=Path("build/training"), help="for samples and checkpoints")
     parser.add_argument("--seed", type=_positive, default=1, help="decides every random choice")
-    parser.add_argument("--samples", type=_positive, default=72_000, help="how many are made, at about 130 kB each")
-    parser.add_argument("--encoder-steps", type=_positive, default=8000, help="for the encoder alone")
-    parser.add_argument("--steps", type=_positive, default=15_000, help="for the whole model, after those")
+    parser.add_argument("--samples", type=_positive, default=32_000, help="how many are made, at about 120 kB each")
+    parser.add_argument("--only", choices=("gate", "picture"), help="train one network, and leave the other as it is")
+    parser.add_argument("--gate-steps", type=_positive, default=1250, help="for the network that finds haze")
+    parser.add_argument("--steps", type=_positive, default=6000, help="for the network that takes it off")
+    parser.add_argument("--start", type=Path, help="the model.onnx of release 0.2.0, to go on from its weights")
     parser.add_argument("--no-teacher", action="store_true", help="download no backbone; the model will be worse")
     options = parser.parse_args()
 
@@ -30,9 +32,9 @@ def main() -> None:
     import torch
 
     from training.export import export
-    from training.fit import ENCODER, WHOLE, fit
+    from training.features import Features
+    from training.fit import GATE, PICTURE, fit
     from training.library import load_library
-    from training.network import Model
     from training.pool import Pool, fill_pool
     from training.teacher import add_hints
 
@@ -40,7 +42,7 @@ def main() -> None:
     torch.set_flush_denormal(True)
     cv2.setNumThreads(0)
     pictures, work = load_library(options.data), options.work
-    for folder in work, options.output.parent:
+    for folder in work, options.output:
         folder.mkdir(parents=True, exist_ok=True)
     names = [picture.name for picture in pictures]
     _claim(
@@ -50,17 +52,16 @@ def main() -> None:
     fill_pool(pictures, work / "pool", options.samples, options.seed)
     del pictures
 
-    torch.manual_seed(options.seed)
-    model = Model()
-    for stage, steps in (ENCODER, options.encoder_steps), (WHOLE, options.steps):
-        model = fit(model, stage, Pool(work / "pool"), steps, options.seed, work)
-    export(model, options.output)
-    print(options.output)
+    print(export("features", Features(), options.output))
+    for recipe, steps in (GATE, options.gate_steps), (PICTURE, options.steps):
+        if options.only in (None, recipe.name):
+            network = fit(recipe, Pool(work / "pool"), steps, options.seed, work, options.start)
+            print(export(recipe.name, network, options.output))
 
 
 def _claim(work: Path, run: dict[str, object]) -> None:
     """Refuse a work folder whose samples were made for another run."""
-    path, run = work / "run.json", {"version": 1} | run
+    path, run = work / "run.json", {"version": 2} | run
     if not path.exists():
         (draft := path.with_suffix(".draft")).write_text(json.dumps(run), "utf-8")
         draft.replace(path)

@@ -1,22 +1,31 @@
-"""Write a trained model as the ONNX file that the package runs."""
+"""Write the parts of the model as the ONNX files that the package runs."""
 
 from pathlib import Path
 
 import onnx
 import torch
+from torch import nn
 
-from training.network import Model
+from training.features import Features
 from videodehaze.core.auto.outputs import CANVAS
 
 _OPSET, _IR_VERSION = 18, 10  # What the oldest ONNX Runtime that the package allows can read.
+# The inputs and the outputs of each part.
+_PARTS = {
+    "features": (["canvas"], ["features", "statistics"]),
+    "gate": (["features"], ["verdict"]),
+    "picture": (["features", "statistics"], ["maps"]),
+}
 
 
-def export(model: Model, path: Path) -> None:
+def export(name: str, network: nn.Module, folder: Path) -> Path:
+    (inputs, outputs), canvas, path = _PARTS[name], torch.zeros(1, 4, CANVAS, CANVAS), folder / f"{name}.onnx"
+    examples = dict(zip(("canvas", "features", "statistics"), (canvas, *Features()(canvas)), strict=True))
     program = torch.onnx.export(
-        model.eval().to(memory_format=torch.contiguous_format),
-        (torch.zeros(1, 4, CANVAS, CANVAS),),
-        input_names=["canvas"],
-        output_names=["numbers", "maps", "statistics"],
+        network.eval().to(memory_format=torch.contiguous_format),
+        tuple(examples[name] for name in inputs),
+        input_names=inputs,
+        output_names=outputs,
         opset_version=_OPSET,
         verbose=False,
     )
@@ -27,4 +36,4 @@ def export(model: Model, path: Path) -> None:
     for part in proto, graph, *graph.node, *graph.input, *graph.output, *graph.value_info, *graph.initializer:
         del part.metadata_props[:]
     onnx.save(proto, draft := path.with_suffix(".draft"), format="protobuf")
-    draft.replace(path)
+    return draft.replace(path)

@@ -1,4 +1,4 @@
-"""The fixed first half of the model: from the canvas to the features of each cell."""
+"""The fixed first part of the model: from the canvas to the features of each cell."""
 
 import torch
 from torch import Tensor, nn
@@ -7,8 +7,8 @@ from torch.nn.functional import max_pool2d
 from videodehaze.core.auto.outputs import CANVAS, CELLS
 
 FEATURES = 16
-ANCHORS = 3  # The luma of the fog around each cell, and its (B - Y) / Y and (R - Y) / Y.
 _SIDE = CANVAS // CELLS
+_FLOORS, _CENTRES = (0.01, 0.002, 0.002, 0.002, 0.004, 0.008, 0.02), (2, 3.4, 3.4, 3.5, 3.2, 2, 1.2)
 
 
 def blurring(size: int, sigma: float, new_size: int | None = None) -> Tensor:
@@ -28,13 +28,12 @@ class Features(nn.Module):
     def __init__(self) -> None:
         super().__init__()
         self.register_buffer("narrow", blurring(CELLS, 1.3))
-        self.register_buffer("wide", blurring(CELLS, 4.5))
         self.register_buffer("heights", torch.linspace(-1, 1, CELLS)[:, None].expand(1, 1, CELLS, CELLS).clone())
-        self.register_buffer("floors", torch.tensor([0.01, 0.002, 0.002, 0.002, 0.004, 0.008, 0.02])[:, None, None])
-        self.register_buffer("centres", torch.tensor([2, 3.4, 3.4, 3.5, 3.2, 2, 1.2])[:, None, None])
+        self.register_buffer("floors", torch.tensor(_FLOORS)[:, None, None])
+        self.register_buffer("centres", torch.tensor(_CENTRES)[:, None, None])
 
-    def forward(self, canvas: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """Take (count, 4, CANVAS, CANVAS). Return the features, each about as large as 1, anchors and statistics."""
+    def forward(self, canvas: Tensor) -> tuple[Tensor, Tensor]:
+        """Take (count, 4, CANVAS, CANVAS). Return the features, each about as large as 1, and the statistics."""
         # With a cell's pixels along an axis of their own, every step below runs over long rows.
         # ONNX Runtime is several times faster at moving one axis at a time.
         pixels = (
@@ -56,18 +55,27 @@ class Features(nn.Module):
         ]
         # Haze scales detail, so in logarithms it shifts it, and a single level is told from two in the thickest fog.
         logarithms = (torch.cat(details, 1) + self.floors).log() * 0.8 + self.centres
-        anchors = self._anchors(low, mean, chroma)
-        levels = 4 * torch.cat([low, high, dark, mean, anchors[:, :1]], 1) - 2
-        features = [levels, 10 * chroma, 8 * (anchors[:, :1] - mean) - 1, self.heights.expand_as(mean), logarithms]
-        return torch.cat(features, 1), anchors, torch.cat([low, high, mean, chroma], 1)
+        # An opening takes lamps away, and a closing fills in dark objects. Both keep the slope of a sky as it is.
+        surrounding = blurred(-_dilated(-_dilated(-_dilated(-mean, 1), 8), 7), self.narrow)
+        levels = 4 * torch.cat([low, high, dark, mean, surrounding], 1) - 2
+        features = [levels, 10 * chroma, 8 * (surrounding - mean) - 1, self.heights.expand_as(mean), logarithms]
+        return torch.cat(features, 1), torch.cat([low, high, mean, chroma, surrounding], 1)
 
-    def _anchors(self, low: Tensor, mean: Tensor, chroma: Tensor) -> Tensor:
-        """The maps are steps from these, since a gain would turn the network's small errors into blotches in a sky."""
-        # A closing fills in dark objects, and keeps the slope of a sky or of a lamp's glow as it is. It reaches
-        # a little past a skyline, so that the blur takes nothing from the sky's side, where it would show as a halo.
-        light = blurred(-_dilated(-_dilated(mean, 7), 5), self.narrow)
-        sums = blurred(torch.cat([chroma, mean + 0.01], 1) * (low + 0.02).square(), self.wide)
-        return torch.cat([light, (sums[:, :2] / sums[:, 2:]).clamp(-0.95, 0.95)], 1)
+
+def with_brightest_surrounding(features: Tensor, blur: Tensor) -> Tensor:
+    """The gate's surrounding is a closing alone, which reaches past a skyline: it shows what the fog could be."""
+    darks, mean, _, chroma, _, rest = features.split([3, 1, 1, 2, 1, FEATURES - 8], 1)
+    light = blurred(-_dilated(-_dilated(mean, 7), 5), blur)
+    return torch.cat([darks, mean, light, chroma, 2 * (light - mean) - 1, rest], 1)
+
+
+def greyed(features: Tensor) -> Tensor:
+    """Return the features that the same picture has without colour."""
+    grey, dark = features.clone(), (features[:, 0] + 2) / 4
+    grey[:, 2], grey[:, 5:7] = features[:, 0], 0
+    for index, value in (0, 0 * dark), (4, 0 * dark), (6, dark):
+        grey[:, FEATURES - len(_FLOORS) + index] = (value + _FLOORS[index]).log() * 0.8 + _CENTRES[index]
+    return grey
 
 
 def _mean(pixels: Tensor) -> Tensor:

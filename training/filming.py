@@ -7,10 +7,10 @@ import numpy as np
 
 from training.camera import record
 from training.overlays import cover, random_overlay
-from training.restoration import WINDOW
 from training.samples import Scene
 from training.teacher import FIRST_MEANING
 from training.views import SCENE, SHAPE, Random, crop_hints, luma
+from videodehaze.core.auto.detail import GRAIN, find_ridges, guided_lines
 from videodehaze.core.auto.outputs import CANVAS, CELLS
 
 Sample = dict[str, np.ndarray | float]
@@ -32,35 +32,38 @@ class Framing(NamedTuple):
         return cv2.resize(part, (CANVAS, CANVAS), interpolation=cv2.INTER_CUBIC).clip(0, 1)
 
 
-def film(scene: Scene, random: Random, has_twin: bool) -> Sample:
-    """The twin is the second frame. `places` says where each cell of the first lies in it, from -1 to 1."""
+def film(scene: Scene, random: Random, is_restored: bool) -> Sample:
+    """The twin is the second frame. `places` says where each cell of the first lies in it, from -1 to 1.
+
+    A sample that is not restored is for the gate alone, and has neither a twin nor pictures.
+    """
     view, first = scene.view, _framing(random, 0.4)
     bgr, visible = record(view.bgr, random), np.ones(SHAPE, np.float32)
     if overlay := random_overlay(random) if random.random() < _OVERLAID else None:
         bgr, visible = cover(bgr, overlay), 1 - overlay[0]
     canvas = _canvas(first.cut(bgr))
-    mean, square = (cv2.GaussianBlur(plane, (0, 0), WINDOW) for plane in (canvas[3], canvas[3] ** 2))
-    surroundings = np.stack([mean, np.sqrt(np.maximum(square - mean * mean, 0))])
     meanings = crop_hints(view.hints[..., FIRST_MEANING:], first[:2], (first.size, first.size), _MEANING_SIDE)
-    sample: Sample = {
-        "canvas": canvas,
-        "meanings": meanings.transpose(2, 0, 1),
-        "hazy": _sampled(canvas[:3]),
-        "surroundings": _sampled(surroundings),
-        "visible": _sampled(first.cut(visible)) > 0.99,
-        **scene.labels,
-    }
+    sample: Sample = {"canvas": canvas, "meanings": meanings.transpose(2, 0, 1), **scene.labels}
+    if not is_restored:
+        return sample
+    sample["hazy"], sample["layers"] = _sampled(canvas[:3]), _sampled(layers_of(canvas[3]))
+    sample["visible"] = _sampled(first.cut(visible)) > 0.99
     if view.truth is not None:
         sample["wanted"] = _sampled(_canvas(first.cut(view.truth))[:3])
     if scene.transmission is not None:
         sample["transmission"] = cv2.resize(first.cut(scene.transmission), (CELLS, CELLS), interpolation=cv2.INTER_AREA)
-    if has_twin:
-        # An overlay is in the first frame alone, so that it must not sway the rest.
-        second = first if overlay and random.random() < 0.6 else _framing(random, 0.2)
-        later = view.bgr if view.later is None else view.later
-        sample["twin_canvas"] = _canvas(second.cut(record(later, random)))
-        sample["places"] = _places(first, second, view.bgr, view.later)
+    # An overlay is in the first frame alone, so that it must not sway the rest.
+    second = first if overlay and random.random() < 0.6 else _framing(random, 0.2)
+    sample["twin_canvas"] = _canvas(second.cut(record(view.bgr if view.later is None else view.later, random)))
+    sample["places"] = _places(first, second, view.bgr, view.later)
     return sample
+
+
+def layers_of(luma: np.ndarray) -> np.ndarray:
+    """Return luma without its grain, its base, its ridges, and how surely it is detail, as the product finds them."""
+    lines, ridges = guided_lines(luma, GRAIN)[0], find_ridges(luma)
+    share, clean, slope, base = (cv2.resize(plane, luma.shape[::-1]) for plane in lines)
+    return np.stack([share * luma + clean, slope * (luma - ridges) + base, share * ridges, share])
 
 
 def _framing(random: Random, whole_share: float) -> Framing:

@@ -11,59 +11,68 @@ from typing import Any
 
 import numpy as np
 import torch
+from torch import nn
 from torch.optim.swa_utils import AveragedModel, get_ema_multi_avg_fn
 
 from training import losses
 from training.corpus import DataError
-from training.network import Model
+from training.network import GateNetwork, PictureNetwork, take_weights
 from training.picture_losses import Losses
 from training.pool import Batch, Counts, Pool
 
 log = logging.getLogger("training")
 
 ROUND = 250  # Steps.
-_VERSION = 2
-_DECAY, _WARM_UP = 0.08, 100
+_VERSION = 3
+_LAST_RATE, _DECAY, _WARM_UP = 1e-5, 0.02, 100
 
 
 @dataclass(frozen=True)
-class Stage:
+class Recipe:
+    """How one network is trained."""
+
     name: str
-    measure: Callable[[Model, Batch], Losses]
+    network: Callable[[], nn.Module]
+    measure: Callable[[Any, Batch], Losses]
+    weights: dict[str, float]
     counts: Counts
-    fields: set[str] | None  # Those of a batch that `measure` reads, or None for all.
-    first_rate: float
-    last_rate: float
+    rate: float
+    fields: set[str] | None = None  # Those of a batch that `measure` reads, or None for all.
 
 
-ENCODER = Stage("encoder", losses.encoder_losses, losses.ENCODER_BATCH, losses.ENCODER_FIELDS, 4e-3, 1e-3)
-WHOLE = Stage("whole", losses.whole_losses, losses.WHOLE_BATCH, None, 2.5e-3, 3e-5)
+GATE = Recipe(
+    "gate", GateNetwork, losses.gate_losses, losses.GATE_WEIGHTS, losses.GATE_BATCH, 2.5e-4, losses.GATE_FIELDS
+)
+PICTURE = Recipe("picture", PictureNetwork, losses.picture_losses, losses.PICTURE_WEIGHTS, losses.PICTURE_BATCH, 1e-3)
 
 
-def fit(model: Model, stage: Stage, pool: Pool, steps: int, seed: int, work: Path) -> Model:
-    """Return the model with its weights averaged over the last steps. Go on from the checkpoint if there is one."""
-    model = model.to(memory_format=torch.channels_last).train()
+def fit(recipe: Recipe, pool: Pool, steps: int, seed: int, work: Path, earlier: Path | None) -> nn.Module:
+    """Return the network with its weights averaged over the last steps. Go on from the checkpoint if there is one."""
+    torch.manual_seed(seed)
+    model = recipe.network().to(memory_format=torch.channels_last).train()
+    if earlier:
+        take_weights(model, earlier)
     average = AveragedModel(model, multi_avg_fn=get_ema_multi_avg_fn(1 - min(30 / steps, 1)), use_buffers=True)
     groups = [[p for p in model.parameters() if (p.ndim > 1) == is_matrix] for is_matrix in (True, False)]
     optimizer = torch.optim.AdamW(
         [{"params": groups[0], "weight_decay": _DECAY}, {"params": groups[1], "weight_decay": 0}], fused=True
     )
-    parts, checkpoint = {"model": model, "average": average, "optimizer": optimizer}, work / f"{stage.name}.pt"
-    identity = {"version": _VERSION, "steps": steps}
-    # Compiling takes a few minutes, and then saves much of each step.
-    is_worth_compiling = steps > 3000 and shutil.which("g++")
-    measure = torch.compile(stage.measure, dynamic=False) if is_worth_compiling else stage.measure
+    parts, checkpoint = {"model": model, "average": average, "optimizer": optimizer}, work / f"{recipe.name}.pt"
+    identity = {"version": _VERSION, "steps": steps, "start": bool(earlier)}
+    # Compiling takes a few minutes, and then saves much of the time that the losses of pictures take.
+    is_worth_compiling = steps > 1000 and recipe is not GATE and shutil.which("g++")
+    measure = torch.compile(recipe.measure, dynamic=False) if is_worth_compiling else recipe.measure
     for start in range(_resume(checkpoint, identity, parts), steps, ROUND):
         torch.manual_seed(seed + start)
-        random, end = np.random.default_rng([seed, len(stage.name), start]), min(start + ROUND, steps)
+        random, end = np.random.default_rng([seed, len(recipe.name), start]), min(start + ROUND, steps)
         sums: dict[str, float] = defaultdict(float)
         for step in range(start, end):
-            rate = stage.last_rate + (stage.first_rate - stage.last_rate) * math.cos(math.pi / 2 * step / steps) ** 2
+            rate = _LAST_RATE + (recipe.rate - _LAST_RATE) * math.cos(math.pi / 2 * step / steps) ** 2
             for group in optimizer.param_groups:
                 group["lr"] = rate * min((step + 1) / _WARM_UP, 1)
-            found = measure(model, pool.batch(stage.counts, random, stage.fields))
+            found = measure(model, pool.batch(recipe.counts, random, recipe.fields))
             optimizer.zero_grad()
-            torch.stack([losses.WEIGHTS[name] * loss for name, loss in found.items()]).sum().backward()
+            torch.stack([recipe.weights[name] * loss for name, loss in found.items()]).sum().backward()
             torch.nn.utils.clip_grad_norm_(model.parameters(), 1.0, foreach=True)
             optimizer.step()
             average.update_parameters(model)
@@ -72,7 +81,7 @@ def fit(model: Model, stage: Stage, pool: Pool, steps: int, seed: int, work: Pat
         state = {name: part.state_dict() for name, part in parts.items()}
         torch.save(state | {"identity": identity, "done": end}, draft := checkpoint.with_suffix(".draft"))
         draft.replace(checkpoint)
-        log.info("%s, step %d of %d: %s", stage.name, end, steps, ", ".join(f"{k} {v:.4f}" for k, v in sums.items()))
+        log.info("%s, step %d of %d: %s", recipe.name, end, steps, ", ".join(f"{k} {v:.4f}" for k, v in sums.items()))
     return average.module
 
 

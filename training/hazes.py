@@ -9,7 +9,7 @@ from training.views import ACROSS, DOWN, SHAPE, SIZE, Random, View, between, clo
 
 # Blue, green and red, for a luma of about 1.
 _GREY, _BLUISH, _SMOG, _DUST = (1, 1, 1), (1.12, 1.01, 0.93), (0.92, 1, 1.03), (0.66, 0.98, 1.17)
-_SMOKE = 1.2, 1.0, 0.91
+_SMOKE, _SKY = (1.2, 1.0, 0.91), (1.3, 1.02, 0.83)
 _LAMPS = (0.3, 0.9, 1.5), (0.5, 0.95, 1.3), (0.75, 1, 1.1), (1, 1.05, 0.9), (1.25, 1.1, 0.6), (1.3, 0.8, 1.2)
 
 
@@ -45,6 +45,18 @@ def distant_fog(view: View, random: Random) -> Hazed:
     shade = (1 - random.uniform(0, 0.35) * DOWN + 0.02 * clouds(random, 2)) * random.uniform(0.7, 0.95)
     light = coloured(shade, _tint(random, (_GREY, _BLUISH, _SMOKE), (5, 4, 1)))
     return _exposed_by_camera(view.bgr, np.exp(-thickness), light, random.uniform(0.02, 0.24), random)
+
+
+def under_blue_sky(view: View, random: Random) -> Hazed:
+    """The haze of a fine day, which turns the distance blue. The sky is as it should be, and stays so."""
+    depth, sky = view.distance(random)
+    thickness = between(random, 0.03, 0.3) + between(random, 0.4, 1.9) * power(depth, random.uniform(1.2, 3))
+    transmission = np.exp(-thickness * (1 - random.uniform(0.7, 1) * sky)).astype(np.float32)
+    shade = random.uniform(0.6, 0.88) * (1 + 0.02 * clouds(random, 2))
+    light = coloured(shade, _tint(random, (_BLUISH, _SMOKE, _SKY, _GREY), (3, 3, 2, 1)))
+    hazy = _blend(view.bgr, transmission, light, random.uniform(1, 1.6))
+    wanted = _blend(view.bgr, _thinner(transmission, 0.1), light, 1)
+    return Hazed(hazy, wanted + (hazy - wanted) * coloured(sky), transmission, light)
 
 
 def indoor_smoke(view: View, random: Random) -> Hazed:
@@ -132,7 +144,9 @@ def _exposed_by_camera(
     """A camera exposes for the bright fog, which leaves the ground dim. On a clear day it exposes for the ground."""
     transmission, gamma = transmission.astype(np.float32), random.uniform(1, 2.2)
     # A camera's own tone curve is flatter than that of a finished photo.
-    clear = black + (1 - black) * power(clear, random.uniform(0.65, 1))
+    flatness = random.uniform(0.65, 1)
+    finished = 0.3 * black + (1 - 0.3 * black) * power(clear, (1 + flatness) / 2)
+    clear = black + (1 - black) * power(clear, flatness)
     dimming = random.uniform(0.25, 0.47) / max(_ground(clear), 0.3)
     # The scene is lit through the same haze, by a sky that is colder than the sun.
     tint = (np.array(cv2.mean(light)[:3]) / luma(light).mean()) ** random.uniform(0.4, 1.1)
@@ -142,7 +156,8 @@ def _exposed_by_camera(
     bgr, light = np.minimum(bgr * gain, 1), light * gain
     # What is crisp already keeps its level and its colour.
     veiled = 1 - transmission[SHAPE[0] // 2 :].mean() ** 2
-    lit = cv2.transform(clear, np.diag(dimming * gain * (1 + 0.4 * veiled) * tint ** (1 - 0.5 * veiled)))
+    exposure = dimming * gain * (1 + 0.4 * veiled) * _ground(clear) / max(_ground(finished), 0.01)
+    lit = cv2.transform(finished, np.diag(exposure * tint ** (1 - 0.7 * veiled)))
     sky = _paler(light)
     # What is brighter than the fog is near, or it would not show.
     lit = np.minimum(lit, sky + coloured(transmission)).clip(max=1)
@@ -166,8 +181,10 @@ def _thinner(transmission: np.ndarray, kept: float) -> np.ndarray:
 
 
 def _paler(light: np.ndarray) -> np.ndarray:
-    """A result that kept the haze's whole tint would look stained."""
-    return cv2.addWeighted(light, 0.6, coloured(luma(light)), 0.4, 0)
+    """A blue sky keeps its colour. Smog and dust lose half of theirs."""
+    blue, _, red, _ = cv2.mean(light)
+    kept = 1.0 if blue > red else 0.5
+    return cv2.addWeighted(light, kept, coloured(luma(light)), 1 - kept, 0)
 
 
 def _ground(bgr: np.ndarray) -> float:

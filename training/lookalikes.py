@@ -14,6 +14,26 @@ def flat_footage(view: View, random: Random) -> np.ndarray:
     return black + (white - black) * view.bgr
 
 
+def dull_webcam(view: View, random: Random) -> np.ndarray:
+    """A cheap lens behind a window: grey blacks, flare around what is bright, and weak colours. Far things are as crisp
+    as near ones, which they never are in haze.
+    """
+    small = cv2.resize(view.bgr * view.bgr, (20, 20), interpolation=cv2.INTER_AREA)
+    flare = cv2.resize(cv2.GaussianBlur(small, (0, 0), between(random, 0.8, 5)), SIZE)
+    saturation, glare, black = random.uniform(0.5, 1), random.uniform(0, 0.18), random.uniform(0.03, 0.14)
+    bgr = cv2.addWeighted(view.bgr, saturation, coloured(luma(view.bgr)), 1 - saturation, 0)
+    bgr = cv2.addWeighted(power(bgr, random.uniform(0.8, 1.1)), 1 - glare, flare, glare, 0)
+    return black + (random.uniform(0.85, 1.1) - black) * bgr
+
+
+def white_room(view: View, random: Random) -> np.ndarray:
+    """A room with pale walls, brightly exposed. Its few dark things stay dark."""
+    saturation, black = random.uniform(0.25, 0.9), random.uniform(0, 0.1)
+    bgr = cv2.addWeighted(view.bgr, saturation, coloured(luma(view.bgr)), 1 - saturation, 0)
+    pale = 1 - power(1 - bgr, random.uniform(1.5, 3.5))
+    return black + (random.uniform(0.7, 1) - black) * pale
+
+
 def dim_footage(view: View, random: Random) -> np.ndarray:
     return (
         view.bgr * random.uniform(0.15, 0.6)

@@ -24,12 +24,8 @@ def is_cleared(before: np.ndarray, after: np.ndarray) -> bool:
 
 def clearing(before: np.ndarray, after: np.ndarray) -> float:
     """How many times the local contrast grew, in the hazier half of what has any detail."""
-    detail, dark = _detail(before), cv2.erode(np.minimum.reduce(cv2.split(before)), np.ones((15, 15), np.uint8))
-    has_detail = detail > min(1.5, np.percentile(detail, 90))
-    if not has_detail.any():
-        return np.nan
-    hazier = has_detail & (dark >= np.median(dark[has_detail]))
-    return float(np.median(_detail(after)[hazier] / detail[hazier]))
+    is_hazier = _hazier_half(before, 15)
+    return _median(_detail(after, 15)[is_hazier] / _detail(before, 15)[is_hazier])
 
 
 def gain_at_equal_exposure(before: np.ndarray, after: np.ndarray, truth: np.ndarray) -> float:
@@ -57,11 +53,26 @@ def mottle(before: np.ndarray, after: np.ndarray) -> float:
     return float((structure(after) - old)[is_smooth].mean()) if is_smooth.mean() > 0.03 else np.nan
 
 
-def stain(before: np.ndarray, after: np.ndarray) -> float:
-    """The worst change of colour that no one colour matrix explains, in CIELAB units."""
-    old, new = (_lab(picture, 3)[::4, ::4].reshape(-1, 3) for picture in (before, after))
-    old, colors = old - old.mean(axis=0), new[:, 1:] - new[:, 1:].mean(axis=0)
-    return _worst(_lengths(colors - old @ (np.linalg.pinv(old) @ colors)))
+def veil_left(before: np.ndarray, after: np.ndarray) -> float:
+    """The share of the dark channel that stays, in the hazier half of what has any detail."""
+    before, after = reduced(before, _COARSE), reduced(after, _COARSE)
+    is_hazier = _hazier_half(before, 9)
+    return _median(_dark_channel(after, 9)[is_hazier] / _dark_channel(before, 9)[is_hazier].clip(1))
+
+
+def color_gain(before: np.ndarray, after: np.ndarray) -> float:
+    """How many times the colours grew that were there, apart from the cast. New colours count for nothing."""
+    old, new = (_lab(picture, 1.5)[..., 1:] for picture in (before, after))
+    old, new = old - old.mean(axis=(0, 1)), new - new.mean(axis=(0, 1))
+    return float(np.vdot(old, new) / np.vdot(old, old)) if old.std() > 1 else np.nan
+
+
+def blue_kept(before: np.ndarray, after: np.ndarray) -> float:
+    """The share of its blue that a smooth blue sky keeps."""
+    old, new = _lab(before, 1), _lab(after, 1)
+    is_blue = (old[..., 2] < -14) & (old[..., 0] > 50) & (np.abs(old - _lab(before, 3))[..., 0] < 0.6)
+    is_blue[len(old) // 2 :] = False
+    return _median(new[is_blue, 2] / old[is_blue, 2]) if is_blue.mean() > 0.03 else np.nan
 
 
 def lag(in_video: np.ndarray, alone: np.ndarray) -> float:
@@ -105,6 +116,20 @@ def _grey(bgr: np.ndarray) -> np.ndarray:
     return cv2.cvtColor(bgr, cv2.COLOR_BGR2GRAY).astype(np.float32)
 
 
-def _detail(bgr: np.ndarray) -> np.ndarray:
+def _median(values: np.ndarray) -> float:
+    return float(np.median(values)) if values.size else np.nan
+
+
+def _hazier_half(bgr: np.ndarray, side: int) -> np.ndarray:
+    detail, dark = _detail(bgr, side), _dark_channel(bgr, side)
+    has_detail = detail > min(1.5, np.percentile(detail, 90))
+    return has_detail & (dark >= _median(dark[has_detail]))
+
+
+def _dark_channel(bgr: np.ndarray, side: int) -> np.ndarray:
+    return cv2.erode(np.minimum.reduce(cv2.split(bgr)), np.ones((side, side), np.uint8))
+
+
+def _detail(bgr: np.ndarray, side: int) -> np.ndarray:
     grey = cv2.GaussianBlur(_grey(bgr), (0, 0), 1)
-    return np.sqrt((cv2.blur(grey**2, (15, 15)) - cv2.blur(grey, (15, 15)) ** 2).clip(min=0))
+    return np.sqrt((cv2.blur(grey**2, (side, side)) - cv2.blur(grey, (side, side)) ** 2).clip(min=0))

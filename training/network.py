@@ -1,99 +1,159 @@
-"""The model of `auto`. This is its only definition: the package runs the ONNX file that export.py makes of it."""
+"""The two networks of `auto`. This is their only definition: the package runs the ONNX files that export.py makes.
 
+The gate says whether there is haze, and the picture network how to take it off. They share no weights, so that a change
+to one cannot spoil the other. A layer's name ends in the number of cells along its output's side.
+"""
+
+from pathlib import Path
+
+import onnx
 import torch
 from torch import Tensor, nn
 from torch.nn.functional import interpolate, relu
 
-from training.features import FEATURES, Features, blurred, blurring
+from training.features import FEATURES, blurred, blurring, with_brightest_surrounding
 from training.precision import fast_floats
 from training.teacher import MEANINGS
 from videodehaze.core.auto import outputs as out
 
-# The range of each map that the network decides, in the order of `outputs`. The tints are steps from their anchors.
-_MAP_RANGES = (0.4, 1.5), (1, 6), (0.15, 1.5), (0.25, 1.1), (1, 3.2), (-0.1, 0.1), (-0.1, 0.1), (0, 1)
-_MAP_STARTS = 0.2, -1.2, 0, 0, -1, 0, 0, 0
-_NUMBER_RANGES = (0.2, 1.2), (-0.08, 0.08), (-0.08, 0.08), (0, 1), (-0.5, 0.5), (-0.5, 0.5)
+# The range of each map that the picture network decides, and where it starts.
+_MAPS = {
+    "gain": (1, 6, -1), "tolerance": (0.01, 0.3, -1.5), "toe": (0.03, 0.6, -1), "exposure": (1, 2.5, -1.5),
+    "share of the frame's airlight": (0, 1, 0), "factor on the airlight": (0.85, 1.25, -0.5),
+    "blue step": (-0.05, 0.05, 0), "red step": (-0.05, 0.05, 0), "attention": (-7, 0, 0),
+}  # fmt: skip
+# The share of the cast that stays, and two steps in white balance.
+_NUMBERS = (0.2, 1.05), (-0.04, 0.04), (-0.04, 0.04)
+_MILD_CAST = 0.15
+_FRAME_WEIGHT = 0.5  # In a place's tint, against the cells around it.
 
 
-def _layer(inputs: int, outputs: int, size: int, stride: int = 1) -> nn.Sequential:
-    return nn.Sequential(nn.Conv2d(inputs, outputs, size, stride, size // 2, bias=False), nn.BatchNorm2d(outputs))
+def _layer(inputs: int, outputs: int, size: int, stride: int = 1) -> nn.Conv2d:
+    layer = nn.Conv2d(inputs, outputs, size, stride, size // 2)
+    nn.init.kaiming_normal_(layer.weight, nonlinearity="linear")
+    return layer
 
 
 class Encoder(nn.Module):
-    """A layer's name ends in the number of cells along its output's side."""
+    WIDTH = 48 + 64 + 96
 
-    def __init__(self) -> None:
+    def __init__(self, is_deep: bool) -> None:
         super().__init__()
-        self.down32 = _layer(FEATURES, 32, 1)
-        self.down16, self.more16 = _layer(32, 48, 3, 2), _layer(48, 48, 3)
+        self.down32, self.down16 = _layer(FEATURES, 32, 1), _layer(32, 48, 3, 2)
+        self.more16 = _layer(48, 48, 3) if is_deep else None
         self.down8, self.more8 = _layer(48, 64, 3, 2), _layer(64, 64, 3)
         self.down4, self.more4 = _layer(64, 96, 3, 2), _layer(96, 96, 3)
-        self.scene = _layer(2 * (48 + 64 + 96), 96, 1)
-        self.verdict = nn.Conv2d(96, 2, 1)
-        # For training alone.
-        self.meanings8, self.meanings4 = nn.Conv2d(64, MEANINGS, 1), nn.Conv2d(96, MEANINGS, 1)
-        self.dropout = nn.Dropout(0.15)
 
-    def forward(self, features: Tensor) -> tuple[Tensor, list[Tensor]]:
-        """Return the evidence and the density of haze, and the levels that the decoder reads."""
+    def forward(self, features: Tensor) -> list[Tensor]:
         with fast_floats():
             b = relu(self.down16(relu(self.down32(features))))
-            b = relu(b + self.more16(b))
+            b = relu(b + self.more16(b)) if self.more16 else b
             c = relu(self.down8(b))
             c = relu(c + self.more8(c))
             d = relu(self.down4(c))
-            d = relu(d + self.more4(d))
-            pooled = [p for x in (b, c, d) for p in (x.mean((2, 3), keepdim=True), x.amax((2, 3), keepdim=True))]
+            return [b, c, relu(d + self.more4(d))]
+
+
+class GateNetwork(nn.Module):
+    def __init__(self) -> None:
+        super().__init__()
+        self.encoder = Encoder(is_deep=True)
+        self.register_buffer("narrow", blurring(out.CELLS, 1.3), persistent=False)
+        self.dropout, self.scene = nn.Dropout(0.15), _layer(2 * Encoder.WIDTH, 96, 1)
+        self.verdict = nn.Conv2d(96, 2, 1)
+        self.meanings8, self.meanings4 = nn.Conv2d(64, MEANINGS, 1), nn.Conv2d(96, MEANINGS, 1)
+        for layer in self.meanings8, self.meanings4:
+            nn.init.zeros_(layer.weight)
+
+    def forward(self, features: Tensor) -> Tensor:
+        return self.judge(self.encode(features))
+
+    def encode(self, features: Tensor) -> list[Tensor]:
+        return self.encoder(
+            with_brightest_surrounding(features, self.narrow).contiguous(memory_format=torch.channels_last)
+        )
+
+    def judge(self, levels: list[Tensor]) -> Tensor:
+        """Return the evidence and the density of haze."""
+        with fast_floats():
+            pooled = [p for x in levels for p in (x.mean((2, 3), keepdim=True), x.amax((2, 3), keepdim=True))]
             scene = relu(self.scene(self.dropout(torch.cat(pooled, 1))))
         evidence, density = self.verdict(scene.float()).flatten(1).chunk(2, 1)
-        return torch.cat([evidence, density.sigmoid()], 1), [b, c, d]
+        return torch.cat([evidence, density.sigmoid()], 1)
 
     def meanings(self, levels: list[Tensor]) -> Tensor:
+        """Return a guess at what the teacher saw. This is for training alone."""
         with fast_floats():
             return (self.meanings8(levels[1]) + _doubled(self.meanings4(levels[2]))).float()
 
 
-class Decoder(nn.Module):
+class PictureNetwork(nn.Module):
     """Its context is pooled by means alone, and it stops at 16 x 16: both keep the maps steady as the view moves."""
 
     def __init__(self) -> None:
         super().__init__()
-        self.scene, self.wide8 = _layer(48 + 64 + 96, 64, 1), _layer(64, 48, 1)
+        self.encoder = Encoder(is_deep=False)
+        self.scene, self.wide8 = _layer(Encoder.WIDTH, 64, 1), _layer(64, 48, 1)
         self.far8, self.near8, self.up8 = _layer(96, 48, 1), _layer(64, 48, 1), _layer(48, 32, 3)
         self.near16, self.up16 = _layer(48, 32, 1), _layer(32, 32, 3)
-        self.maps, self.numbers = nn.Conv2d(32, len(_MAP_RANGES), 1), nn.Conv2d(64, len(_NUMBER_RANGES), 1)
+        self.maps, self.numbers = nn.Conv2d(32, len(_MAPS), 1), nn.Conv2d(64, len(_NUMBERS), 1)
+        ranges = torch.tensor(list(_MAPS.values())).T
         self.register_buffer("enlarging", blurring(out.CELLS // 2, 0.75, out.CELLS))
-        self.register_buffer("map_ranges", torch.tensor(_MAP_RANGES).T[..., None, None].clone())
-        self.register_buffer("number_ranges", torch.tensor(_NUMBER_RANGES).T.clone())
+        self.register_buffer("wide", blurring(out.CELLS, 4.5))
+        self.register_buffer("map_ranges", ranges[:2, :, None, None].clone())
+        self.register_buffer("number_ranges", torch.tensor(_NUMBERS).T[..., None, None].clone())
         with torch.no_grad():
             self.maps.weight *= 0.1
             self.numbers.weight *= 0.1
-            self.maps.bias.copy_(torch.tensor(_MAP_STARTS))
+            self.maps.bias.copy_(ranges[2])
 
-    def forward(self, levels: list[Tensor], anchors: Tensor) -> tuple[Tensor, Tensor]:
-        """Return the numbers after the encoder's two, and the maps."""
+    def forward(self, features: Tensor, statistics: Tensor) -> Tensor:
+        maps = self.decode(self.encoder(features), statistics[:, out.MEAN :])
+        curves, tints, balance = maps.split([out.TINT_BLUE, 2, 2], 1)
+        # The data has too little dust to learn from. A strong yellow that the scene and its haze share is taken off.
+        cast = _tints(statistics[:, out.MEAN : out.SURROUNDING].mean((2, 3), keepdim=True))
+        yellow = -cast[:, :1].maximum(1.5 * tints[:, :1].mean((2, 3), keepdim=True))
+        return torch.cat(
+            [curves, tints, balance + cast * relu(yellow - _MILD_CAST) / (1.25 * cast[:, :1].clamp(max=-0.01))], 1
+        )
+
+    def decode(self, levels: list[Tensor], anchors: Tensor) -> Tensor:
+        """Return the maps that `outputs` describes. `anchors` are the statistics from the mean luma on."""
         b, c, d = levels
         with fast_floats():
             scene = relu(self.scene(torch.cat([x.mean((2, 3), keepdim=True) for x in levels], 1)))
             x = relu(self.near8(c) + _doubled(self.far8(d)) + self.wide8(scene))
             x = relu(self.up16(relu(self.near16(b) + _doubled(relu(self.up8(x))))))
         maps = blurred(_within(self.maps(x.float()), self.map_ranges), self.enlarging)
-        curve, tints, transmission = maps.split([out.TINT_BLUE - 1, 2, 1], 1)
-        numbers = _within(self.numbers(scene.float()).flatten(1), self.number_ranges)
-        return numbers, torch.cat([anchors[:, :1], curve, anchors[:, 1:] + tints, transmission], 1)
+        curve, share, factor, steps, attention = maps.split([4, 1, 1, 2, 1], 1)
+        kept, shifts = _within(self.numbers(scene.float()), self.number_ranges).split([1, 2], 1)
+
+        # The airlight is measured where the network points, since a gain would magnify the error of a mere guess.
+        colors, surrounding = anchors.split([3, 1], 1)
+        weights = attention.exp()
+        weighted = colors * (weights / weights.mean((2, 3), keepdim=True))
+        frame = weighted.mean((2, 3), keepdim=True)
+        airlight = (surrounding + share * (frame[:, :1] - surrounding)) * factor
+        tints = _tints(blurred(weighted, self.wide) + _FRAME_WEIGHT * frame) + steps
+        balance = _tints(frame) * (kept - 1) + shifts
+        return torch.cat([airlight, curve, tints, balance.expand_as(tints)], 1)
 
 
-class Model(nn.Module):
-    def __init__(self) -> None:
-        super().__init__()
-        self.features, self.encoder, self.decoder = Features(), Encoder(), Decoder()
+def take_weights(network: nn.Module, earlier: Path) -> None:
+    """Start from the layers that the network shares with the one network of release 0.2.0, in its ONNX file."""
+    is_gate, state = isinstance(network, GateNetwork), {}
+    for tensor in onnx.load(earlier).graph.initializer:
+        part, _, name = tensor.name.replace(".0.weight_bias", ".bias").replace(".0.", ".").partition(".")
+        if part == "encoder" and not name.startswith(("scene", "verdict")):
+            name = f"encoder.{name}"
+        elif part != ("encoder" if is_gate else "decoder") or name.startswith(("map", "number", "enlarging")):
+            continue
+        state[name] = torch.tensor(onnx.numpy_helper.to_array(tensor))
+    network.load_state_dict(state, strict=False)
 
-    def forward(self, canvas: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """Return the numbers, the maps and the statistics that `outputs` describes."""
-        features, anchors, statistics = self.features(canvas)
-        verdict, levels = self.encoder(features)
-        numbers, maps = self.decoder(levels, anchors)
-        return torch.cat([verdict, numbers], 1), maps, statistics
+
+def _tints(ycc: Tensor) -> Tensor:
+    return (ycc[:, 1:] / (ycc[:, :1] + 0.01)).clamp(-0.9, 0.9)
 
 
 def _doubled(x: Tensor) -> Tensor:

@@ -11,6 +11,7 @@ from training.features import Features
 from training.filming import film
 from training.library import Picture
 from training.samples import Scenes
+from videodehaze.core.auto.outputs import MEAN
 
 log = logging.getLogger("training")
 
@@ -18,7 +19,7 @@ Batch = dict[str, Tensor]
 Counts = dict[str, int]  # For each kind of sample.
 
 # Each kind's share of the pool.
-KINDS = {"synthetic": 0.21, "paired": 0.12, "real": 0.25, "clear": 0.42}
+KINDS = {"synthetic": 0.302, "paired": 0.1, "real": 0.198, "clear": 0.4}
 _CHUNK = 32
 
 
@@ -37,7 +38,9 @@ def fill_pool(pictures: list[Picture], folder: Path, size: int, seed: int) -> No
             chunk = {name: np.array([sample[name] for sample in samples], np.float32) for name in samples[0]}
             for prefix in "", "twin_":
                 if (canvas := chunk.pop(f"{prefix}canvas", None)) is not None:
-                    chunk[f"{prefix}features"], chunk[f"{prefix}anchors"], _ = features(torch.from_numpy(canvas))
+                    chunk[f"{prefix}features"], statistics = features(torch.from_numpy(canvas))
+                    if kind != "clear":
+                        chunk[f"{prefix}anchors"] = statistics[:, MEAN:]
             if table is None:
                 fields = [(name, np.float16, tuple(values.shape[1:])) for name, values in chunk.items()]
                 table = np.lib.format.open_memmap(path.with_suffix(".draft"), "w+", fields, (count,))

@@ -31,28 +31,33 @@ _NEARBY: Odds = {"clear/nature": 5, "open/*": 3, "pairs/dense": 2, "pairs/garden
 _ROOMS: Odds = {"clear/indoor": 3, "clear/faces": 0.5, "open/*": 1.5, "clear/everyday": 2, "pairs/night": 1}
 _NIGHTS: Odds = {"clear/night": 5, "clear/street": 2, "pairs/outdoor": 3, "clear/landscape": 1, "pairs/night": 2}
 _PAIRS: Odds = {
-    "pairs/outdoor": 8, "pairs/garden": 6, "pairs/night": 5.5, "pairs/dense": 1.5, "pairs/fixed": 1.5,
+    "pairs/outdoor": 8, "pairs/garden": 6, "pairs/night": 5.5, "pairs/dense": 1.5, "pairs/fixed": 2.5,
     "pairs/smoke": 0.7, "pairs/frida": 0.4,
 }  # fmt: skip
 _REAL: Odds = {
     "fog/road": 5, "fog/day": 10, "fog/sea": 2.5, "photos": 1.5, "fog/night": 3.3, "fog/smoke": 0.9, "clips/hazy": 6,
 }  # fmt: skip
+_FINE_DAYS: Odds = {"clear/landscape": 3, "clear/street": 1, "pairs/outdoor": 2}
+_WEBCAMS: Odds = {"clear/overcast": 4, "clear/street": 3, "clear/landscape": 2, "clear/snow": 1, "clear/sea": 1}
 
 # Each haze, the pictures that it is put on, how often, and the share of its brightness that a result must keep.
 _HAZES: list[tuple[Callable[[View, Random], hazes.Hazed], Odds, float, float]] = [
-    (hazes.outdoor_fog, _OUTDOORS, 0.37, 0.9),
-    (hazes.distant_fog, _OUTDOORS, 0.14, 0.92),
-    (hazes.even_veil, _OUTDOORS, 0.11, 0.8),
-    (hazes.near_smoke, _NEARBY, 0.11, 0.78),
-    (hazes.night_fog, _NIGHTS, 0.17, 0.85),
-    (hazes.indoor_smoke, _ROOMS, 0.1, 0.88),
+    (hazes.outdoor_fog, _OUTDOORS, 0.31, 0.86),
+    (hazes.distant_fog, _OUTDOORS, 0.12, 0.9),
+    (hazes.under_blue_sky, _FINE_DAYS, 0.12, 0.8),
+    (hazes.even_veil, _OUTDOORS, 0.1, 0.78),
+    (hazes.near_smoke, _NEARBY, 0.1, 0.76),
+    (hazes.night_fog, _NIGHTS, 0.13, 0.8),
+    (hazes.indoor_smoke, _ROOMS, 0.12, 0.85),
 ]
-_BRIGHTNESS_KEPT = {"pairs/outdoor": 0, "pairs/fixed": 0.92, "pairs/frida": 0.85, "fog/smoke": 0.8, "fog/night": 0.78}
+_BRIGHTNESS_KEPT = {"pairs/outdoor": 0, "pairs/fixed": 0.92, "pairs/frida": 0.85, "fog/smoke": 0.8, "fog/night": 0.76}
 # What is done to a clear picture, to which, and how often. The rest are left as they are.
 _LOOKALIKES: list[tuple[Callable[[View, Random], np.ndarray], Odds, float]] = [
-    (lookalikes.flat_footage, _CLEAR, 0.09),
+    (lookalikes.flat_footage, _CLEAR, 0.06),
+    (lookalikes.dull_webcam, _WEBCAMS, 0.1),
+    (lookalikes.white_room, _ROOMS, 0.05),
     (lookalikes.dim_footage, _CLEAR, 0.04),
-    (lookalikes.clear_night, _NIGHTS, 0.05),
+    (lookalikes.clear_night, _NIGHTS, 0.04),
     (lookalikes.infrared_lamp, _OUTDOORS | _ROOMS, 0.025),
     (lookalikes.thermal, _OUTDOORS, 0.025),
     (lookalikes.sensor_noise, _CLEAR, 0.012),
@@ -71,7 +76,8 @@ _DRAWINGS = (
     lookalikes.clutter,
     lookalikes.pale_shapes,
 )
-_HAZY_DRAWINGS, _CLEAR_DRAWINGS = 0.13, 0.05
+_HAZY_DRAWINGS, _CLEAR_DRAWINGS = 0.08, 0.04
+_FALSE_ALARMS = 0.1  # The share of pairs that are clear on both sides, so that a false alarm does little harm.
 
 
 @dataclass
@@ -129,6 +135,9 @@ class Scenes:
         return _with_truth(hazed, view, kept, _certainty(hazed))
 
     def paired(self, random: Random) -> Scene:
+        if random.random() < _FALSE_ALARMS:
+            view = self._clear_scene(random)
+            return Scene(View(view.bgr, view.bgr, view.hints), {"certainty": 0, "brightness_kept": 0.95})
         picture = self._draw(_PAIRS, random)
         view, is_near = look_at(picture, random, 0.55), picture.kind not in _BRIGHTNESS_KEPT
         assert view.truth is not None
@@ -157,7 +166,7 @@ class Scenes:
         view.bgr = look(view.bgr * np.float32(span) + np.float32(black))
         if view.later is not None:
             view.later = look(view.later * np.float32(span) + np.float32(black))
-        return Scene(view, {"certainty": 1, "brightness_kept": _BRIGHTNESS_KEPT.get(picture.kind, 0.92)})
+        return Scene(view, {"certainty": 1, "brightness_kept": _BRIGHTNESS_KEPT.get(picture.kind, 0.85)})
 
     def clear(self, random: Random) -> Scene:
         return Scene(self._clear_scene(random), {"certainty": 1})

@@ -45,10 +45,12 @@ def score(item: Item) -> Scores:
 def _score_frame(before: np.ndarray, after: np.ndarray) -> Scores:
     return {
         "clearing": measures.clearing(before, after),
+        "veil left": measures.veil_left(before, after),
+        "colour gain": measures.color_gain(before, after),
+        "blue kept": measures.blue_kept(before, after),
         "brightness kept": metrics.brightness_kept(before, after),
         "newly clipped %": 100 * metrics.newly_clipped(before, after),
         "mottle": measures.mottle(before, after),
-        "stain": measures.stain(before, after),
     }
 
 

@@ -11,6 +11,7 @@ from pathlib import Path
 import cv2
 import numpy as np
 import torch
+from torch.nn.functional import interpolate
 
 from training.library import Picture
 from training.precision import fast_floats
@@ -20,7 +21,7 @@ log = logging.getLogger("training")
 BACKBONE = "facebook/dinov2-small"
 SIDE, MEANINGS = 16, 32
 DEPTH, SKY, FIRST_MEANING = range(3)
-_PATCH, _BATCH = 14, 32
+_TOKENS, _PATCH, _BATCH = 9, 14, 8  # Tokens along a side. Their hints are enlarged to SIDE.
 _MEANS, _DEVIATIONS = torch.tensor([0.485, 0.456, 0.406]), torch.tensor([0.229, 0.224, 0.225])
 _ROWS = np.linspace(1, 0, SIDE, dtype=np.float32)[:, None].repeat(SIDE, 1)
 
@@ -48,7 +49,7 @@ def add_hints(pictures: list[Picture], work: Path | None) -> None:
 
 
 def _tokens(views: list[np.ndarray], work: Path) -> np.ndarray:
-    side = SIDE * _PATCH
+    side = _TOKENS * _PATCH
     batch = np.stack([cv2.resize(view[..., ::-1], (side, side), interpolation=cv2.INTER_AREA) for view in views])
     path = work / f"teacher-{hashlib.sha256(batch.tobytes()).hexdigest()[:16]}.npy"
     if not path.exists():
@@ -57,7 +58,8 @@ def _tokens(views: list[np.ndarray], work: Path) -> np.ndarray:
             found = _backbone()(pixels.permute(0, 3, 1, 2)).last_hidden_state[:, 1:]
         np.save(draft := work / "draft.npy", found.half().numpy())
         draft.replace(path)
-    return np.load(path).astype(np.float32).reshape(len(views), SIDE, SIDE, -1)
+    tokens = np.load(path).astype(np.float32).reshape(len(views), _TOKENS, _TOKENS, -1)
+    return interpolate(torch.from_numpy(tokens).permute(0, 3, 1, 2), SIDE, mode="bilinear").permute(0, 2, 3, 1).numpy()
 
 
 @functools.cache

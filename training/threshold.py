@@ -4,7 +4,7 @@ import numpy as np
 
 from training.command import parser_for, run
 from training.corpus import list_items, read_picture
-from videodehaze.core.auto.model import predict
+from videodehaze.core.auto.model import Prediction
 from videodehaze.core.auto.outputs import CANVAS, EVIDENCE
 from videodehaze.core.frame import Frame
 from videodehaze.core.thumbnail import reduced
@@ -16,8 +16,8 @@ def main() -> None:
     for item in list_items(parser_for(__doc__).parse_args().data):
         if item.part == "validation" and not item.is_clip and not item.truth:
             frame = Frame.from_image(read_picture(item.path, 800))
-            prediction = predict(reduced(frame, (CANVAS, CANVAS), Workers(1)), frame.orientation)
-            evidence[item.is_hazy].append(prediction.numbers[EVIDENCE])
+            prediction = Prediction(reduced(frame, (CANVAS, CANVAS), Workers(1)), frame.orientation, frame.color)
+            evidence[item.is_hazy].append(prediction.verdict[EVIDENCE])
     print(f"threshold  of {len(evidence[False])} clear above  of {len(evidence[True])} hazy below")
     for threshold in np.arange(-3, 3.1, 0.5):
         print(f"{threshold:9.1f}  {sum(threshold < evidence[False]):18}  {sum(threshold >= evidence[True]):16}")

@@ -3,7 +3,6 @@
 import shutil
 import subprocess
 import sys
-from dataclasses import replace
 
 import cv2
 import numpy as np
@@ -11,23 +10,23 @@ import onnx
 import pytest
 import torch
 
-from tests.core.scenes import SAMPLES, clip, grey, still
+from tests.core.scenes import SAMPLES, clip, grey, still, veiled
+from training import audit, measures, precision
 from training import fit as fitting
-from training import measures, precision
 from training.corpus import DataError, list_items
 from training.export import export
-from training.filming import film
+from training.features import Features
+from training.filming import film, layers_of
 from training.library import load_library
-from training.losses import WEIGHTS, WHOLE_BATCH, whole_losses
-from training.network import Model
+from training.network import GateNetwork, PictureNetwork
 from training.pool import Pool, fill_pool
-from training.restoration import enlarged, restore, to_ycc, without_slopes
+from training.restoration import restore, to_ycc
 from training.samples import Scene
 from training.teacher import add_hints
 from training.views import SIZE, View
 from videodehaze import dehaze
-from videodehaze.core.auto import MODEL_PATH
-from videodehaze.core.auto.model import load_model, predict
+from videodehaze.core.auto import model
+from videodehaze.core.color import Color
 from videodehaze.core.orientation import Orientation
 
 
@@ -53,6 +52,10 @@ def canvas_of(bgr):
     return np.stack([*cv2.split(small), grey(small)])
 
 
+def prediction_of(bgr):
+    return model.Prediction(canvas_of(bgr), Orientation(), Color())
+
+
 def test_held_out_and_non_commercial_pictures_and_their_copies_are_not_trained_on(data, pictures):
     assert {item.path.name for item in list_items(data) if item.part != "training"} == {"restricted.png", "13.png"}
     assert {picture.name.split("/")[2] for picture in pictures} == {"scene.png", "one.mp4"}
@@ -65,15 +68,14 @@ def test_a_picture_without_a_licence_is_refused(data, tmp_path):
         list_items(copy)
 
 
-def test_the_command_writes_a_model_that_the_product_runs(data, tmp_path):
-    flags = "--no-teacher", "--samples", 1, "--encoder-steps", 1, "--steps", 1, "--work", tmp_path
-    done = command("training", data, *flags, "-o", tmp_path / "new.onnx")
+def test_the_command_writes_a_model_that_the_product_runs(data, tmp_path, monkeypatch):
+    flags = "--no-teacher", "--samples", 1, "--gate-steps", 1, "--steps", 1, "--work", tmp_path, "-o", tmp_path / "new"
+    done = command("training", data, *flags)
     assert done.returncode == 0, done.stderr
-    canvas = canvas_of(still("foggy"))
-    outputs = load_model(tmp_path / "new.onnx").run(None, {"canvas": canvas[None]})
-    assert [output.shape[1:] for output in outputs] == [output.shape for output in predict(canvas, Orientation())]
-    assert all(np.isfinite(output).all() for output in outputs)
-    other = command("training", data, *flags, "-o", tmp_path / "new.onnx", "--seed", 2)
+    shipped = dehaze(still("foggy"), always=True)
+    monkeypatch.setattr(model, "FOLDER", tmp_path / "new")
+    assert 10 < cv2.PSNR(dehaze(still("foggy"), always=True), shipped) < 40
+    other = command("training", data, *flags, "--seed", 2)
     assert other.stderr.splitlines()[-1].startswith("error:")
     assert "other seed" in other.stderr
 
@@ -95,29 +97,39 @@ def test_an_interrupted_run_ends_as_an_undisturbed_one(pool, tmp_path, monkeypat
     def run(name):
         torch.manual_seed(1)
         (tmp_path / name).mkdir(exist_ok=True)
-        return fitting.fit(Model(), replace(fitting.WHOLE, first_rate=0.1), pool, 2, 1, tmp_path / name)
+        return fitting.fit(fitting.PICTURE, pool, 2, 1, tmp_path / name, None)
 
     monkeypatch.setattr(fitting, "ROUND", 1)
     whole = run("whole")
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(fitting.log, "info", lambda *_: (_ for _ in ()).throw(KeyboardInterrupt))
         run("broken")
-    assert torch.load(tmp_path / "broken/whole.pt")["done"] == 1
+    assert torch.load(tmp_path / "broken/picture.pt")["done"] == 1
     torch.testing.assert_close(run("broken").state_dict(), whole.state_dict(), rtol=0, atol=0)
 
 
-def test_the_losses_fall(pool):
+@pytest.mark.parametrize("recipe", [fitting.GATE, fitting.PICTURE], ids=["gate", "picture"])
+def test_the_losses_fall(pool, recipe):
     torch.manual_seed(0)
-    model, batch, totals = Model(), pool.batch(WHOLE_BATCH, np.random.default_rng(0)), []
-    optimizer = torch.optim.Adam(model.parameters(), 2e-3)
+    network, batch, totals = recipe.network(), pool.batch(recipe.counts, np.random.default_rng(0), recipe.fields), []
+    optimizer = torch.optim.Adam(network.parameters(), recipe.rate)
     for _ in range(12):
-        losses = whole_losses(model, batch)
+        losses = recipe.measure(network, batch)
         optimizer.zero_grad()
-        (total := sum(WEIGHTS[name] * loss for name, loss in losses.items())).backward()
+        (total := sum(recipe.weights[name] * loss for name, loss in losses.items())).backward()
         optimizer.step()
         totals.append(total.item())
-    assert losses.keys() == WEIGHTS.keys()
+    assert losses.keys() == recipe.weights.keys()
     assert totals[-1] < 0.8 * totals[0]
+
+
+def test_a_true_picture_scores_better_than_its_hazy_one(pictures):
+    clear = cv2.resize(still("clear"), SIZE)
+    view = View(veiled(clear, 0.35) / np.float32(255), clear / np.float32(255), pictures[0].hints)
+    samples = [film(Scene(view), np.random.default_rng(seed), True) for seed in range(4)]
+    hazy, true = audit.losses_of(samples, "hazy"), audit.losses_of(samples, "wanted")
+    assert true["veil"] < 0.5 * hazy["veil"]
+    assert true["contrast"] < 0.5 * hazy["contrast"]
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -138,44 +150,46 @@ def test_a_twin_shows_each_cell_where_its_place_says(pictures, monkeypatch, seed
 def test_the_exported_model_gives_what_the_trained_one_gives_and_names_no_path(tmp_path, monkeypatch):
     monkeypatch.setattr(precision, "_IS_FASTER", False)
     torch.manual_seed(0)
-    model, canvases = Model(), torch.from_numpy(np.array([canvas_of(still(name)) for name in ("foggy", "clear")]))
+    parts = {"features": Features(), "gate": GateNetwork().eval(), "picture": PictureNetwork()}
     with torch.no_grad():
-        model.decoder.maps.weight *= 10
-        for _ in range(20):  # Gives the normalisation something to fold in.
-            model(canvases)
-        expected = model.eval()(canvases[:1])
-    export(model, tmp_path / "new.onnx")
-    for found, wanted in zip(
-        load_model(tmp_path / "new.onnx").run(None, {"canvas": canvases[:1].numpy()}), expected, strict=True
-    ):
-        np.testing.assert_allclose(found, wanted, atol=2e-3)
-    assert b".py" not in (tmp_path / "new.onnx").read_bytes()
-    shipped, new = (
-        [node.op_type for node in onnx.load(path).graph.node] for path in (MODEL_PATH, tmp_path / "new.onnx")
-    )
-    assert shipped.count("Conv") == new.count("Conv")
+        features, statistics = parts["features"](torch.from_numpy(canvas_of(still("foggy"))[None]))
+        verdict, maps = parts["gate"](features), parts["picture"](features, statistics)
+    for name, part in parts.items():
+        new = export(name, part, tmp_path)
+        assert b".py" not in new.read_bytes()
+        shipped, found = (
+            [tuple(weights.dims) for weights in onnx.load(path).graph.initializer if len(weights.dims) == 4]
+            for path in (model.FOLDER / new.name, new)
+        )
+        assert shipped == found
+    monkeypatch.setattr(model, "FOLDER", tmp_path)
+    prediction = prediction_of(still("foggy"))
+    np.testing.assert_allclose(prediction.verdict, verdict[0], atol=2e-3)
+    np.testing.assert_allclose(prediction.maps, maps[0], atol=2e-3)
 
 
 def test_the_restoration_that_is_trained_through_is_the_products():
     foggy = still("foggy", 128, 128)
-    canvas = canvas_of(foggy)
-    numbers, maps, _ = (torch.from_numpy(part)[None] for part in predict(canvas, Orientation()))
-    mean, square = (cv2.GaussianBlur(plane, (0, 0), 2.2) for plane in (canvas[3], canvas[3] ** 2))
-    surroundings = without_slopes(torch.from_numpy(np.array([mean, np.sqrt((square - mean**2).clip(0))]))[None])
     before, shipped = (
         to_ycc(torch.from_numpy(canvas_of(bgr)[None, :3])) for bgr in (foggy, dehaze(foggy, always=True))
     )
-    copy = restore(before, surroundings, enlarged(maps, 128), numbers).ycc
-    assert (copy - shipped).abs().mean() < 0.2 * (before - shipped).abs().mean()
+    layers, maps = (
+        torch.from_numpy(part[None]) for part in (layers_of(canvas_of(foggy)[3]), prediction_of(foggy).maps)
+    )
+    assert (restore(before, layers, maps) - shipped).abs().mean() < 0.2 * (before - shipped).abs().mean()
 
 
 def test_each_measure_sees_its_own_fault_and_no_other():
     foggy = still("foggy", 320, 180)
     foggy[:70] = 200
     blotch = cv2.GaussianBlur(np.pad(np.ones((20, 20)), [(20, 140), (150, 150)]), (0, 0), 4)[..., None]
-    darkened, tinted = ((foggy - blotch * colour).astype(np.uint8) for colour in (30, np.array([30, 0, 0])))
+    darkened = (foggy - blotch * 30).astype(np.uint8)
+    blue, paler = (np.full_like(foggy, colour) for colour in ((230, 170, 130), (205, 175, 155)))
+    greyer = cv2.addWeighted(still("clear"), 0.5, np.dstack([grey(still("clear")).astype(np.uint8)] * 3), 0.5, 0)
     assert measures.mottle(foggy, darkened) > 0.05 > abs(measures.mottle(foggy, foggy - 20))
-    assert measures.stain(foggy, tinted) > 3 * measures.stain(foggy, darkened)
+    assert measures.blue_kept(blue, paler) == pytest.approx(0.5, abs=0.05)
+    assert measures.color_gain(greyer, still("clear")) == pytest.approx(2, abs=0.1)
+    assert measures.veil_left(foggy, foggy // 2) == pytest.approx(0.5, abs=0.01)
     assert measures.lag(darkened, foggy) > 2 > measures.lag(foggy, foggy) == 0
     assert measures.shadow_lift(foggy, foggy + 9) == pytest.approx(9, abs=0.1)
     assert measures.clearing(foggy, cv2.convertScaleAbs(foggy, alpha=1.25, beta=-40)) == pytest.approx(1.25, abs=0.03)
