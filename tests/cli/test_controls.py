@@ -8,21 +8,28 @@ from videodehaze import Settings, SettingsError
 from videodehaze.settings import CONTROLS
 from videodehaze.settings.yaml_file import load_settings
 
-FLAGS = "--always --warmth -0.5 --saturation 1.5 --brightness -2 --keep-distance 0.25 --region 0,0.4,1,0.6"
+FLAGS = (
+    "--always --threshold 0.3 --denoise 1.5 --warmth -0.5 --tint 0.5 --saturation 1.5 --brightness -2 "
+    "--keep-distance 0.25 --region 0,0.4,1,0.6 --exclude 0,0,0.2,0.1+0.5,0.5,0.1,0.1"
+)
 VALUES = {
     "always": True,
+    "threshold": 0.3,
+    "denoise": 1.5,
     "warmth": -0.5,
+    "tint": 0.5,
     "saturation": 1.5,
     "brightness": -2,
     "keep_distance": 0.25,
     "region": (0, 0.4, 1, 0.6),
+    "exclude": ((0, 0, 0.2, 0.1), (0.5, 0.5, 0.1, 0.1)),
 }
 
 
 def test_each_control_goes_from_a_flag_through_yaml_to_the_same_keyword(typed, tmp_path):
     (tmp_path / "look.yaml").write_text(typed(f"config {FLAGS}").out)
     assert load_settings(tmp_path / "look.yaml").changes() == VALUES
-    assert tuple(VALUES) == CONTROLS
+    assert set(VALUES) == set(CONTROLS)
 
 
 def test_a_flag_takes_back_the_region_of_a_file(typed, tmp_path):

@@ -49,7 +49,7 @@ def test_a_record_proves_the_files_and_repeats_the_run(typed, passing_fog):
     assert typed(["convert", str(passing_fog), "-o", "a.mp4", *words.split()]).status == 0
     text = Path("a.mp4.json").read_text()
     record = json.loads(text)
-    assert (record["record_version"], record["version"], record["frames"]) == (1, __version__, 5)
+    assert (record["record_version"], record["version"], record["frames"]) == (2, __version__, 5)
     assert (record["input_sha256"], record["output_sha256"]) == (sha256(passing_fog), sha256("a.mp4"))
     weights = (Path(__file__).parents[2] / "videodehaze" / "core" / "auto").glob("*.onnx")
     assert (record["weights_sha256"], str(passing_fog.parent) in text) == (sha256(*weights), False)
