@@ -184,7 +184,7 @@ def test_the_large_view_has_the_controls_and_closes_to_the_same_place(browser, s
     assert browser.pixels(".large .after canvas").std() > 1.2 * browser.pixels(".large .before canvas").std()
     for name, key in ("warmth", Keys.HOME), ("keep_distance", Keys.END), ("always", " "), ("draw", " "):
         browser.find(f".large [name={name}]").send_keys(key)
-    browser.find(".large [name=left]").send_keys(Keys.BACKSPACE, "25", Keys.TAB)
+    browser.find(".large [name=left]").send_keys(Keys.CONTROL, "a", Keys.NULL, "25", Keys.TAB)
     wanted = {"warmth": -1, "keep_distance": 1, "always": True, "region": [0.25, 0, 0.75, 1]}
     until(lambda: server.cameras()["b"].items() >= wanted.items())
     assert browser.box(".large .outline")["width"] == pytest.approx(0.75 * browser.box(".large canvas")["width"], abs=1)

@@ -166,7 +166,7 @@ class Exports:
                 problem = write_error(f"“{export.name}”", error) if isinstance(error, OSError) else error
                 export.problem, export.state, export.source = str(problem), "failed", None
             return
-        remarks = list(map(conversion.for_people, report.warnings))
+        remarks = conversion.warnings_of(report)
         if report.clear and not report.changed_frames and request.still != "original":
             remarks.append("No haze was found. To dehaze it anyway, turn on “Always dehaze”.")
         export.warnings, export.state, export.source = export.warnings + remarks, "done", None
@@ -178,7 +178,7 @@ class ChildConversion:
     """`name` stands for the target in messages, since the user knows nothing of the app's own files."""
 
     def __init__(self, request: ExportRequest, target: Path, name: str) -> None:
-        self.target = target
+        self.target, self._is_frame = target, "at" in request.options
         self.task = ChildTask(partial(_convert, request.file.path, target, request.settings, request.options))
         self._names = {str(target): f"“{name}”", str(request.file.path): f"“{request.file.name}”"}
 
@@ -186,10 +186,15 @@ class ChildConversion:
         try:
             report: Report = self.task.run(note_share)
         except DehazeError as error:
-            raise DehazeError(self.for_people(str(error))) from None
+            raise DehazeError(self._for_people(str(error))) from None
         return report
 
-    def for_people(self, text: str) -> str:
+    def warnings_of(self, report: Report) -> list[str]:
+        """Nobody expects a frame to keep the sound."""
+        kept = (text for text in report.warnings if not (self._is_frame and text.startswith("dropped:")))
+        return list(map(self._for_people, kept))
+
+    def _for_people(self, text: str) -> str:
         return text_of(re.sub("|".join(map(re.escape, self._names)), lambda path: self._names[path[0]], text))
 
 

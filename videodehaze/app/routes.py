@@ -171,7 +171,7 @@ async def best_still(request: web.Request) -> web.StreamResponse:
         end = {
             "image": image,
             "stacked": len(report.stacked),
-            "warnings": list(map(conversion.for_people, report.warnings)),
+            "warnings": conversion.warnings_of(report),
         }
     except (DehazeError, ConnectionError) as error:
         end = {"problem": str(error)}

@@ -145,7 +145,7 @@ export class Look extends EventTarget {
   #describeScope() {
     const { shot, isForShot, scan } = this.timeline;
     const own = Object.keys(ownAt(this.value, this.stage.time)).map((name) => name.replaceAll("_", " "));
-    if (!isForShot) return own.length ? `This shot keeps its own ${own.join(", ")}.` : "";
+    if (!isForShot) return own.length ? `This shot keeps its own ${own.join(", ")}.` : "Changes apply to every shot.";
     const span = `${clock(shot.start, true)} to ${shot.end < Infinity ? clock(shot.end, true) : "the end"}`;
     return `Shot ${shot.number} of ${shot.count}${scan?.isDone ? "" : " so far"}, ${span}`;
   }

@@ -197,6 +197,7 @@ export class Stage extends EventTarget {
     this.wipe.element.classList.remove("empty");
     this.wipe.element.setAttribute("aria-busy", !(isCurrent && frame.isFinal));
     find("#screen").style.setProperty("--tallness", frame.size[1] / frame.size[0]);
+    find("#enlarge").hidden = frame.size[1] < 0.7 * frame.size[0]; // A wide picture fills a phone's width already.
     this.wipe.size = frame.size;
     this.#setBusy(false);
     if (!isCurrent) this.#setBusy(true);

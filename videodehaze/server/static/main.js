@@ -42,7 +42,8 @@ async function logIn(event) {
   const field = find("#login input");
   const headers = { Authorization: `Bearer ${field.value.trim()}` };
   try {
-    const { mayChange } = await (await request("page/cameras", { headers })).json();
+    // Without "omit", a wrong token would make the browser forget the viewer's own.
+    const { mayChange } = await getJson("page/cameras", { headers, credentials: "omit", isSlow: true });
     if (!mayChange) throw new Error("this token may only view");
     sessionStorage.setItem(TOKEN, (commonHeaders.Authorization = headers.Authorization));
     find("#login").close();
