@@ -55,7 +55,7 @@ def take_serve(browser, folder):
     cameras = {name: {"source": str(SAMPLES / f"{name}.mp4"), "loop": True} for name in ("foggy", "clear")}
     (folder / "cameras.yaml").write_text(yaml.safe_dump({"cameras": cameras}, sort_keys=False))
     with address_of("serve", folder / "cameras.yaml", "--port", 0, "--rtsp-port", 0) as address:
-        browser.resize(1360, 700)
+        browser.resize(1360, 724)
         browser.get(address)
         browser.await_text("#summary", "2 of 2")
         until(lambda: (browser.find(".line").get_attribute("d") or "").count("L") > 8)
