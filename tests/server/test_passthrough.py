@@ -181,7 +181,7 @@ def played(request, tmp_path_factory):
         RtspCamera(),
         CAMERAS[request.param],
     )
-    source = write_numbered(folder / "camera.mov", 600, sound=True, **kind)
+    source = write_numbered(folder / "camera.mov", 900, sound=True, **kind)
     gate = {"source": camera.url(), "passthrough": True, "strength": 0, "timeout": 60, "outputs": ["own.mp4", "own.ts"]}
     server = clients = None
 
@@ -206,6 +206,7 @@ def played(request, tmp_path_factory):
         await_clients()
         switch("encoding", strength=2, always=True)
         assert server.cameras()["gate"]["encoding_reason"] == "it is set to dehaze always"
+        server.await_frames("gate", 30)  # Until the past that a new viewer gets is all dehazed.
         clients.record("encoding")
         await_clients()
         switch("passing", strength=0)
@@ -344,6 +345,20 @@ def test_a_passing_camera_encodes_nothing_and_gives_fresh_snapshots_and_its_past
         assert np.diff(viewer.play("gate").frames(passed)) == pytest.approx(1 / RATE, abs=1e-3)
     until(lambda: number_in(snapshot_of(server, "gate")) > passed)
     assert (server.cameras()["gate"]["passthrough"], server.encoded("gate")) == ("passing", 0)
+
+
+def test_a_hazy_camera_passes_below_its_threshold_and_when_all_of_it_is_excluded(serve, tmp_path):
+    def await_mode(mode, reason=None):
+        until(lambda: [server.cameras()["gate"][key] for key in ("passthrough", "encoding_reason")] == [mode, reason])
+
+    server = serve({"gate": {"source": str(write_numbered(tmp_path / "a.mp4", 40)), "passthrough": True}})
+    await_mode("encoding", "haze is found")
+    assert server.patch("gate", threshold=server.cameras()["gate"]["clear_threshold"])[0] == 200
+    await_mode("passing")
+    assert server.patch("gate", threshold=0.05)[0] == 200
+    await_mode("encoding", "haze is found")
+    assert server.patch("gate", exclude=[[0, 0, 1, 1]])[0] == 200
+    await_mode("passing")
 
 
 def test_live_follows_real_fog_into_segments_and_to_a_server(spawn, tmp_path):
