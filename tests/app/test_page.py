@@ -135,6 +135,8 @@ def test_an_excluded_rectangle_is_drawn_and_outlasts_a_preset(browser, start, ph
     browser.click("#presets [name=surveillance]")
     browser.click("#reuse summary")
     browser.await_text("#reuse", "--exclude 0,0,0.4,0.4")
+    changes = difference(settled(browser), settled(browser, "before"))
+    assert changes[:70, :126].max() == 0 and changes[90:, 150:].mean() > 1
     assert browser.find("#presets [name=surveillance]").get_attribute("aria-pressed") == "true"
 
 
