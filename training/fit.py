@@ -16,7 +16,8 @@ from torch.optim.swa_utils import AveragedModel, get_ema_multi_avg_fn
 
 from training import losses
 from training.corpus import DataError
-from training.network import GateNetwork, PictureNetwork, take_weights
+from training.earlier import fit_level, take_weights
+from training.network import GateNetwork, PictureNetwork
 from training.picture_losses import Losses
 from training.pool import Batch, Counts, Pool
 
@@ -82,6 +83,8 @@ def fit(recipe: Recipe, pool: Pool, steps: int, seed: int, work: Path, earlier: 
         torch.save(state | {"identity": identity, "done": end}, draft := checkpoint.with_suffix(".draft"))
         draft.replace(checkpoint)
         log.info("%s, step %d of %d: %s", recipe.name, end, steps, ", ".join(f"{k} {v:.4f}" for k, v in sums.items()))
+    if isinstance(average.module, GateNetwork):
+        fit_level(average.module, pool, earlier)
     return average.module
 
 

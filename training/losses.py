@@ -37,7 +37,7 @@ def gate_losses(network: GateNetwork, batch: Batch) -> Losses:
     features = batch["features"].clone()
     features[::8] = greyed(features[::8])  # Many cameras see no colour by night, or ever.
     levels = network.encode(features)
-    (evidence, density), certainty = network.judge(levels).unbind(1), batch["certainty"]
+    (evidence, density, _), certainty = network.judge(levels).unbind(1), batch["certainty"]
     known, hazy = 1 - batch["transmission"].mean((1, 2)), len(evidence) - GATE_BATCH["clear"]
     # Of real haze it is only known that there is some.
     shortfall = certainty[len(known) : hazy] * relu(_THINNEST - density[len(known) : hazy])

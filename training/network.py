@@ -4,9 +4,6 @@ The gate says whether there is haze, and the picture network how to take it off.
 to one cannot spoil the other. A layer's name ends in the number of cells along its output's side.
 """
 
-from pathlib import Path
-
-import onnx
 import torch
 from torch import Tensor, nn
 from torch.nn.functional import interpolate, relu
@@ -64,6 +61,7 @@ class GateNetwork(nn.Module):
         self.meanings8, self.meanings4 = nn.Conv2d(64, MEANINGS, 1), nn.Conv2d(96, MEANINGS, 1)
         for layer in self.meanings8, self.meanings4:
             nn.init.zeros_(layer.weight)
+        self.level = nn.Conv2d(96, 1, 1).requires_grad_(False)  # Fitted afterwards, in earlier.py.
 
     def forward(self, features: Tensor) -> Tensor:
         return self.judge(self.encode(features))
@@ -73,13 +71,16 @@ class GateNetwork(nn.Module):
             with_brightest_surrounding(features, self.narrow).contiguous(memory_format=torch.channels_last)
         )
 
-    def judge(self, levels: list[Tensor]) -> Tensor:
-        """Return the evidence and the density of haze."""
+    def scene_of(self, levels: list[Tensor]) -> Tensor:
         with fast_floats():
             pooled = [p for x in levels for p in (x.mean((2, 3), keepdim=True), x.amax((2, 3), keepdim=True))]
-            scene = relu(self.scene(self.dropout(torch.cat(pooled, 1))))
-        evidence, density = self.verdict(scene.float()).flatten(1).chunk(2, 1)
-        return torch.cat([evidence, density.sigmoid()], 1)
+            return relu(self.scene(self.dropout(torch.cat(pooled, 1)))).float()
+
+    def judge(self, levels: list[Tensor]) -> Tensor:
+        """Return the evidence, the density and the level of haze."""
+        scene = self.scene_of(levels)
+        evidence, density = self.verdict(scene).flatten(1).chunk(2, 1)
+        return torch.cat([evidence, density.sigmoid(), self.level(scene).flatten(1).sigmoid()], 1)
 
     def meanings(self, levels: list[Tensor]) -> Tensor:
         """Return a guess at what the teacher saw. This is for training alone."""
@@ -137,19 +138,6 @@ class PictureNetwork(nn.Module):
         tints = _tints(blurred(weighted, self.wide) + _FRAME_WEIGHT * frame) + steps
         balance = _tints(frame) * (kept - 1) + shifts
         return torch.cat([airlight, curve, tints, balance.expand_as(tints)], 1)
-
-
-def take_weights(network: nn.Module, earlier: Path) -> None:
-    """Start from the layers that the network shares with the one network of release 0.2.0, in its ONNX file."""
-    is_gate, state = isinstance(network, GateNetwork), {}
-    for tensor in onnx.load(earlier).graph.initializer:
-        part, _, name = tensor.name.replace(".0.weight_bias", ".bias").replace(".0.", ".").partition(".")
-        if part == "encoder" and not name.startswith(("scene", "verdict")):
-            name = f"encoder.{name}"
-        elif part != ("encoder" if is_gate else "decoder") or name.startswith(("map", "number", "enlarging")):
-            continue
-        state[name] = torch.tensor(onnx.numpy_helper.to_array(tensor))
-    network.load_state_dict(state, strict=False)
 
 
 def _tints(ycc: Tensor) -> Tensor:

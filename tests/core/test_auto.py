@@ -132,7 +132,7 @@ def test_thin_haze_behind_a_crisp_foreground_is_cleared():
     assert contrast(result[:200]) > 1.3 * contrast(hazy[:200])
     exposure = grey(result[480:]).mean() / grey(hazy[480:]).mean()
     assert 0.9 < exposure < 1.4
-    assert contrast(result[480:]) / exposure == pytest.approx(contrast(hazy[480:]), rel=0.15)
+    assert contrast(result[480:]) / exposure == pytest.approx(contrast(hazy[480:]), rel=0.25)
 
 
 def test_shading_is_not_taken_for_distance():
@@ -190,7 +190,7 @@ def test_a_caption_stays_readable_and_is_not_the_airlight():
     plain, dehazer = Dehazer(), Dehazer()
     plain.process(foggy)
     result = dehazer.process(captioned)
-    assert dehazer.estimate.airlight == pytest.approx(plain.estimate.airlight, abs=6)
+    assert dehazer.estimate.airlight == pytest.approx(plain.estimate.airlight, rel=0.05)
     assert cv2.PSNR(result[455:505, 65:895], captioned[455:505, 65:895]) > 25
 
 

@@ -108,6 +108,13 @@ def test_a_frame_that_is_held_has_its_rows(tmp_path, passing_fog):
     assert (len(report.levels), spans(report), report.warnings) == (66, [(2, 64)], ())
 
 
+def test_a_scan_heeds_the_threshold_and_what_is_excluded(passing_fog):
+    (whole,) = videodehaze.scan(passing_fog)
+    assert spans(whole)
+    assert spans(videodehaze.scan(passing_fog, threshold=0.95)[0]) == []
+    assert videodehaze.scan(passing_fog, exclude=[(0, 0, 1, 0.5)])[0].levels != whole.levels
+
+
 def test_a_scan_heeds_the_lut_and_the_shots(tmp_path, passing_fog, clear_clip):
     veil = tmp_path / "veil.cube"
     veil.write_text("LUT_1D_SIZE 2\n0.55 0.55 0.57\n0.8 0.8 0.82\n")

@@ -18,8 +18,8 @@ _NEW_LIGHT = 0.1
 _FLUTTER, _TIME_PER_LIGHT = 0.008, 3.0  # A change beyond the first counts as time, so that memories fade with it.
 _CLEARER = 1.12  # When the picture's contrast has grown by this much, a gate that was sure is asked again.
 _ALERT = 0.1  # People alert on this level and more.
-_UNSUSPECTED, _SUSPECTED = -5.0, -2.0  # Between these amounts of evidence, a trace of haze comes to be reported.
-_TRACE, _DENSE = 0.15, 0.5
+_UNSUSPECTED, _SUSPECTED = -5.0, -3.7  # Between these amounts of evidence, a trace of haze comes to be reported.
+_DENSE = 0.5
 
 
 class HazeMeter:
@@ -68,7 +68,7 @@ class HazeMeter:
         # Fog that hides nearly all leaves little evidence, but its density tells.
         self._evidence = evidence = max(evidence, OPEN + 40 * (min(density, _DENSE) - _DENSE))
         # The level is the share of the light that the haze takes. Where the gate is shut, it stays below the alert.
-        level = max(density, _TRACE) * share_of_the_way(evidence, _UNSUSPECTED, _SUSPECTED)
+        level = self._newest.verdict[out.LEVEL] * share_of_the_way(evidence, _UNSUSPECTED, _SUSPECTED)
         quiet = _ALERT * level / math.hypot(_ALERT, level)
         self._latest_level = quiet + (level - quiet) * share_of_the_way(evidence, SHUT + 0.5, OPEN - 1)
         self._awaits_verdict, self._judged_contrast = False, self.background.contrast

@@ -10,8 +10,9 @@ CELLS = 32  # Along each side of a map.
 AIRLIGHT, GAIN, TOLERANCE, TOE, EXPOSURE, TINT_BLUE, TINT_RED, BALANCE_BLUE, BALANCE_RED = range(9)
 MAPS = 9
 
-# The verdict of the gate network: the log of the odds of haze, and the share of the light that the haze takes.
-EVIDENCE, DENSITY = range(2)
+# The verdict of the gate network: the log of the odds of haze; the share of the light that the haze takes, which is 0
+# in a clear scene; and that share as the haze level, which also counts a trace.
+EVIDENCE, DENSITY, LEVEL = range(3)
 
 # The statistics of each cell: its least, greatest and mean luma, its mean B - Y and R - Y, and the luma of the fog or
 # sky around it.

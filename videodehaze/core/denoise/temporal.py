@@ -10,7 +10,7 @@ from videodehaze.core.kernels.planes import Plane
 from videodehaze.core.kernels.vectors import aligned, item, load, splat, store, total
 
 # As multiples of the usual mismatch: from where a sample's past counts less, and where no longer at all...
-SAMPLE_DOUBTED, SAMPLE_DROPPED = 2.1, 4.0
+SAMPLE_DOUBTED, SAMPLE_DROPPED = 1.8, 3.3
 # ...and the same for the mean over a block, which shows faint things that were not followed.
 BLOCK_DOUBTED, BLOCK_DROPPED = 1.25, 2.1
 LARGEST_DIFFERENCE = 1023  # Levels. The sums of 3 x 3, and of a block's rows, must fit into 16 bits.
