@@ -8,6 +8,7 @@ from videodehaze.core.auto.outputs import CANVAS, CELLS
 
 FEATURES = 16
 _SIDE = CANVAS // CELLS
+_LEAST_NOISE = 0.0027, 0.0012, 0.0012, 0.0017, 0.0078, 0.0037, 0.0  # What that noise alone gives each detail.
 _FLOORS, _CENTRES = (0.01, 0.002, 0.002, 0.002, 0.004, 0.008, 0.02), (2, 3.4, 3.4, 3.5, 3.2, 2, 1.2)
 
 
@@ -67,6 +68,14 @@ def with_brightest_surrounding(features: Tensor, blur: Tensor) -> Tensor:
     darks, mean, _, chroma, _, rest = features.split([3, 1, 1, 2, 1, FEATURES - 8], 1)
     light = blurred(-_dilated(-_dilated(mean, 7), 5), blur)
     return torch.cat([darks, mean, light, chroma, 2 * (light - mean) - 1, rest], 1)
+
+
+def with_least_noise(features: Tensor) -> Tensor:
+    """Return the features as if the canvas had noise of 0.4 levels more, so that less than that sways nothing."""
+    floors, centres, noise = (torch.tensor(values)[:, None, None] for values in (_FLOORS, _CENTRES, _LEAST_NOISE))
+    rest, logarithms = features.split([FEATURES - len(_FLOORS), len(_FLOORS)], 1)
+    details = ((logarithms - centres) / 0.8).exp() - floors
+    return torch.cat([rest, ((details * details + noise * noise).sqrt() + floors).log() * 0.8 + centres], 1)
 
 
 def greyed(features: Tensor) -> Tensor:

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import interpolate, relu
 
-from training.features import FEATURES, blurred, blurring, with_brightest_surrounding
+from training.features import FEATURES, blurred, blurring, with_brightest_surrounding, with_least_noise
 from training.precision import fast_floats
 from training.teacher import MEANINGS
 from videodehaze.core.auto import outputs as out
@@ -109,7 +109,7 @@ class PictureNetwork(nn.Module):
             self.maps.bias.copy_(ranges[2])
 
     def forward(self, features: Tensor, statistics: Tensor) -> Tensor:
-        maps = self.decode(self.encoder(features), statistics[:, out.MEAN :])
+        maps = self.decode(self.encoder(with_least_noise(features)), statistics[:, out.MEAN :])
         curves, tints, balance = maps.split([out.TINT_BLUE, 2, 2], 1)
         # The data has too little dust to learn from. A strong yellow that the scene and its haze share is taken off.
         cast = _tints(statistics[:, out.MEAN : out.SURROUNDING].mean((2, 3), keepdim=True))
