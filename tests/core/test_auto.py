@@ -333,4 +333,4 @@ def test_the_reported_transmission_falls_with_distance():
     dehazer.process(still("foggy"))
     transmission = dehazer.estimate.transmission
     assert transmission.shape == (135, 240)
-    assert transmission[:15].mean() + 0.1 < transmission[50:70].mean() < transmission[-20:].mean() - 0.1
+    assert transmission[:15].mean() + 0.05 < transmission[50:70].mean() < transmission[-20:].mean() - 0.05

@@ -20,7 +20,7 @@ from videodehaze.settings import Settings
 _NOISE_ALLOWED = 0.035  # Detail is not amplified beyond the point where the sensor's noise has this deviation...
 _GAIN_ALWAYS_ALLOWED = 1.3  # ...unless that leaves less than this.
 # What strength 2 does beyond strength 1.
-_PUSH_GAIN, _PUSH_TOLERANCE, _PUSH_DETAIL = 0.8, 0.3, 0.35
+_PUSH_GAIN, _PUSH_TOLERANCE, _PUSH_TOE, _PUSH_DETAIL = 0.6, 0.3, 0.2, 0.65
 
 
 class AutoMethod:
@@ -57,7 +57,7 @@ class AutoMethod:
         if meter.prediction is not self._prediction:
             self._prediction, self._latest_noise = meter.prediction, thumbnail.measure_noise()
             self._masks.find(meter.prediction.statistics)
-        self._noise += (self._latest_noise - self._noise) * share
+        self._noise += (self._latest_noise - self._noise) * min(3 * share, 1)
         self._masks.follow(share)
 
         lines, picture = guided_lines(luma, (GRAIN**2 + (self._noise * thumbnail.scale) ** 2) ** 0.5)
@@ -81,6 +81,7 @@ class AutoMethod:
 
 def _pushed(maps: np.ndarray, push: float) -> np.ndarray:
     maps = maps.copy()
-    maps[out.GAIN] += push * _PUSH_GAIN * (maps[out.GAIN] - 0.7)
+    maps[out.GAIN] += push * _PUSH_GAIN * (maps[out.GAIN] + 0.3)
+    maps[out.TOE] += push * _PUSH_TOE  # What is dark already must keep the room for its detail.
     maps[out.TOLERANCE] *= 1 - push * _PUSH_TOLERANCE
     return maps

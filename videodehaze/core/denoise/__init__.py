@@ -23,6 +23,7 @@ _THIN_SHARE, _THICK_GAIN = 0.5, 2.2  # Where there is no gain, this share of the
 _WHITE, _SMEARED = 2.7, 5.0
 # What an encoder leaves in a picture without noise: a mismatch, and the deviation of its bands and blocks.
 _BLOCK_FLICKER, _BLOCK_STEP = 3.0 * _CODE, 0.5 * _CODE
+_SMOOTHING = 1, 3, 3  # For each plane. Colour has little fine detail to lose.
 _NOISE_INTERVAL = 8  # Frames.
 
 
@@ -88,8 +89,8 @@ class Denoiser:
         self._count += 1
 
     def _smoothed(self, frame: Frame, workers: Workers) -> Frame:
-        for plane in self._planes:
-            plane.smooth(3 if frame.is_bgr else 1, plane.in_blocks(self._works), workers)
+        for plane, factor in zip(self._planes, _SMOOTHING, strict=False):
+            plane.smooth(3 if frame.is_bgr else 1, factor * plane.in_blocks(self._works), workers)
         results = (plane.result.reshape(old.shape) for plane, old in zip(self._planes, frame.planes, strict=True))
         return Frame(tuple(results), self._color)
 
