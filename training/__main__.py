@@ -24,7 +24,7 @@ def main() -> None:
     parser.add_argument("--only", choices=("gate", "picture"), help="train one network, and leave the other as it is")
     parser.add_argument("--gate-steps", type=_positive, default=1250, help="for the network that finds haze")
     parser.add_argument("--steps", type=_positive, default=6000, help="for the network that takes it off")
-    parser.add_argument("--start", type=Path, help="the model.onnx of release 0.2.0, to go on from its weights")
+    parser.add_argument("--start", type=Path, help="the model.onnx of commit 45a18bb, to go on from its weights")
     parser.add_argument("--no-teacher", action="store_true", help="download no backbone; the model will be worse")
     options = parser.parse_args()
 

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from videodehaze.files.convert import convert
     from videodehaze.live import frames
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = ["DehazeError", "Dehazer", "Estimate", "Settings", "SettingsError", "convert", "dehaze", "frames", "scan"]
 
 # A closed decoder or filter graph is a cycle, whose threads live until it is collected. A forked child inherits the

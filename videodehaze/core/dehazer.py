@@ -21,7 +21,7 @@ from videodehaze.core.grade import Dehazed
 from videodehaze.core.region import box_around, region_box, shares_of, soft_edges
 from videodehaze.core.restore import Restoration
 from videodehaze.core.sampled_rows import sample_rows
-from videodehaze.core.thumbnail import ColorDemand, Moment, Thumbnail
+from videodehaze.core.thumbnail import ColorDemand, FrameTiming, Thumbnail
 from videodehaze.core.workers import Workers
 from videodehaze.errors import FrameError, SettingsError
 from videodehaze.settings import Settings
@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 _BETWEEN_PROBES = 0.25
 
 
-class Method(Protocol):
+class RunningMethod(Protocol):
     def adopt(self, settings: Settings) -> bool:
         """Take new settings and keep what is known of the scene. Return False if they need a new method."""
 
@@ -45,7 +45,7 @@ class Method(Protocol):
         """Dehaze the thumbnail that was just measured. It is asked only if the estimate has an effect."""
 
 
-def _method_for(settings: Settings) -> Method:
+def _method_for(settings: Settings) -> RunningMethod:
     if settings.method not in PUBLISHED:
         return AutoMethod(settings)
     from videodehaze.core.published.method import PublishedMethod  # Here, so that `auto` starts without OpenCV.
@@ -262,12 +262,12 @@ class Dehazer:
         if cut and self._follow_bars(frame, None) != between_bars:
             self._cuts = Cuts()
             return self._find_picture(frame, excluded, elapsed, settings)
-        moment = Moment(self._clock.time, None if cut else elapsed, self._cuts.light_ratio)
+        timing = FrameTiming(self._clock.time, None if cut else elapsed, self._cuts.light_ratio)
         return (
             between_bars,
             box,
             picture,
-            Thumbnail(picture, rows, settings.analysis_size, ignored, moment, self._workers),
+            Thumbnail(picture, rows, settings.analysis_size, ignored, timing, self._workers),
         )
 
     def _follow_bars(self, frame: Frame, elapsed: float | None) -> Box:

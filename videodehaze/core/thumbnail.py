@@ -16,7 +16,7 @@ from videodehaze.core.workers import Workers
 _REMEMBERED_FRAMES = 100
 
 
-class Moment(NamedTuple):
+class FrameTiming(NamedTuple):
     time: float
     elapsed: float | None
     light_ratio: float
@@ -41,12 +41,12 @@ class Thumbnail:
         rows: np.ndarray,
         long_side: int | str,
         excluded: Rectangles,
-        moment: Moment,
+        timing: FrameTiming,
         workers: Workers,
     ) -> None:
         self.shape = thumbnail_shape(frame, long_side)
         self.scale, self._excluded = max(self.shape) / max(frame.size), excluded
-        self.time, self.elapsed, self.light_ratio = moment
+        self.time, self.elapsed, self.light_ratio = timing
         self.orientation, self.is_panorama = frame.orientation, frame.is_panorama
         self.color = frame.color
         self._frame: Frame | None = frame

@@ -19,7 +19,7 @@ def seconds_in(source: Path | None, time: float | str, rate: Fraction | None = N
     """Take what `rules.Time` returns. A timecode gives the very time of its frame, however the file rounds that."""
     if not isinstance(time, str):
         return time
-    track = _Track.of(source, rate)
+    track = _Timecodes.of(source, rate)
     assert source
     nominal = track.seconds(time)
     middle = nominal + 0.5 / float(track.rate)
@@ -33,14 +33,14 @@ def timed_settings(settings: Settings, source: Path | None, rate: Fraction | Non
     """Return the settings with the start of every shot in seconds."""
     if not settings.shots or not any(isinstance(shot["start"], str) for shot in settings.shots):
         return settings
-    track = _Track.of(source, rate)
+    track = _Timecodes.of(source, rate)
     starts = (track.seconds(start) if isinstance(start := shot["start"], str) else start for shot in settings.shots)
     shots = tuple(shot | {"start": start} for shot, start in zip(settings.shots, starts, strict=True))
     return replace(settings, shots=shots)  # type: ignore[arg-type]
 
 
 @dataclass(frozen=True)
-class _Track:
+class _Timecodes:
     rate: Fraction
     first: str = _ZERO  # The timecode of the first frame...
     begins: float = 0.0  # ...and its time, which is later if the sound comes first.
@@ -48,7 +48,7 @@ class _Track:
     is_video: bool = False
 
     @classmethod
-    def of(cls, source: Path | None, rate: Fraction | None) -> "_Track":
+    def of(cls, source: Path | None, rate: Fraction | None) -> "_Timecodes":
         if source is None or is_pipe(source):
             raise SettingsError("a timecode needs a file; give the time in seconds for a camera, a stream or a pipe")
         if is_still(source):  # One in a folder of videos must not fail. Any rate puts it before the first cut.

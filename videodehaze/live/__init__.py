@@ -27,7 +27,7 @@ _RELEASE = 2.0
 
 
 @dataclass(frozen=True, eq=False)
-class Frame:
+class DehazedFrame:
     """One dehazed frame.
 
     Attributes:
@@ -73,7 +73,7 @@ def frames(
     transport: str = "tcp",
     settings: Settings | None = None,
     **changes: Any,
-) -> Generator[Frame, None, None]:
+) -> Generator[DehazedFrame, None, None]:
     """Yield the newest dehazed frame of a camera, a stream, or a file played at its own pace.
 
     A source that is lost is connected to again. Leaving the loop, or calling `close()`, releases it.
@@ -122,7 +122,7 @@ def frames(
 
 def _every_frame(
     path: Path, settings: Settings, begin: float | str, duration: float | None, size: tuple[int, int] | None
-) -> Generator[Frame, None, None]:
+) -> Generator[DehazedFrame, None, None]:
     processor, start = Processor(settings, path), seconds_in(path, begin)
     with reading(path):
         reader = open_input(path, start=start, duration=duration)
@@ -138,8 +138,8 @@ def _every_frame(
                 yield _frame(lay_out(settings.view, before, after, done.estimate), before, done.estimate, 0)
 
 
-def _frame(picture: Picture, original: Picture, estimate: Estimate, dropped: int) -> Frame:
-    return Frame(_bgr(picture), picture.timestamp, float(estimate.haze_level), dropped, original)
+def _frame(picture: Picture, original: Picture, estimate: Estimate, dropped: int) -> DehazedFrame:
+    return DehazedFrame(_bgr(picture), picture.timestamp, float(estimate.haze_level), dropped, original)
 
 
 def _bgr(picture: Picture) -> np.ndarray:
@@ -154,7 +154,7 @@ class _Newest(Channel[FrameResult]):
         self.put(result)
 
 
-def _run(session: Session, newest: _Newest) -> Generator[Frame, None, None]:
+def _run(session: Session, newest: _Newest) -> Generator[DehazedFrame, None, None]:
     def release() -> None:
         atexit.unregister(release)
         session.stop()

@@ -38,7 +38,7 @@ class Parameters:
 
 @dataclass(frozen=True)
 class Method:
-    """A method names one function in each of `haze.priors`, `haze.refinements` and `haze.recoveries`.
+    """A method names one function in each of `core.published`'s `priors`, `refinements` and `recoveries`.
 
     Airlight, prior and refinement run once for each of `spaces`, and the recovery joins what they found.
     """

@@ -129,9 +129,11 @@ def make_plan(inputs: Sequence[Path], folder: Path | None, options: Options) -> 
     )
     if not files and not plan.failures:
         raise plan.search.found_nothing(inputs)
-    wishes = {source: _with_extension(source, name, options.extension, options.is_at) for source, name in files.items()}
-    taken = {_key(parent) for wish in wishes.values() for parent in wish.parents}
-    targets = _told_apart(wishes, files, taken)
+    wanted_names = {
+        source: _with_extension(source, name, options.extension, options.is_at) for source, name in files.items()
+    }
+    taken = {_key(parent) for wanted in wanted_names.values() for parent in wanted.parents}
+    targets = _told_apart(wanted_names, files, taken)
     # A copy keeps its extension, and so may need another name than a conversion.
     others = {source: name for source, name in files.items() if name.suffix.lower() != targets[source].suffix.lower()}
     copies = _told_apart(others, files, taken) if options.if_clear == "copy" else {}
@@ -187,19 +189,19 @@ def _find(inputs: Sequence[Path], folder: Path | None, search: Search) -> dict[P
     return dict(found[key] for key in sorted(found))
 
 
-def _told_apart(wishes: dict[Path, Path], originals: dict[Path, Path], taken: set[str]) -> dict[Path, Path]:
+def _told_apart(wanted_names: dict[Path, Path], originals: dict[Path, Path], taken: set[str]) -> dict[Path, Path]:
     """Give each source a name that is unique even where case and accents' coding do not count. Adds to `taken`."""
     names = {}
-    # A file that keeps its extension has the first claim to its name, and a made-up name takes nobody's wish.
-    for source in sorted(wishes, key=lambda source: wishes[source] != originals[source]):
-        if _key(wishes[source]) not in taken:
-            names[source] = wishes[source]
-            taken.add(_key(wishes[source]))
-    for source, wish in wishes.items():
+    # A file that keeps its extension has the first claim to its name, and a made-up name comes last.
+    for source in sorted(wanted_names, key=lambda source: wanted_names[source] != originals[source]):
+        if _key(wanted_names[source]) not in taken:
+            names[source] = wanted_names[source]
+            taken.add(_key(wanted_names[source]))
+    for source, wanted in wanted_names.items():
         if source not in names:
-            stem = wish.stem if wish == originals[source] else originals[source].name
+            stem = wanted.stem if wanted == originals[source] else originals[source].name
             marks = chain([""], (f"-{number}" for number in count(2)))
-            choices = (wish.with_name(fitted(stem, mark + wish.suffix)) for mark in marks)
+            choices = (wanted.with_name(fitted(stem, mark + wanted.suffix)) for mark in marks)
             names[source] = next(choice for choice in choices if _key(choice) not in taken)
             taken.add(_key(names[source]))
     return names

@@ -37,6 +37,7 @@ from videodehaze.files.convert.work_folder import holding
 from videodehaze.media.containers import STILLS, container_for
 from videodehaze.media.images.recognising import is_still
 from videodehaze.media.picture import Picture
+from videodehaze.media.read.image_reader import StillReader
 from videodehaze.media.read.inputs import PIPE, is_pipe, open_input, reading
 from videodehaze.media.read.seeking import MomentReader
 from videodehaze.media.read.video_reader import VideoReader
@@ -132,14 +133,18 @@ class Conversion:
         self._reader.interrupt()
 
     def _compile_elsewhere(self, reader: Reader, pool: Pool | None) -> None:
-        """Or the compiler's memory would add to the encoder's."""
+        """Or the compiler's memory would add to the encoder's, and it would use only one core."""
         job = self._job
         is_alone = not pool and job.sharers == 1
-        if not (is_alone and isinstance(reader, VideoReader)) or makes_one_image(job):
+        settings, is_photo = job.options.settings, isinstance(reader, StillReader)
+        if is_alone and isinstance(reader, VideoReader) and not makes_one_image(job):
+            with reading(job.source):
+                like = reader.opening.picture
+        elif is_alone and is_photo and settings.method == "auto":
+            like = next(iter(reader)).picture
+        else:
             return
-        with reading(job.source):
-            like = reader.opening.picture
-        load_or_compile(Warmup.of(job.options.settings, like, is_steerable=False), usable_cores())
+        load_or_compile(Warmup.of(settings, like, is_steerable=False, is_still=is_photo), usable_cores())
 
     def _in_one_go(self) -> None:
         self._renderer = Renderer(self._job)
