@@ -21,7 +21,7 @@ _MAPS = {
 }  # fmt: skip
 # The share of the cast that stays, and two steps in white balance.
 _NUMBERS = (0.2, 1.05), (-0.04, 0.04), (-0.04, 0.04)
-_MILD_CAST = 0.15
+_MILD_CAST, _DIMMEST_DUST = 0.15, 0.35
 _FRAME_WEIGHT = 0.5  # In a place's tint, against the cells around it.
 
 
@@ -112,10 +112,14 @@ class PictureNetwork(nn.Module):
         maps = self.decode(self.encoder(with_least_noise(features)), statistics[:, out.MEAN :])
         curves, tints, balance = maps.split([out.TINT_BLUE, 2, 2], 1)
         # The data has too little dust to learn from. A strong yellow that the scene and its haze share is taken off.
-        cast = _tints(statistics[:, out.MEAN : out.SURROUNDING].mean((2, 3), keepdim=True))
+        color = statistics[:, out.MEAN : out.SURROUNDING].mean((2, 3), keepdim=True)
+        cast, day = (
+            _tints(color),
+            ((color[:, :1] - _DIMMEST_DUST) * 10).clamp(0, 1),
+        )  # By night it is the lamps' colour.
         yellow = -cast[:, :1].maximum(1.5 * tints[:, :1].mean((2, 3), keepdim=True))
         return torch.cat(
-            [curves, tints, balance + cast * relu(yellow - _MILD_CAST) / (1.25 * cast[:, :1].clamp(max=-0.01))], 1
+            [curves, tints, balance + day * cast * relu(yellow - _MILD_CAST) / (1.25 * cast[:, :1].clamp(max=-0.01))], 1
         )
 
     def decode(self, levels: list[Tensor], anchors: Tensor) -> Tensor:

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from videodehaze.core.estimate import Estimate
     from videodehaze.files.batch.scan import scan
     from videodehaze.files.convert import convert
-    from videodehaze.live import frames
+    from videodehaze.live.iteration import frames
 
 __version__ = "0.3.0"
 __all__ = ["DehazeError", "Dehazer", "Estimate", "Settings", "SettingsError", "convert", "dehaze", "frames", "scan"]
@@ -33,7 +33,7 @@ _HOMES = {
     "Estimate": "core.estimate",
     "convert": "files.convert",
     "dehaze": "core.dehazer",
-    "frames": "live",
+    "frames": "live.iteration",
     "scan": "files.batch.scan",
 }
 

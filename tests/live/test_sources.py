@@ -248,7 +248,7 @@ def test_a_lut_can_be_set_while_frames_flow(clip, run_session, tmp_path):
 
 def test_a_method_that_fails_on_real_frames_is_taken_back(clip, run_session, monkeypatch, caplog):
     def process(processor, picture, real=Processor.process):
-        if processor.settings.method == "gf":
+        if processor.settings.method == "gf" and not processor.settings.always:  # The warm-up sets `always`.
             raise DehazeError("no solution")
         return real(processor, picture)
 
