@@ -36,7 +36,7 @@ def install(requirement, folder):
 def lend_kernels(site):
     """Copy in the kernels that the checkout has compiled, but for a small one. They are checked against the source."""
     for cached in (ROOT / "videodehaze").rglob("*.nbc"):
-        if not cached.name.startswith("bars."):
+        if not cached.name.startswith("borders."):
             (site / cached.parent.relative_to(ROOT)).mkdir(parents=True, exist_ok=True)
             shutil.copy(cached, site / cached.relative_to(ROOT))
     return set(site.rglob("*.nbc"))

@@ -52,7 +52,7 @@ def test_a_record_proves_the_files_and_repeats_the_run(typed, passing_fog):
     assert (record["record_version"], record["version"], record["frames"]) == (2, __version__, 5)
     assert (record["input_sha256"], record["output_sha256"]) == (sha256(passing_fog), sha256("a.mp4"))
     weights = (Path(__file__).parents[2] / "videodehaze" / "core" / "auto").glob("*.onnx")
-    assert (record["weights_sha256"], str(passing_fog.parent) in text) == (sha256(*weights), False)
+    assert (record["weights_sha256"], str(passing_fog.parent) in text) == (sha256(*sorted(weights)), False)
 
     assert typed(["convert", str(passing_fog), "-o", "b.mp4", "--config", "a.mp4.json"]).status == 0
     assert sha256("b.mp4") == record["output_sha256"]

@@ -51,7 +51,7 @@ def _new_luma(line: tuple[Number, Number], luma: Number, how: Grading) -> Number
 
 @inline
 def _chroma_change(
-    chroma: Number, before: Number, after: Number, colors: np.ndarray, which: int, x: int, room: Number
+    chroma: Number, before: Number, after: Number, colors: np.ndarray, which: int, x: int, room: Number, how: Grading
 ) -> Number:
     like, length = item(colors, 0), colors.shape[1]
     gain, old_tint = load(colors, x, like), load(colors, (1 + which) * length + x, like)
@@ -60,7 +60,7 @@ def _chroma_change(
         high(times(after, 4), load(colors, (3 + which) * length + x, like)),
     )
     # The limit is far above any room. It keeps LLVM from merging the last step into a product of 32 bits.
-    gained = times(least(high(times(minus(chroma, old_tinge), 4), gain), 4095), 4)
+    gained = times(least(high(times(minus(chroma, old_tinge), 4), gain), most(high(how.lamp, 16384), 4095)), 4)
     return least(most(plus(gained, minus(new_tinge, old_tinge)), times(room, -1)), room)
 
 
@@ -177,8 +177,8 @@ def grade_yuv(bands: Bands, sources: Planes, targets: Planes, recipe: Recipe) ->
             before, after = minus(times(before, how.source_unit), how.black), minus(times(after, how.unit), how.black)
             room = most(minus(how.lamp, before), 0)
             u, v = _levels(old_u, x, how), _levels(old_v, x, how)
-            du = _chroma_change(minus(u, how.neutral), before, after, colors, 0, x, room)
-            dv = _chroma_change(minus(v, how.neutral), before, after, colors, 1, x, room)
+            du = _chroma_change(minus(u, how.neutral), before, after, colors, 0, x, room, how)
+            dv = _chroma_change(minus(v, how.neutral), before, after, colors, 1, x, room, how)
             store(new_u, x, _clipped_code(plus(u, du), how))
             store(new_v, x, _clipped_code(plus(v, dv), how))
         y = next_row(bands, height, y)
@@ -206,8 +206,8 @@ def grade_bgr(bands: Bands, source: Plane, target: Plane, recipe: Recipe, luma_o
             before = plus(plus(high(times(b, 8), _BLUE), high(times(g, 8), _GREEN)), high(times(r, 8), _RED))
             after = _new_luma(_line(fine_grid, fine_rows, x), before, how)
             room, dy = most(minus(lamp, before), 0), minus(after, before)
-            du = _chroma_change(minus(b, before), before, after, colors, 0, x, room)
-            dv = _chroma_change(minus(r, before), before, after, colors, 1, x, room)
+            du = _chroma_change(minus(b, before), before, after, colors, 0, x, room, how)
+            dv = _chroma_change(minus(r, before), before, after, colors, 1, x, room, how)
             g = minus(g, plus(high(times(du, 2), _BLUE_IN_GREEN), high(times(dv, 2), _RED_IN_GREEN)))
             b, g, r = plus(plus(b, du), dy), plus(g, dy), plus(plus(r, dv), dy)
             store_packed(new, 3 * x, _clipped_code(b, how), _clipped_code(g, how), _clipped_code(r, how))
