@@ -89,7 +89,8 @@ class VideoWriter:
         encoder, self._encoder = self._encoder, None
         try:
             if encoder:
-                self._output.mux(self._ending(encoder, self._last) if self._last else [])
+                if self._last:
+                    self._output.mux(held_frame(encoder, self._last, self._kind, self._info) + encoder.flush())
                 for index, track in self._tracks.items():
                     track.write(None)
                     if track.damaged:
@@ -102,13 +103,6 @@ class VideoWriter:
                     self._file.check()  # Whatever else went wrong followed from this.
         if encoder:
             self._tags.write()
-
-    def _ending(self, encoder: VideoEncoder, last: Picture) -> list[av.Packet]:
-        """Where a format has no durations, a last frame that is held lasts only if it comes again at its end."""
-        held = last.duration - 1 / self._info.rate
-        if self._kind.muxer not in ("mpegts", "flv") or held <= slack_at(self._info.rate):
-            return encoder.flush()
-        return encoder.encode(replace(last, timestamp=last.timestamp + held)) + encoder.flush()
 
     def begin(self, first: Picture) -> VideoEncoder:
         """Set up the streams for pictures like this one. `write` does so by itself."""
@@ -126,3 +120,11 @@ class VideoWriter:
         self._output.start_encoding()  # This settles the time bases, which the tracks need.
         self._encoder = encoder
         return encoder
+
+
+def held_frame(encoder: VideoEncoder, last: Picture, kind: Container, info: StreamInfo) -> list[av.Packet]:
+    """Where a format has no durations, a last frame that is held lasts only if it is encoded again at its end."""
+    held = last.duration - 1 / info.rate
+    if kind.muxer not in ("mpegts", "flv") or held <= slack_at(info.rate):
+        return []
+    return encoder.encode(replace(last, timestamp=last.timestamp + held))

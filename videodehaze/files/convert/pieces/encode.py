@@ -22,6 +22,7 @@ from videodehaze.media.write.codecs import encoder_threads, usable_cores
 from videodehaze.media.write.encoder import VideoEncoder
 from videodehaze.media.write.outputs import keeps_orientation, writing
 from videodehaze.media.write.pieces import PieceWriter, piece_encoder
+from videodehaze.media.write.video_writer import held_frame
 from videodehaze.system.memory import free_codecs
 
 Step = tuple[int, int, float]  # A piece's index, and the frames and the seconds of it that are done.
@@ -160,6 +161,8 @@ class _PieceEncoder:
         if not self._file or self._index < len(self._plan.cuts) - 1:
             raise Uncuttable("its pictures end sooner than its packets")
         with writing(self._job.target):
+            if self._previous:
+                self._file.write(held_frame(self._encoder, self._previous.result, self._kind, self._plan.info))
             self._publish(self._file, self._mark(), self._reader.damaged)
 
     def _publish(self, file: PieceWriter, last: FrameSample | None, damaged: int) -> None:
