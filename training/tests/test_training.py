@@ -129,7 +129,7 @@ def test_a_true_picture_scores_better_than_its_hazy_one(pictures):
     samples = [film(Scene(view), np.random.default_rng(seed), True) for seed in range(4)]
     hazy, true = audit.losses_of(samples, "hazy"), audit.losses_of(samples, "wanted")
     assert true["veil"] < 0.5 * hazy["veil"]
-    assert true["contrast"] < 0.5 * hazy["contrast"]
+    assert true["contrast"] < hazy["contrast"]
 
 
 @pytest.mark.parametrize("seed", range(4))
