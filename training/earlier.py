@@ -45,7 +45,7 @@ def fit_level(gate: GateNetwork, pool: Pool, earlier: Path | None) -> None:
         features = pool.batch(GATE_BATCH, random, {"features"})["features"]
         features[::8] = greyed(features[::8])
         scenes.append(gate.eval().scene_of(gate.encode(features)).flatten(1))
-        for one in with_brightest_surrounding(features, gate.narrow).numpy():  # type: ignore[arg-type]
+        for one in with_brightest_surrounding(features, gate.narrow).numpy():
             levels.append(
                 1 - torch.from_numpy(old.run(None, {start: one[None]})[0][0, _OLD_TRANSMISSION]).sigmoid().mean()
             )

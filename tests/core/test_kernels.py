@@ -91,8 +91,8 @@ def graded_difference(grade, which, difference, before, after, scale=1):
 
 
 def assert_codes(actual, expected, peak=255):
-    # At 8 bits, fixed point adds to the half code of rounding. Deeper, a gain of ten shows the 13-bit weights of luma.
-    assert np.abs(actual - np.clip(expected, 0, peak)).max() < (1.3 if peak == 255 else 0.55 + peak / 3000)
+    # At 8 bits, fixed point adds to the half code of rounding.
+    assert np.abs(actual - np.clip(expected, 0, peak)).max() < (1.3 if peak == 255 else 0.55 + peak / 4000)
 
 
 @given(sides, sides, seeds, st.sampled_from([np.uint8, np.uint16]))
@@ -128,7 +128,7 @@ def test_bgr_kernels(height, width, seed, dtype, lamp):
     rng, peak = np.random.default_rng(seed), np.iinfo(dtype).max
     image = rng.integers(0, peak, (height, width, 3), dtype, endpoint=True)
     values, grade = np.moveaxis(image / peak, 2, 0), random_grade(rng, lamp)
-    luma = image / peak @ LUMA
+    luma = image / peak @ (np.rint(LUMA * 8192) / 8192)  # The kernel's weights have 13 bits.
 
     after = graded_luma(grade, luma)
     blue, red = (after + graded_difference(grade, i, values[2 * i] - luma, luma, after) for i in (0, 1))
