@@ -20,8 +20,7 @@ from videodehaze.settings import Settings
 _NOISE_ALLOWED = 0.035  # Detail is not amplified beyond the point where the sensor's noise has this deviation...
 _GAIN_ALWAYS_ALLOWED = 1.3  # ...unless that leaves less than this.
 # By night the haze is the glow of lamps, and undoing it shows little. A dim picture gets some of a higher strength.
-_DAY, _NIGHT, _NIGHT_PUSH, _NIGHT_DETAIL, _NIGHT_DIMMING = 0.54, 0.4, 0.5, 0.55, 0.7
-_BRIGHT_RANK = out.CELLS**2 * 4 // 5  # The cell whose luma tells day from night.
+_DAY, _NIGHT, _NIGHT_PUSH, _NIGHT_DETAIL, _NIGHT_DIMMING = 0.38, 0.26, 0.6, 0.5, 0.7
 # What strength 2 does beyond strength 1.
 _PUSH_GAIN, _PUSH_TOLERANCE, _PUSH_TOE, _PUSH_DETAIL = 0.6, 0.3, 0.2, 0.65
 
@@ -71,8 +70,7 @@ class AutoMethod:
         self._haze.smoothed, self._is_filter_current = self._filter.maps, True
 
         push, amount = max(settings.strength - 1, 0), self._effect * min(settings.strength, 1)
-        bright = float(np.partition(picture.ravel(), _BRIGHT_RANK)[_BRIGHT_RANK])
-        self._night += (share_of_the_way(bright, _DAY, _NIGHT) - self._night) * share
+        self._night += (share_of_the_way(float(picture.mean()), _DAY, _NIGHT) - self._night) * share
         more, boost = push + _NIGHT_PUSH * self._night, float(push * _PUSH_DETAIL + _NIGHT_DETAIL * self._night)
         maps = _pushed(self._haze.maps, more, self._night) if more > 1e-3 else self._haze.maps
         maps = joined_at_the_edges(maps) if thumbnail.is_panorama else maps
