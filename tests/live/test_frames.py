@@ -12,7 +12,8 @@ import pytest
 
 import videodehaze
 from tests.live.helpers import foggy_image, rises, until, write_clip
-from videodehaze import DehazeError, SettingsError, live
+from videodehaze import DehazeError, SettingsError
+from videodehaze.live import iteration
 
 
 def own_threads():
@@ -52,8 +53,8 @@ def test_settings_size_and_rate_apply(clip):
 
 
 def test_a_slow_consumer_gets_the_newest_frame(clip, monkeypatch):
-    written, write = [], live._Newest.write
-    monkeypatch.setattr(live._Newest, "write", lambda self, result: (write(self, result), written.append(result)))
+    written, write = [], iteration._Newest.write
+    monkeypatch.setattr(iteration._Newest, "write", lambda self, result: (write(self, result), written.append(result)))
     with closing(videodehaze.frames(clip, loop=True)) as frames:
         first = next(frames)
         until(lambda: sum(result.after.timestamp > first.timestamp for result in written) > 20)
