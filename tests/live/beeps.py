@@ -57,13 +57,17 @@ def _read(path):
                 began = frame.time if began is None else began
                 frame.pts = None
                 pieces += [each.to_ndarray()[0] for each in plain.resample(frame)]
-    samples = np.concatenate([np.zeros(0), *pieces])
-    return frames, np.abs(samples[: len(samples) // 40 * 40].reshape(-1, 40)).max(1) > 3000, began
+    return frames, _loud(np.concatenate([np.zeros(0), *pieces])), began
 
 
-def blinks_and_beeps(path):
-    frames, loud, _ = _read(path)
-    return all(np.count_nonzero(np.diff(states)) >= 3 for states in ([lit for _, lit in frames], loud))
+def _loud(samples):
+    return np.abs(samples[: len(samples) // 40 * 40].reshape(-1, 40)).max(1) > 3000
+
+
+def blinks_and_beeps(video, samples):
+    """`samples` is a file of bare 16-bit sound."""
+    states = [lit for _, lit in _read(video)[0]], _loud(np.fromfile(samples, np.int16))
+    return all(np.count_nonzero(np.diff(each)) >= 3 for each in states)
 
 
 def out_of_step(path, since=0.0, limit=0.1):
