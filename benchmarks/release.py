@@ -4,12 +4,10 @@ Each version runs in a process of its own, and the two take turns. Needs git and
 """
 
 import argparse
-import io
 import json
 import os
 import subprocess
 import sys
-import tarfile
 import tempfile
 from contextlib import ExitStack, chdir
 from functools import cache
@@ -21,8 +19,8 @@ import av
 import numpy as np
 from clips import CONVERT, FRAMES, SAMPLE, SIZES, cost_of, planes_of, read_frames
 from targets import print_targets
+from trees import ROOT, unpack_release
 
-ROOT = Path(__file__).resolve().parents[1]
 LIMITS = {"480p": 0.85, "720p": 0.85, "1080p": 1.0, "4K": 1.0}
 
 
@@ -101,14 +99,8 @@ def main():
     options = parser.parse_args()
     if options.worker:
         return serve_turns()
-    archive = subprocess.run(["git", "-C", ROOT, "archive", options.commit, "videodehaze"], capture_output=True)
-    if archive.returncode:
-        sys.exit(f"error: this clone does not have the commit {options.commit}")
-    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive.stdout)) as release:
-        release.extractall(Path(folder, "release"), filter="data")
-        trees = [str(Path(folder, "release")), str(ROOT)]
-        for tree in trees:
-            subprocess.run([sys.executable, "-m", "compileall", "-q", Path(tree, "videodehaze")], check=True)
+    with tempfile.TemporaryDirectory() as folder:
+        trees = [str(unpack_release(options.commit, folder)), str(ROOT)]
         rows = [] if options.only == "frames" else compare_first_photos(trees, folder, options)
         print_targets(rows + ([] if options.only == "photo" else compare_frames(trees, options)))
 

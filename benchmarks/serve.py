@@ -25,6 +25,7 @@ import numpy as np
 import psutil
 import yaml
 from cameras import SAMPLE, age_of, camera, encode, machine
+from trees import ROOT, unpack_release
 
 SIZE, RATE = (1280, 720), 15
 MOST_DROPS = 0.01
@@ -33,7 +34,6 @@ RTSP_GOAL = 12
 CLEAR = SAMPLE.with_name("clear.mp4")
 FIRST_COUNTS = {("h264", "foggy"): 8, ("h264", "clear"): 48, ("hevc", "foggy"): 2, ("hevc", "clear"): 48}
 MOST_CAMERAS = 256
-ROOT = Path(__file__).resolve().parents[1]
 FULL = 0.92  # Of the cores. Frames begin to be lost before all are busy.
 
 
@@ -216,10 +216,7 @@ def cameras(folder, options):
     """Each is read over RTSP. The release is left out for H.265, which it turns into H.264."""
     rows, trees = [], {"now": ROOT}
     if options.commit:
-        trees[options.commit] = tree = Path(folder, "release")
-        tree.mkdir()
-        archive = subprocess.check_output(["git", "-C", ROOT, "archive", options.commit, "videodehaze"])
-        subprocess.run(["tar", "-x", "-C", tree], input=archive, check=True)
+        trees[options.commit] = unpack_release(options.commit, folder)
     for codec, scene in product(options.codecs, options.scenes):
         clip = encode(CLEAR if scene == "clear" else options.video, Path(folder, "a.mp4"), SIZE, RATE, codec=codec)
         limit, keys = (

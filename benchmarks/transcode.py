@@ -5,22 +5,18 @@ ffmpeg transcodes the dehazed video. Needs git and this clone's history.
 """
 
 import argparse
-import io
 import os
 import shutil
-import subprocess
 import sys
-import tarfile
 import tempfile
-from pathlib import Path
 
 from clips import CONVERT, RATE, add_clip_options, cost_of, looped
 from targets import print_targets
+from trees import ROOT, unpack_release
 
 from videodehaze import Settings
 from videodehaze.media.write.codecs import encoder_options
 
-ROOT = Path(__file__).resolve().parents[1]
 TIMES = {20: 1.1, 100: 1.05}  # Over ffmpeg's, by the video's length.
 MEGABYTES = 650  # On two cores.
 
@@ -43,7 +39,6 @@ def compare(seconds, release, options):
         return cost_of("ffmpeg", "-v", "error", "-nostdin", "-y", "-i", "dehazed.mp4", *output)
 
     for tree in release, ROOT:
-        subprocess.run([sys.executable, "-m", "compileall", "-q", tree / "videodehaze"], check=True)
         convert(tree, "--duration", "0.1")  # Compiles the kernels, if they are not cached.
     rounds = [(convert(release), convert(ROOT), ffmpeg()) for _ in range(options.rounds)]
     then, now, plain = (min(costs, key=lambda cost: cost.seconds) for costs in zip(*rounds, strict=True))
@@ -71,11 +66,8 @@ def main():
     options.clip = os.path.abspath(options.clip)
     if not shutil.which("ffmpeg"):
         sys.exit("this benchmark needs the ffmpeg program")
-    archive = subprocess.run(["git", "-C", ROOT, "archive", options.commit, "videodehaze"], capture_output=True)
-    if archive.returncode:
-        sys.exit(f"error: this clone does not have the commit {options.commit}")
-    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        files.extractall(release := Path(folder, "release"), filter="data")
+    with tempfile.TemporaryDirectory() as folder:
+        release = unpack_release(options.commit, folder)
         os.chdir(folder)
         lengths = [options.seconds] if options.seconds else TIMES
         rows = [row for seconds in lengths for row in compare(seconds, release, options)]
