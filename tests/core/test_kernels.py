@@ -116,6 +116,12 @@ def test_thumbnail_is_exact_where_cells_are_whole(factor):
     np.testing.assert_allclose(small[3], read.reshape(7, -1, 40, factor).mean(axis=(1, 3)) / 255, atol=1e-5)
 
 
+@given(st.integers(1, 2500), st.integers(1, 300))
+def test_thumbnail_of_white_is_white_however_tall_its_cells(height, width):
+    small = thumbnail(Frame.from_image(np.full((height, width), 255, np.uint8)), 16, Workers(1))
+    np.testing.assert_allclose(small[3], 1, atol=1e-5)
+
+
 @given(st.integers(256, 700), st.integers(256, 700), st.sampled_from([np.uint8, np.uint16]))
 def test_thumbnail_of_a_smooth_picture_is_close_to_the_mean_in_tall_cells(height, width, dtype):
     image = 0.5 + 0.5 * np.sin(np.arange(height)[:, None] / 30) * np.cos(np.arange(width) / 20)

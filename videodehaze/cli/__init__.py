@@ -1,4 +1,4 @@
-"""The command line. CliGroup import what is heavy inside their bodies, so that `--help` is quick."""
+"""The command line. Commands import what is heavy inside their bodies, so that `--help` is quick."""
 
 import gc
 import io

@@ -35,6 +35,8 @@ _BETWEEN_PROBES = 0.25
 
 
 class RunningMethod(Protocol):
+    thumbnail_share: float  # Of the `analysis_size` setting.
+
     def adopt(self, settings: Settings) -> bool:
         """Take new settings and keep what is known of the scene. Return False if they need a new method."""
 
@@ -92,6 +94,7 @@ class Dehazer:
         self._updating = threading.Lock()
         self._workers = Workers(self._settings.threads)
         self._color_demand = ColorDemand()
+        self._coding: tuple[object, ...] = ()
         self.reset()
 
     def __getstate__(self) -> tuple[Settings, str]:
@@ -191,7 +194,9 @@ class Dehazer:
         Example:
             y, u, v = dehazer.process_yuv(y, u, v, timestamp=0.08, matrix="bt601")
         """
-        frame = Frame.from_yuv((y, u, v), Color(matrix, full_range, bit_depth, transfer, primaries))
+        if (coding := (matrix, full_range, bit_depth, transfer, primaries)) != self._coding:
+            self._color, self._coding = Color(*coding), coding
+        frame = Frame.from_yuv((y, u, v), self._color)
         y, u, v = self._dehaze(frame, timestamp, out)
         return y, u, v
 
@@ -263,12 +268,8 @@ class Dehazer:
             self._cuts = Cuts()
             return self._find_picture(frame, excluded, elapsed, settings)
         timing = FrameTiming(self._clock.time, None if cut else elapsed, self._cuts.light_ratio)
-        return (
-            between_bars,
-            box,
-            picture,
-            Thumbnail(picture, rows, settings.analysis_size, ignored, timing, self._workers),
-        )
+        size = settings.analysis_size, self._method.thumbnail_share
+        return between_bars, box, picture, Thumbnail(picture, rows, *size, ignored, timing, self._workers)
 
     def _follow_bars(self, frame: Frame, elapsed: float | None) -> Box:
         """New bars are believed only after a while, so a picture that has none is probed only now and then."""

@@ -10,7 +10,7 @@ Rgb = tuple[float, float, float]
 
 
 class Estimate:
-    """The haze in one frame. The maps are float32, have the thumbnail's size and are made when first read.
+    """The haze in one frame. The maps are float32, as large as `analysis_size` says, and made when first read.
 
     Attributes:
         haze_level: 0 for a clear scene, 1 for one that is hidden. It is the same measurement with every method.

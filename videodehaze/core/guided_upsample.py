@@ -21,13 +21,17 @@ def halved(maps: np.ndarray) -> np.ndarray:
 @kernel
 def _area_means(maps: np.ndarray, columns: int, cells: Cells) -> np.ndarray:
     prefer_wide_vectors()
-    (count, _, width), (which, weights, windows) = maps.shape, cells
+    (count, _, width), (which, weights, scales, windows) = maps.shape, cells
     means = np.empty((count, len(which), columns), np.float32)
     line, row_means = aligned(width + overrun(windows), ZERO), aligned(columns + FLOATS, ZERO)
     for index in range(count):
         for row in range(len(which)):
             a, b, c = maps[index, which[row, 0]], maps[index, which[row, 1]], maps[index, which[row, 2]]
-            first, second, third = weights[row, 0], weights[row, 1], weights[row, 2]
+            first, second, third = (
+                weights[row, 0] * scales[row],
+                weights[row, 1] * scales[row],
+                weights[row, 2] * scales[row],
+            )
             for x in range(width):
                 line[x] = first * a[x] + second * b[x] + third * c[x]
             resample(line, windows, row_means)

@@ -32,6 +32,8 @@ class Restoration(NamedTuple):
         restore(self.picture, target.crop(self.box), self.grade, self.luma_only, self.workers)
         if self.luma_only:
             copy_planes(frame.planes[1:], target.planes[1:])
+        if self.picture.size == frame.size and not self.excluded:
+            return
         around = (0, top, 0, width), (bottom, height, 0, width), (top, bottom, 0, left), (top, bottom, right, width)
         for box in *around, *self.excluded:
             if box[0] < box[1] and box[2] < box[3]:

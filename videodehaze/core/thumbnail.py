@@ -14,6 +14,7 @@ from videodehaze.core.region import Rectangles, paint_over
 from videodehaze.core.workers import Workers
 
 _REMEMBERED_FRAMES = 100
+_ZEROS = {1: np.int16(0), 2: np.float32(0)}  # By the bytes of a sample.
 
 
 class FrameTiming(NamedTuple):
@@ -32,6 +33,7 @@ class ColorDemand:
 class Thumbnail:
     """One frame as a method sees it, from 0 to 1. Nothing is measured until it is asked for.
 
+    It has the `share` of `long_side` that the method needs, and an estimate's maps have `reported_shape`.
     `elapsed` is the seconds since the frame before, and None at the start and after a cut.
     """
 
@@ -40,11 +42,13 @@ class Thumbnail:
         frame: Frame,
         rows: np.ndarray,
         long_side: int | str,
+        share: float,
         excluded: Rectangles,
         timing: FrameTiming,
         workers: Workers,
     ) -> None:
-        self.shape = thumbnail_shape(frame, long_side)
+        self.reported_shape = thumbnail_shape(frame, long_side)
+        self.shape = thumbnail_shape(frame, long_side if isinstance(long_side, str) else round(share * long_side))
         self.scale, self._excluded = max(self.shape) / max(frame.size), excluded
         self.time, self.elapsed, self.light_ratio = timing
         self.orientation, self.is_panorama = frame.orientation, frame.is_panorama
@@ -112,8 +116,8 @@ def reduced(frame: Frame, shape: tuple[int, int], workers: Workers, *, luma_only
     matrix = decoding(frame.color, channels, count)[3 * luma_only :]
     cells = cells_for(*frame.size, *shape), cells_for(*frame.planes[-1].shape[:2], *shape)
     small, planes = np.empty((len(matrix), *shape), np.float32), frame.views * (3 // count)
-    pixels = frame.size[0] * frame.size[1]
-    workers.share(shrink, pixels, planes, 1 if luma_only else count, channels, cells, matrix, small)
+    pixels, zero = frame.size[0] * frame.size[1], _ZEROS[frame.planes[0].itemsize]
+    workers.share(shrink, pixels, planes, 1 if luma_only else count, channels, cells, matrix, small, zero)
     return small
 
 

@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Literal
 
 import av
@@ -156,14 +157,19 @@ def _planes(frame: av.VideoFrame) -> tuple[np.ndarray, ...]:
 
 
 def _color(frame: av.VideoFrame) -> Color:
-    # Players take untagged HD for BT.709 and anything smaller for BT.601.
-    guess = "bt709" if frame.width >= 1280 or frame.height > 576 else "bt601"
-    name = frame.format.name
-    layout = layout_of(name)
+    is_hd = frame.width >= 1280 or frame.height > 576
+    return _color_of(
+        frame.format.name, is_hd, frame.colorspace, frame.color_range, frame.color_trc, frame.color_primaries
+    )
+
+
+@cache
+def _color_of(pixel_format: str, is_hd: bool, matrix: int, color_range: int, transfer: int, primaries: int) -> Color:
+    layout = layout_of(pixel_format)
     return Color(
-        matrix=_MATRICES.get(frame.colorspace, guess),
-        full_range=frame.color_range == FULL_RANGE or name.startswith("yuvj") or layout.family != "yuv",
+        matrix=_MATRICES.get(matrix, "bt709" if is_hd else "bt601"),  # As players guess.
+        full_range=color_range == FULL_RANGE or pixel_format.startswith("yuvj") or layout.family != "yuv",
         bit_depth=layout.bits,
-        transfer=HDR_TRANSFERS.get(frame.color_trc, "sdr"),
-        primaries=_PRIMARIES.get(frame.color_primaries),
+        transfer=HDR_TRANSFERS.get(transfer, "sdr"),
+        primaries=_PRIMARIES.get(primaries),
     )

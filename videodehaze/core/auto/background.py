@@ -3,6 +3,7 @@
 import numpy as np
 
 from videodehaze.core.auto.outputs import CANVAS, CELLS
+from videodehaze.core.jit import inline, kernel
 
 _SIDE = CANVAS // CELLS
 _INTRUSION = 0.08  # A cell whose mean leaves its recent level by this much has something passing through it...
@@ -23,26 +24,66 @@ class Background:
 
     def follow(self, canvas: np.ndarray, step: float, light_ratio: float) -> None:
         """`step` is the time gone by, over `smoothing`."""
-        levels, latest = self._levels, _cell_means(canvas[3])
-        levels *= light_ratio
-        changes, self.contrast = latest - levels, _contrast(latest)
-        sizes = np.abs(changes)
-        changed = sizes > _INTRUSION
-        intruded = _dilated(changed) if (count := np.count_nonzero(changed)) else changed
-        outlines = np.abs(levels[1:, 1:] - levels[:-1, 1:]) + np.abs(levels[1:, 1:] - levels[1:, :-1]) > _OUTLINE
-        witnesses = sizes[1:, 1:][outlines & ~intruded[1:, 1:]]
-        if len(witnesses) < _FEWEST_OUTLINES:
-            witnesses = sizes[~changed]
-        is_still = np.count_nonzero(witnesses < _STILL) >= _FEWEST_STILL * len(witnesses)
-        self.is_steady = bool(is_still and count <= _LARGEST_INTRUDER * changed.size)
-        self._visits = (self._visits + step) * intruded
-        shares = np.where(intruded, np.float32(1), np.float32(min(2 * step, 1)))
-        if self.is_steady and count:
-            held = intruded & (self._visits < _LONGEST_VISIT)
-            np.copyto(canvas, np.minimum(self.canvas * light_ratio, 1), where=held.repeat(_SIDE, 0).repeat(_SIDE, 1))
-            shares[held] = 0
-        self.canvas = canvas
-        levels += changes * shares
+        latest = _cell_means(canvas[3])
+        self.is_steady = hide_intruders(canvas, self.canvas, latest, self._levels, self._visits, step, light_ratio)
+        self.canvas, self.contrast = canvas, _contrast(latest)
+
+
+@kernel
+def hide_intruders(
+    canvas: np.ndarray,
+    earlier: np.ndarray,
+    latest: np.ndarray,
+    levels: np.ndarray,
+    visits: np.ndarray,
+    step: float,
+    light_ratio: float,
+) -> bool:
+    """Return whether the view is steady, and if so paint intruders over. `levels` and `visits` are moved on."""
+    intruded, changed, still = np.zeros((CELLS, CELLS), np.bool_), 0, 0
+    for row in range(CELLS):
+        for column in range(CELLS):
+            levels[row, column] *= light_ratio
+            change = abs(latest[row, column] - levels[row, column])
+            changed, still = changed + int(change > _INTRUSION), still + int(change < _STILL)
+            if change > _INTRUSION:
+                for y in range(max(row - _REACH, 0), min(row + _REACH + 1, CELLS)):
+                    for x in range(max(column - _REACH, 0), min(column + _REACH + 1, CELLS)):
+                        intruded[y, x] = True
+    outlines, still_outlines = _count_outlines(latest, levels, intruded)
+    if outlines < _FEWEST_OUTLINES:
+        outlines, still_outlines = levels.size - changed, still
+    is_steady = still_outlines >= _FEWEST_STILL * outlines and changed <= _LARGEST_INTRUDER * levels.size
+    for row in range(CELLS):
+        for column in range(CELLS):
+            visits[row, column] = visits[row, column] + step if intruded[row, column] else 0
+            if is_steady and intruded[row, column] and visits[row, column] < _LONGEST_VISIT:
+                _copy_cell(earlier, canvas, row, column, light_ratio)
+            else:
+                share = 1 if intruded[row, column] else min(2 * step, 1)
+                levels[row, column] += (latest[row, column] - levels[row, column]) * share
+    return is_steady
+
+
+@inline
+def _count_outlines(latest: np.ndarray, levels: np.ndarray, intruded: np.ndarray) -> tuple[int, int]:
+    """Return how many cells away from intruders have an outline, and how many of those are still."""
+    outlines = still = 0
+    for row in range(1, CELLS):
+        for column in range(1, CELLS):
+            level = levels[row, column]
+            steps = abs(level - levels[row - 1, column]) + abs(level - levels[row, column - 1])
+            if steps > _OUTLINE and not intruded[row, column]:
+                outlines, still = outlines + 1, still + int(abs(latest[row, column] - level) < _STILL)
+    return outlines, still
+
+
+@inline
+def _copy_cell(source: np.ndarray, target: np.ndarray, row: int, column: int, light_ratio: float) -> None:
+    for plane in range(len(source)):
+        for y in range(row * _SIDE, (row + 1) * _SIDE):
+            for x in range(column * _SIDE, (column + 1) * _SIDE):
+                target[plane, y, x] = min(source[plane, y, x] * light_ratio, 1)
 
 
 def _cell_means(luma: np.ndarray) -> np.ndarray:
@@ -52,11 +93,3 @@ def _cell_means(luma: np.ndarray) -> np.ndarray:
 
 def _contrast(levels: np.ndarray) -> float:
     return float(np.abs(levels[1:] - levels[:-1]).sum())
-
-
-def _dilated(cells: np.ndarray) -> np.ndarray:
-    cells = cells.copy()
-    for view in (cells, cells.T) * _REACH:
-        view[1:] |= view[:-1]
-        view[:-1] |= view[1:]
-    return cells

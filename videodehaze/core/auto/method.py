@@ -5,7 +5,7 @@ import numpy as np
 from videodehaze.core.auto import outputs as out
 from videodehaze.core.auto.curves import LAMP, apply_curves
 from videodehaze.core.auto.detail import GRAIN, find_ridges, guided_lines
-from videodehaze.core.auto.gate import Threshold, share_of_the_way
+from videodehaze.core.auto.gate import Threshold
 from videodehaze.core.auto.haze import FrameHaze
 from videodehaze.core.auto.masks import Masks
 from videodehaze.core.auto.meter import HazeMeter, followed
@@ -19,19 +19,19 @@ from videodehaze.settings import Settings
 
 _NOISE_ALLOWED = 0.035  # Detail is not amplified beyond the point where the sensor's noise has this deviation...
 _GAIN_ALWAYS_ALLOWED = 1.3  # ...unless that leaves less than this.
-# By night the haze is the glow of lamps, and undoing it shows little. A dim picture gets some of a higher strength.
-_DAY, _NIGHT, _NIGHT_PUSH, _NIGHT_DETAIL, _NIGHT_DIMMING = 0.38, 0.26, 0.6, 0.5, 0.7
 # What strength 2 does beyond strength 1.
 _PUSH_GAIN, _PUSH_TOLERANCE, _PUSH_TOE, _PUSH_DETAIL = 0.6, 0.3, 0.2, 0.65
 
 
 class AutoMethod:
+    thumbnail_share = 0.8  # Its maps are smooth, so more pixels would only cost time.
+
     def __init__(self, settings: Settings) -> None:
         self._meter: HazeMeter | None = None
         self._filter: TemporalFilter | None = None
         self._prediction: Prediction | None = None
         self._is_filter_current = False
-        self._effect = self._night = self._noise = self._latest_noise = 0.0
+        self._effect = self._noise = self._latest_noise = 0.0
         self._masks, self._threshold = Masks(), Threshold()
         self._settings = settings
 
@@ -70,22 +70,20 @@ class AutoMethod:
         self._haze.smoothed, self._is_filter_current = self._filter.maps, True
 
         push, amount = max(settings.strength - 1, 0), self._effect * min(settings.strength, 1)
-        self._night += (share_of_the_way(float(picture.mean()), _DAY, _NIGHT) - self._night) * share
-        more, boost = push + _NIGHT_PUSH * self._night, float(push * _PUSH_DETAIL + _NIGHT_DETAIL * self._night)
-        maps = _pushed(self._haze.maps, more, self._night) if more > 1e-3 else self._haze.maps
+        maps = _pushed(self._haze.maps, push) if push else self._haze.maps
         maps = joined_at_the_edges(maps) if thumbnail.is_panorama else maps
         most_gain = max(_GAIN_ALWAYS_ALLOWED, _NOISE_ALLOWED * (1 + push) / max(self._noise, 1e-3))
-        planes = apply_curves(luma, find_ridges(luma), lines, maps, (amount, boost, most_gain))
+        planes = apply_curves(luma, find_ridges(luma), lines, maps, (amount, push * _PUSH_DETAIL, most_gain))
         self._filter.steady(luma, planes[0])
         tints = maps[out.TINT_BLUE :].copy()
-        tints[2:] *= amount
+        if amount < 1:
+            tints[2:] *= amount
         self._masks.spare(luma, planes, tints)
         return Dehazed(planes, tints, maps[out.GAIN], LAMP)
 
 
-def _pushed(maps: np.ndarray, push: float, night: float) -> np.ndarray:
+def _pushed(maps: np.ndarray, push: float) -> np.ndarray:
     maps = maps.copy()
-    maps[out.EXPOSURE] -= _NIGHT_DIMMING * night**2 * (maps[out.EXPOSURE] - 1)  # Or the glow of lamps would grow.
     maps[out.GAIN] += push * _PUSH_GAIN * (maps[out.GAIN] + 0.3)
     maps[out.TOE] += push * _PUSH_TOE  # What is dark already must keep the room for its detail.
     maps[out.TOLERANCE] *= 1 - push * _PUSH_TOLERANCE

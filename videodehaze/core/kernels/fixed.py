@@ -82,6 +82,15 @@ to_code = _operation(
 )
 
 
+def _saturated(builder: Any, code: Any, _: Any) -> Any:
+    code = builder.select(builder.icmp_signed(">", code, code.type(0)), code, code.type(0))
+    return builder.select(builder.icmp_signed("<", code, code.type(255)), code, code.type(255))
+
+
+# Integers are 8-bit codes, and the instruction that narrows them to bytes clips them for free. Floats are left alone.
+saturated = _operation(_saturated, lambda builder, code, _: code)
+
+
 @inline
 def absolute(number: Number) -> Number:
     return most(number, times(number, -1))

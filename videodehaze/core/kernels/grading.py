@@ -10,12 +10,13 @@ import numpy as np
 
 from videodehaze.core.jit import inline, kernel
 from videodehaze.core.kernels.bands import Bands, first_row, next_row
-from videodehaze.core.kernels.fixed import Number, high, least, minus, most, plus, times, to_code
+from videodehaze.core.kernels.fixed import Number, high, least, minus, most, plus, saturated, times, to_code
 from videodehaze.core.kernels.grid import Grid, Rows, open_grid, sample, seek
 from videodehaze.core.kernels.levels import ROLL_OFF, Grading, Recipe, to_levels
 from videodehaze.core.kernels.planes import Plane, Planes, luma_beside_chroma, prefetch, prefetch_packed, row_of
 from videodehaze.core.kernels.vectors import (
     BYTES,
+    FLOATS,
     aligned,
     item,
     lanes,
@@ -27,7 +28,7 @@ from videodehaze.core.kernels.vectors import (
     within,
 )
 
-_COLOR_ROWS = 128
+_COLOR_ROWS, _SMALL_FRAME = 80, 128  # In rows of chroma.
 ROWS_OF_A_LINE = 7  # In a frame this many times as tall as its lines, two rows of luma share them.
 _ROLL_OFF = round(ROLL_OFF * 65536)
 _BLUE, _GREEN, _RED = (round(share * 8192) for share in (0.114, 0.587, 0.299))
@@ -65,20 +66,18 @@ def _chroma_change(
 
 
 @inline
-def _blend_colors(gains: Grid, tints: Grid, y: int, height: int, width: int, colors: np.ndarray, held: int) -> int:
-    """Fill `colors` for this row, unless the `held` row's will do, and return the row that they are of.
+def _blend_colors(grid: Grid, y: int, height: int, width: int, colors: np.ndarray, first: int, held: int) -> int:
+    """Fill `colors` from row `first` on for this row, unless the `held` row's will do. Return the row that they are of.
 
     The maps are so smooth that in a large frame a few rows can share them.
     """
-    shared = 1 + height // max(_COLOR_ROWS, 3 * gains[0].shape[1])
-    middle, step = min(y - y % shared + shared // 2, height - 1), lanes(item(colors, 0))
+    shared = 1 + height // max(_COLOR_ROWS, 2 * grid[0].shape[1]) * (height >= _SMALL_FRAME)
+    middle = min(y - y % shared + shared // 2, height - 1)
     if middle != held:
-        gain_rows, tint_rows = seek(gains, middle, height, width), seek(tints, middle, height, width)
-        for x in range(0, width, step):
-            store(colors, x, sample(gains, gain_rows, 0, x))
-        for index in range(4):
-            for x in range(0, width, step):
-                store(colors, (1 + index) * colors.shape[1] + x, sample(tints, tint_rows, index, x))
+        rows = seek(grid, middle, height, width)
+        for index in range(len(grid[0])):
+            for x in range(0, width, lanes(item(colors, 0))):
+                store(colors, (first + index) * colors.shape[1] + x, sample(grid, rows, index, x))
     return middle
 
 
@@ -94,8 +93,13 @@ def _levels(codes: np.ndarray, x: int, how: Grading) -> Number:
 
 
 @inline
+def _code(level: Number, how: Grading) -> Number:
+    return saturated(to_code(level, how.unit), 0)
+
+
+@inline
 def _clipped_code(level: Number, how: Grading) -> Number:
-    return to_code(least(most(level, 0), how.peak), how.unit)
+    return _code(level if lanes(how.unit) > FLOATS else least(most(level, 0), how.peak), how)
 
 
 @inline
@@ -107,7 +111,7 @@ def _grade_luma_row(source: Plane, target: Plane, fine: Grid, how: Grading, y: i
         x = within(start, width, how.unit)
         prefetch(old, x + 2 * source[1])
         prefetch(new, x + 2 * target[1])
-        store(new, x, to_code(_new_luma(_line(fine, rows, x), _levels(old, x, how), how), how.unit))
+        store(new, x, _code(_new_luma(_line(fine, rows, x), _levels(old, x, how), how), how))
 
 
 @inline
@@ -121,8 +125,8 @@ def _grade_two_luma_rows(source: Plane, target: Plane, fine: Grid, how: Grading,
         prefetch(old, 2 * (x + source[1]))
         prefetch(new, 2 * (x + target[1]))
         line = _line(fine, rows, x)
-        store(new, x, to_code(_new_luma(line, _levels(old, x, how), how), how.unit))
-        store(new, x + target[1], to_code(_new_luma(line, _levels(old, x + source[1], how), how), how.unit))
+        store(new, x, _code(_new_luma(line, _levels(old, x, how), how), how))
+        store(new, x + target[1], _code(_new_luma(line, _levels(old, x + source[1], how), how), how))
 
 
 @inline
@@ -153,7 +157,7 @@ def grade_yuv(bands: Bands, sources: Planes, targets: Planes, recipe: Recipe) ->
     gain_grid, tint_grid = open_grid(gains, width, how.unit), open_grid(tints, width, how.unit)
     old_luma, new_luma = aligned(width + BYTES, how.unit), aligned(width + BYTES, how.unit)
     is_halved = sources[0][3] == 2 * width
-    y, colors, held = first_row(bands, height), _color_rows(gain_grid, how.unit), -1
+    y, colors, held_gain, held_tints = first_row(bands, height), _color_rows(gain_grid, how.unit), -1, -1
     while y < height:
         top, bottom = y * sources[0][2] // height, (y + 1) * sources[0][2] // height
         _grade_luma_rows(sources[0], targets[0], fine_grid, how, top, bottom)
@@ -161,7 +165,8 @@ def grade_yuv(bands: Bands, sources: Planes, targets: Planes, recipe: Recipe) ->
         if not is_halved:
             luma_beside_chroma(old_y, width, old_luma)
             luma_beside_chroma(new_y, width, new_luma)
-        held = _blend_colors(gain_grid, tint_grid, y, height, width, colors, held)
+        held_gain = _blend_colors(gain_grid, y, height, width, colors, 0, held_gain)
+        held_tints = _blend_colors(tint_grid, y, height, width, colors, 1, held_tints)
         old_u, old_v = row_of(sources[1], y), row_of(sources[2], y)
         new_u, new_v = row_of(targets[1], y), row_of(targets[2], y)
         for start in range(0, width, lanes(how.unit)):
@@ -192,10 +197,11 @@ def grade_bgr(bands: Bands, source: Plane, target: Plane, recipe: Recipe, luma_o
     fine_grid = open_grid(fine, width, how.unit)
     gain_grid, tint_grid = open_grid(gains, width, how.unit), open_grid(tints, width, how.unit)
     lamp = times(how.lamp, not luma_only)
-    y, colors, held = first_row(bands, height), _color_rows(gain_grid, how.unit), -1
+    y, colors, held_gain, held_tints = first_row(bands, height), _color_rows(gain_grid, how.unit), -1, -1
     while y < height:
         fine_rows = seek(fine_grid, y, height, width)
-        held = _blend_colors(gain_grid, tint_grid, y, height, width, colors, held)
+        held_gain = _blend_colors(gain_grid, y, height, width, colors, 0, held_gain)
+        held_tints = _blend_colors(tint_grid, y, height, width, colors, 1, held_tints)
         old, new = row_of(source, y), row_of(target, y)
         for start in range(0, width, lanes(how.unit)):
             x = within(start, width, how.unit)

@@ -10,7 +10,8 @@ from numba.extending import intrinsic
 from videodehaze.core.jit import inline
 from videodehaze.core.kernels.vectors import item, lanes, load, load_halved, store, within
 
-# All samples from the first to the last, the samples from one row to the next, the rows, and the samples in a row.
+# The first row, the samples from one row to the next, the rows, and the samples in a row. Kernels reach the other rows
+# from the first one's address, through `row_of` and the functions of `vectors`.
 Plane = tuple[np.ndarray, int, int, int]
 Planes = tuple[Plane, Plane, Plane]
 
@@ -23,16 +24,10 @@ def has_packed_rows(image: np.ndarray) -> bool:
 
 def as_plane(image: np.ndarray, writable: bool) -> Plane:
     """View a grey or packed image for which `has_packed_rows` holds."""
-    height = len(image)
-    length = image.size // height
-    if image.flags.c_contiguous:
-        samples, step = image.reshape(-1), length
-    else:
-        step = image.strides[0] // image.itemsize
-        samples = np.lib.stride_tricks.as_strided(image, ((height - 1) * step + length,), (image.itemsize,))
+    first = image[0] if image.ndim == 2 else image[0].reshape(-1)
     if not writable:
-        samples.setflags(write=False)
-    return samples, step, height, length
+        first.setflags(write=False)
+    return first, image.strides[0] // image.itemsize, len(image), len(first)
 
 
 def as_array(plane: Plane) -> np.ndarray:

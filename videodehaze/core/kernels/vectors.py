@@ -19,6 +19,10 @@ from videodehaze.core.jit import inline, kernel
 BYTES = 64
 FLOATS = BYTES // 4
 _INT = ir.IntType(32)
+_EXACT = [
+    "nnan",
+    "ninf",
+]  # A true quotient or root is faster than an estimate and its correction.
 
 
 class Vector(types.Type):
@@ -52,7 +56,7 @@ def _define(symbol: Any, instruction: str) -> None:
             value if kind == floats else repeated(builder, context.cast(builder, value, kind, types.float32), FLOATS)
             for value, kind in zip(given, signature.args, strict=True)
         )
-        return getattr(builder, instruction)(a, b, flags=["fast"])
+        return getattr(builder, instruction)(a, b, flags=_EXACT if instruction == "fdiv" else ["fast"])
 
     type_callable(symbol)(lambda context: lambda a, b: floats if floats in (a, b) else None)
     for kinds in (Vector, Vector), (Vector, types.Number), (types.Number, Vector):
@@ -100,7 +104,7 @@ def root(typing_context: Any, floats: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
         kind = ir.FunctionType(given[0].type, [given[0].type])
         return builder.call(
-            builder.module.declare_intrinsic(f"llvm.sqrt.v{FLOATS}f32", fnty=kind), given, fastmath=["fast"]
+            builder.module.declare_intrinsic(f"llvm.sqrt.v{FLOATS}f32", fnty=kind), given, fastmath=_EXACT
         )
 
     return floats(floats), generate

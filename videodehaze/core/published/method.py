@@ -21,6 +21,8 @@ from videodehaze.settings.methods import PUBLISHED
 
 
 class PublishedMethod:
+    thumbnail_share = 1.0
+
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._meter: HazeMeter | None = None
