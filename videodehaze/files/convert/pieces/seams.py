@@ -12,6 +12,7 @@ from videodehaze.media.picture import Picture
 from videodehaze.media.write.pieces import read_note
 
 _SAMPLES = 32  # Along each side of a plane.
+_PATCH = np.arange(-2, 3)
 _MOST_ERROR = 10 ** (-45 / 20)  # As a share of white, which is 45 dB.
 _MOST_SHIFT = 0.5 / 255  # Of the mean.
 
@@ -77,8 +78,12 @@ def checksum_of(picture: Picture) -> int:
 
 
 def _sample(plane: np.ndarray) -> np.ndarray:
-    rows, columns = ((2 * np.arange(_SAMPLES) + 1) * side // (2 * _SAMPLES) for side in plane.shape[:2])
-    return plane[np.ix_(rows, columns)]
+    """Return the means of small patches. The grain that `denoise` leaves differs between runs, but shows no seam."""
+    centres = ((2 * np.arange(_SAMPLES) + 1) * side // (2 * _SAMPLES) for side in plane.shape[:2])
+    rows, columns = (
+        (middle[:, None] + _PATCH).clip(0, side - 1) for middle, side in zip(centres, plane.shape, strict=False)
+    )
+    return plane[rows[:, None, :, None], columns[None, :, None, :]].mean(axis=(2, 3)).round()
 
 
 def _values(samples: str) -> np.ndarray:
