@@ -2,6 +2,7 @@
 
 import asyncio
 import threading
+from collections import deque
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import partial
@@ -19,7 +20,7 @@ from videodehaze.system.memory import free_codecs
 
 _MOST_LEVELS = 1000  # About one for each pixel of the timeline.
 _FINEST_STEP = 0.2  # Seconds.
-_LONG = 300.0  # Seconds of video, beyond which keyframes alone are read.
+_LONG = 300.0  # Seconds of video, beyond which the levels come from keyframes alone, and the cuts follow later.
 
 _BOX = 240, 160
 _SLACK = 1 / 24  # Of a video's length. A keyframe that is this near stands in for the frame that is asked for.
@@ -78,8 +79,11 @@ def _run(scan: HazeScan, path: Path) -> None:
 
 def _measure(path: Path, settings: Settings, every: float, fast: bool, tell: Tell) -> list[str]:
     warnings: list[str] = []
-    for level in measure(path, settings, every, fast, warnings.append, on_cut=lambda time: tell(("cuts", time))):
+    scan = partial(measure, path, settings, every, on_cut=lambda time: tell(("cuts", time)))
+    for level in scan(fast=fast, warn=warnings.append):
         tell(("levels", (round(level.seconds, 3), round(level.haze_level, 3), bool(level.hazy))))
+    if fast:
+        deque(scan(warn=lambda _: None), maxlen=0)
     return [text for text in warnings if not text.startswith("dropped:")]  # Those are for an export to tell.
 
 
