@@ -63,6 +63,7 @@ def recordings(path, options, offsets, seconds=3):
         ("restart.m2ts", f"{TS} -c:a ac3 -mpegts_m2ts_mode 1", [0, 0, 50]),
         ("plain.vob", MPEG, [1, 4, 7]),
         ("restart.vob", MPEG, [0, 0, 500]),
+        ("fragments.mp4", f"{X264} -c:a aac -movflags frag_keyframe+empty_moov+default_base_moof -f mp4", [0, 0, 0]),
         ("restart.mkv", f"{X264} -c:a mp2 -f matroska", [0, 0, 0]),
     ],
 )
@@ -83,6 +84,13 @@ def test_joined_recordings_have_one_timeline(tmp_path, name, options, offsets):
             while cursor.advance(time + 0.01):
                 pass
             assert number_of(cursor.picture.planes[0]) == number
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_joined_flv_files_lose_nothing_without_a_warning(tmp_path, count):
+    source, warnings = recordings(tmp_path / "in.flv", f"{X264} -c:a aac -f flv", [0] * count), []
+    frames = len(listed(open_input(source, warn=warnings.append)))
+    assert bool(warnings) == (frames < 75 * count)
 
 
 @pytest.mark.parametrize("fast", [False, True])

@@ -71,6 +71,15 @@ def _copy(packet: av.Packet, like: av.Packet) -> av.Packet:
     return copy
 
 
+def _with_overlaps(packets: Iterable[av.Packet]) -> Iterator[av.Packet]:
+    """Where the fragments of an MP4 go back in time, FFmpeg marks the first of them as not to be shown."""
+    begun = set()
+    for packet in packets:
+        if not packet.is_discard:
+            begun.add(packet.stream_index)
+        yield _copy(packet, packet) if packet.is_discard and packet.stream_index in begun else packet
+
+
 @dataclass(frozen=True)
 class _Index:
     """What reading a whole file has told, where neither its header nor FFmpeg's seeking can be believed."""
@@ -181,6 +190,10 @@ class _SequentialDemuxer:
             packets = dav_clock(packets)
         elif self._late:
             packets = _in_file_order(packets, self._late)
+        elif self._may_be_joined and "mp4" in self._name:
+            packets = _with_overlaps(packets)
+        elif self._name == "flv":
+            packets = self.losses.counting_skipped_bytes(packets)
         if self._may_jump:
             return without_jumps(packets, self._offsets)
         return without_restarts(packets, self.video, self._offsets) if self._may_be_joined else packets

@@ -1,12 +1,14 @@
 """Notice what FFmpeg passes over without an error: the missing end of a file, and holes in its middle."""
 
 import re
+from collections.abc import Iterable, Iterator
 
 import av
 from av.container import InputContainer
 
 _CUT_OFF = 0.25  # Seconds that must be missing before a file counts as cut off.
 _FRAMING = 512  # The most bytes that Matroska puts between two packets.
+_METADATA = 1 << 14  # More bytes than FLV puts between two packets, or after the last.
 _TS_PACKETS = (188, 192, 204)
 _NO_HEADER = ("mpegts", "mpeg", "dhav")  # Their length is a guess from the last timestamp, which may have jumped.
 
@@ -50,6 +52,16 @@ class Losses:
     def ends_inside_a_packet(self) -> bool:
         size = self._container.size or 0
         return self._container.format.name == "mpegts" and size > 0 and all(size % each for each in _TS_PACKETS)
+
+    def counting_skipped_bytes(self, packets: Iterable[av.Packet]) -> Iterator[av.Packet]:
+        """In joined FLV files, FFmpeg takes the second header for a packet of five megabytes, and skips that."""
+        end = None
+        for packet in packets:
+            if packet.pos is not None:
+                self.packets += end is not None and packet.pos > end + _METADATA
+                end = packet.pos + packet.size
+            yield packet
+        self.packets += end is not None and (self._container.size or 0) > end + _METADATA
 
     def note(self, packet: av.Packet) -> None:
         if self._watch_holes and packet.pos is not None:
