@@ -155,6 +155,8 @@ def test_at_night_the_scene_comes_out_of_the_glow_and_the_lamp_stays_as_it_is():
     assert contrast(result[250:]) > 1.4 * contrast(night[250:])
     assert result.mean() > 0.8 * night.mean()
     assert result[120, 600] == pytest.approx(night[120, 600], abs=8)
+    around = (distance[..., 0] > 30) & (distance[..., 0] < 200)
+    assert grey(result)[around].mean() < grey(night)[around].mean()
 
 
 def test_no_halo_around_a_dark_object():

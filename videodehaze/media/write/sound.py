@@ -10,14 +10,13 @@ import av
 from av.container import OutputContainer
 from av.stream import Stream
 
+from videodehaze.media.capture.soundtrack import AAC_RATES, SoundFormat
 from videodehaze.media.containers import Container
 from videodehaze.media.filter_graph import Filter
 from videodehaze.media.read.timeline import Span
 from videodehaze.media.write.tracks import PRIMING, Track, works
 
 _BITS_PER_CHANNEL = 96_000
-_AAC_RATES = (96000, 88200, 64000, 48000, 44100, 32000, 24000, 22050, 16000, 12000, 11025, 8000, 7350)
-_AAC_LOW_COMPLEXITY = 2
 _LATE = 0.1  # Seconds.
 _LAYOUTS = {1: "mono", 2: "stereo", 3: "3.0", 4: "quad", 5: "5.0", 6: "5.1", 7: "6.1", 8: "7.1"}
 
@@ -176,9 +175,9 @@ def _lead(kind: Container, codec: str, span: Span) -> float:
 
 def _aac_config(source: av.AudioStream) -> bytes | None:
     """Return the two bytes that set up a decoder for plain AAC, and None for its other kinds."""
-    if source.profile != "LC" or source.sample_rate not in _AAC_RATES or source.channels not in (1, 2, 6):
+    if source.profile != "LC" or source.sample_rate not in AAC_RATES or source.channels not in (1, 2, 6):
         return None
-    return (_AAC_LOW_COMPLEXITY << 11 | _AAC_RATES.index(source.sample_rate) << 7 | source.channels << 3).to_bytes(2)
+    return SoundFormat.plain_aac(source.sample_rate, source.channels).setup
 
 
 def _add_copy(output: OutputContainer, source: av.AudioStream, config: bytes) -> Stream:
