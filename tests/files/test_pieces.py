@@ -149,9 +149,10 @@ def test_seams_cannot_be_seen(tmp_path, both_ways, method):
 
 
 def test_the_grain_that_denoise_leaves_makes_no_seam(tmp_path, both_ways):
-    noisy = "-vf fps=6,scale=480:270,noise=alls=8:allf=t"
-    ffmpeg("-stream_loop 15 -i", FOGGY, "-an -t 60", noisy, "-c:v libx264 -preset ultrafast -g 6", tmp_path / "in.mp4")
-    psnr = both_ways(tmp_path / "in.mp4", ".mkv", piece_seconds=32, denoise=1, strength=2, smoothing=1)
+    noisy = "-vf scale=384:216,noise=alls=8:allf=t"
+    ffmpeg("-stream_loop 3 -i", FOGGY, "-an -t 12", noisy, "-c:v libx264 -preset ultrafast -g 6", tmp_path / "in.mp4")
+    settings = {"method": "auto", "analysis_size": 240, "strength": 2, "denoise": 1, "smoothing": 0.18}
+    psnr = both_ways(tmp_path / "in.mp4", ".mkv", piece_seconds=6, **settings)
     whole = pictures(tmp_path / "out/whole.mkv")
     assert psnr.min() > decibels(whole[1:], whole[:-1]).max()  # Less of a step than between any two frames.
 

@@ -49,8 +49,8 @@ def restore(source: Frame, target: Frame, grade: Grade, luma_only: bool, workers
     sources, targets, pixels = source.views, target.views, source.size[0] * source.size[1]
     if source.is_bgr:
         workers.share(grade_bgr, pixels, sources[0], targets[0], recipe, luma_only)
-    elif len(sources) == 3 and not luma_only:
-        workers.share(grade_yuv, pixels, sources, targets, recipe)
+    elif len(sources) == 3:
+        workers.share(grade_yuv, pixels, sources, targets, recipe, luma_only)
     else:
         workers.share(grade_luma, pixels, sources[0], targets[0], recipe)
     if narrow:

@@ -33,7 +33,7 @@ class ColorDemand:
 class Thumbnail:
     """One frame as a method sees it, from 0 to 1. Nothing is measured until it is asked for.
 
-    It has the `share` of `long_side` that the method needs, and an estimate's maps have `reported_shape`.
+    `luma` has the `share` of `long_side` that the method needs. `bgr` and an estimate's maps have all of it.
     `elapsed` is the seconds since the frame before, and None at the start and after a cut.
     """
 
@@ -57,25 +57,25 @@ class Thumbnail:
         self._sampled = rows, tuple([plane.shape for plane in frame.planes]), frame.color
         self._workers: Workers | None = workers
         self._demand: ColorDemand | None = None
-        self._small: np.ndarray | None = None
+        self._bgr: np.ndarray | None = None
+        self._luma: np.ndarray | None = None
 
     @property
     def bgr(self) -> np.ndarray:
         if self._demand:
             self._demand.frames_left = _REMEMBERED_FRAMES
-        small = self._small
-        if small is None or len(small) == 1:
-            whole = self._reduce(self.shape)
-            if small is not None:
-                whole[3] = small[0]
-            self._small = small = whole
-        return small[:3]
+        if self._bgr is None:
+            small = self._reduce(self.reported_shape)
+            self._bgr = small[:3]
+            if self._luma is None and self.shape == self.reported_shape:
+                self._luma = small[3]
+        return self._bgr
 
     @property
     def luma(self) -> np.ndarray:
-        if self._small is None:
-            self._small = self._reduce(self.shape, luma_only=True)
-        return self._small[-1]
+        if self._luma is None:
+            self._luma = self._reduce(self.shape, luma_only=True)[0]
+        return self._luma
 
     def square(self, side: int) -> np.ndarray:
         """Return blue, green, red and luma stretched to a square, whatever the thumbnail's own size."""
@@ -93,7 +93,7 @@ class Thumbnail:
         """The caller may change the frame from now on, so its sampled rows stand in for it."""
         if demand.frames_left > 0:
             demand.frames_left -= 1
-            _ = self.bgr
+            _ = self.bgr, self.luma
         self._frame, self._workers, self._demand = None, None, demand
 
     def _reduce(self, shape: tuple[int, int], luma_only: bool = False) -> np.ndarray:

@@ -73,11 +73,11 @@ class Warmup(NamedTuple):
 
     def run(self) -> None:
         processor, picture = Processor(self.settings), self._picture()
-        for timestamp in [0.0] if self.is_still else [0.0, 0.1, 0.4]:
+        for timestamp in [0.0] if self.is_still else [0.0, 0.1, 1.3]:
             processor.process(replace(picture, timestamp=timestamp))
         if self.is_steerable:
             processor.update(warmth=1, denoise=1)
-            for timestamp in 0.2, 0.3, 0.6:
+            for timestamp in 1.4, 1.5, 1.8:
                 processor.process(replace(picture, timestamp=timestamp))
 
     def run_from_the_end(self) -> None:

@@ -39,7 +39,7 @@ class FrameHaze:
             level,
             self._airlight,
             effect=effect,
-            transmission=lambda: 1 / (1 + effect * (self._reported(gains_used(self._thumbnail.luma, self.maps)) - 1)),
+            transmission=lambda: 1 / (1 + effect * (self._gains() - 1)),
             coarse_transmission=lambda: (1 - self._dark_channel() / float(_from_rgb(self._airlight())[0])).clip(0, 1),
             dark_channel=self._dark_channel,
         )
@@ -47,16 +47,16 @@ class FrameHaze:
     def _airlight(self) -> Rgb:
         return self._given or _airlight_of(self.maps)
 
-    def _dark_channel(self) -> np.ndarray:
+    def _gains(self) -> np.ndarray:
         from videodehaze.core.opencv import cv2  # Here, so that `auto` runs without OpenCV.
 
-        side = 2 * round(max(self._thumbnail.shape) / _PATCHES_ALONG) + 1
-        return self._reported(cv2.erode(self._thumbnail.bgr.min(axis=0), np.ones((side, side), np.uint8)))
+        return cv2.resize(gains_used(self._thumbnail.luma, self.maps), self._thumbnail.reported_shape[::-1])
 
-    def _reported(self, plane: np.ndarray) -> np.ndarray:
+    def _dark_channel(self) -> np.ndarray:
         from videodehaze.core.opencv import cv2
 
-        return cv2.resize(plane, self._thumbnail.reported_shape[::-1])
+        side = 2 * round(max(self._thumbnail.reported_shape) / _PATCHES_ALONG) + 1
+        return cv2.erode(self._thumbnail.bgr.min(axis=0), np.ones((side, side), np.uint8))
 
 
 def _airlight_of(maps: np.ndarray) -> Rgb:

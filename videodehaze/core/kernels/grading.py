@@ -149,7 +149,7 @@ def grade_luma(bands: Bands, source: Plane, target: Plane, recipe: Recipe) -> No
 
 
 @kernel
-def grade_yuv(bands: Bands, sources: Planes, targets: Planes, recipe: Recipe) -> None:
+def grade_yuv(bands: Bands, sources: Planes, targets: Planes, recipe: Recipe, luma_only: bool) -> None:
     """Each row of chroma follows its rows of luma, which are then still in the cache."""
     _, _, height, width = sources[1]
     fine, gains, tints, how = to_levels(recipe)
@@ -161,6 +161,9 @@ def grade_yuv(bands: Bands, sources: Planes, targets: Planes, recipe: Recipe) ->
     while y < height:
         top, bottom = y * sources[0][2] // height, (y + 1) * sources[0][2] // height
         _grade_luma_rows(sources[0], targets[0], fine_grid, how, top, bottom)
+        if luma_only:
+            y = next_row(bands, height, y)
+            continue
         old_y, new_y = row_of(sources[0], top), row_of(targets[0], top)
         if not is_halved:
             luma_beside_chroma(old_y, width, old_luma)
