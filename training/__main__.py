@@ -23,7 +23,9 @@ def main() -> None:
     parser.add_argument("--samples", type=_positive, default=32_000, help="how many are made, at about 120 kB each")
     parser.add_argument("--only", choices=("gate", "picture"), help="train one network, and leave the other as it is")
     parser.add_argument("--gate-steps", type=_positive, default=1250, help="for the network that finds haze")
-    parser.add_argument("--steps", type=_positive, default=6000, help="for the network that takes it off")
+    parser.add_argument(
+        "--steps", type=_positive, default=10_000, help="for the one that takes it off; a quarter more follow"
+    )
     parser.add_argument("--start", type=Path, help="the model.onnx of commit 45a18bb, to go on from its weights")
     parser.add_argument("--no-teacher", action="store_true", help="download no backbone; the model will be worse")
     options = parser.parse_args()
@@ -33,7 +35,7 @@ def main() -> None:
 
     from training.export import export
     from training.features import Features
-    from training.fit import GATE, PICTURE, fit
+    from training.fit import FINISH, GATE, PICTURE, fit
     from training.library import load_library
     from training.pool import Pool, fill_pool
     from training.teacher import add_hints
@@ -51,11 +53,14 @@ def main() -> None:
     add_hints(pictures, None if options.no_teacher else work)
     fill_pool(pictures, work / "pool", options.samples, options.seed)
     del pictures
+    pool = Pool(work / "pool")
 
     print(export("features", Features(), options.output))
     for recipe, steps in (GATE, options.gate_steps), (PICTURE, options.steps):
         if options.only in (None, recipe.name):
-            network = fit(recipe, Pool(work / "pool"), steps, options.seed, work, options.start)
+            network = fit(recipe, pool, steps, options.seed, work, options.start)
+            if recipe is PICTURE:
+                network = fit(FINISH, pool, -(-steps // 4), options.seed, work, network)
             print(export(recipe.name, network, options.output))
 
 

@@ -19,7 +19,7 @@ def losses_of(samples: list[dict[str, np.ndarray | float]], name: str) -> Losses
     batch = {key: torch.tensor(np.array([sample[key] for sample in samples], np.float32)) for key in samples[0]}
     exposure = batch["hazy"].mean((1, 2, 3), keepdim=True) / batch[name].mean((1, 2, 3), keepdim=True)
     shown, result = shown_in(batch), to_ycc((batch[name] * exposure).clamp(max=1))
-    return without_truth(shown, result) | brightness(shown, result, torch.tensor(0.9))
+    return without_truth(shown, result, torch.zeros(len(result))) | brightness(shown, result, torch.tensor(0.9))
 
 
 def main() -> None:

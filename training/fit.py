@@ -5,7 +5,7 @@ import math
 import shutil
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -45,13 +45,16 @@ GATE = Recipe(
     "gate", GateNetwork, losses.gate_losses, losses.GATE_WEIGHTS, losses.GATE_BATCH, 2.5e-4, losses.GATE_FIELDS
 )
 PICTURE = Recipe("picture", PictureNetwork, losses.picture_losses, losses.PICTURE_WEIGHTS, losses.PICTURE_BATCH, 1e-3)
+FINISH = replace(PICTURE, name="finish", weights=losses.FINISH_WEIGHTS, rate=4e-4)
 
 
-def fit(recipe: Recipe, pool: Pool, steps: int, seed: int, work: Path, earlier: Path | None) -> nn.Module:
+def fit(recipe: Recipe, pool: Pool, steps: int, seed: int, work: Path, earlier: Path | nn.Module | None) -> nn.Module:
     """Return the network with its weights averaged over the last steps. Go on from the checkpoint if there is one."""
     torch.manual_seed(seed)
     model = recipe.network().to(memory_format=torch.channels_last).train()
-    if earlier:
+    if isinstance(earlier, nn.Module):
+        model.load_state_dict(earlier.state_dict())
+    elif earlier:
         take_weights(model, earlier)
     average = AveragedModel(model, multi_avg_fn=get_ema_multi_avg_fn(1 - min(30 / steps, 1)), use_buffers=True)
     groups = [[p for p in model.parameters() if (p.ndim > 1) == is_matrix] for is_matrix in (True, False)]
@@ -83,7 +86,7 @@ def fit(recipe: Recipe, pool: Pool, steps: int, seed: int, work: Path, earlier: 
         torch.save(state | {"identity": identity, "done": end}, draft := checkpoint.with_suffix(".draft"))
         draft.replace(checkpoint)
         log.info("%s, step %d of %d: %s", recipe.name, end, steps, ", ".join(f"{k} {v:.4f}" for k, v in sums.items()))
-    if isinstance(average.module, GateNetwork):
+    if isinstance(average.module, GateNetwork) and not isinstance(earlier, nn.Module):
         fit_level(average.module, pool, earlier)
     return average.module
 

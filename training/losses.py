@@ -13,9 +13,11 @@ from videodehaze.core.auto import outputs as out
 
 GATE_WEIGHTS = {"evidence": 0.3, "density": 0.45, "meanings": 0.15}
 PICTURE_WEIGHTS = {
-    "luma": 1.8, "color": 2.5, "haze model": 0.15, "veil": 0.9, "contrast": 0.16, "brightness": 0.6, "sky": 3.0,
+    "luma": 1.8, "color": 2.5, "haze model": 0.15, "veil": 1.25, "contrast": 0.21, "brightness": 1.1, "sky": 3.0,
     "steadiness": 1.3,
 }  # fmt: skip
+# A run begins with the weights above, at which it learns to go deep, and ends with these, which calm the picture.
+FINISH_WEIGHTS = PICTURE_WEIGHTS | {"contrast": 0.18, "brightness": 2.6, "sky": 4.6, "steadiness": 1.9}
 
 GATE_BATCH: Counts = {"synthetic": 13, "paired": 4, "real": 16, "clear": 31}
 GATE_FIELDS = {"features", "meanings", "certainty", "transmission"}
@@ -53,15 +55,15 @@ def gate_losses(network: GateNetwork, batch: Batch) -> Losses:
 
 def picture_losses(network: PictureNetwork, batch: Batch) -> Losses:
     features, anchors = (torch.cat([batch[name], batch[f"twin_{name}"][_TWINNED]]) for name in ("features", "anchors"))
-    levels, count = network.encoder(features.contiguous(memory_format=torch.channels_last)), len(batch["features"])
-    maps, twin_maps = network.decode(levels, anchors).split(count)
+    features, count = features.contiguous(memory_format=torch.channels_last), len(batch["features"])
+    maps, twin_maps = network.decode(features, anchors).split(count)
     shown, kept = shown_in(batch), batch["brightness_kept"]
     result = restore(shown.ycc, batch["layers"], maps)
     paired, real = slice(_WITH_TRUTH), slice(_WITH_TRUTH, None)
     roughness = sum((maps.diff(dim=axis).abs() * _ROUGHNESS).mean() for axis in (2, 3))
     return {
         **against_truth(shown.part(paired), result[paired], to_ycc(batch["wanted"]), kept[paired] == 0),
-        **without_truth(shown.part(real), result[real]),
+        **without_truth(shown.part(real), result[real], batch["is_night"]),
         **brightness(shown, result, kept),
         "haze model": _against_synthesis(maps[:_SYNTHETIC], batch),
         "steadiness": _twin_error(shown, result, twin_maps, batch) + roughness,

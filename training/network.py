@@ -16,12 +16,13 @@ from videodehaze.core.auto import outputs as out
 # The range of each map that the picture network decides, and where it starts.
 _MAPS = {
     "gain": (1, 6, -1), "tolerance": (0.01, 0.3, -1.5), "toe": (0.03, 0.6, -1), "exposure": (1, 2.5, -1.5),
-    "share of the frame's airlight": (0, 1, 0), "factor on the airlight": (0.85, 1.25, -0.5),
+    "share of the frame's airlight": (0, 1, 0), "factor on the airlight": (0.85, 1.6, -1.4),
     "blue step": (-0.05, 0.05, 0), "red step": (-0.05, 0.05, 0), "attention": (-7, 0, 0),
 }  # fmt: skip
-# The share of the cast that stays, and two steps in white balance.
-_NUMBERS = (0.2, 1.05), (-0.04, 0.04), (-0.04, 0.04)
-_MILD_CAST, _DIMMEST_DUST = 0.15, 0.35
+# The share of the cast that stays, the share of a strong yellow that goes, and two steps in white balance.
+_NUMBERS = (0.2, 1.05), (0, 1), (-0.04, 0.04), (-0.04, 0.04)
+_MILD_YELLOW, _DEEPEST_DUST, _DIMMEST_DUST = 0.15, 0.7, 0.35
+_TOLERANCE_KEPT = 0.87  # Less lifts more of the veil, and leaves the sky less even.
 _FRAME_WEIGHT = 0.5  # In a place's tint, against the cells around it.
 
 
@@ -99,7 +100,8 @@ class PictureNetwork(nn.Module):
         self.near16, self.up16 = _layer(48, 32, 1), _layer(32, 32, 3)
         self.maps, self.numbers = nn.Conv2d(32, len(_MAPS), 1), nn.Conv2d(64, len(_NUMBERS), 1)
         ranges = torch.tensor(list(_MAPS.values())).T
-        self.register_buffer("enlarging", blurring(out.CELLS // 2, 0.75, out.CELLS))
+        self.register_buffer("enlarging", blurring(out.CELLS // 2, 1.0, out.CELLS))
+        self.register_buffer("smoothing", blurring(out.CELLS, 2.5))
         self.register_buffer("wide", blurring(out.CELLS, 4.5))
         self.register_buffer("map_ranges", ranges[:2, :, None, None].clone())
         self.register_buffer("number_ranges", torch.tensor(_NUMBERS).T[..., None, None].clone())
@@ -109,39 +111,48 @@ class PictureNetwork(nn.Module):
             self.maps.bias.copy_(ranges[2])
 
     def forward(self, features: Tensor, statistics: Tensor) -> Tensor:
-        maps = self.decode(self.encoder(with_least_noise(features)), statistics[:, out.MEAN :])
-        curves, tints, balance = maps.split([out.TINT_BLUE, 2, 2], 1)
-        # The data has too little dust to learn from. A strong yellow that the scene and its haze share is taken off.
-        color = statistics[:, out.MEAN : out.SURROUNDING].mean((2, 3), keepdim=True)
-        cast, day = (
-            _tints(color),
-            ((color[:, :1] - _DIMMEST_DUST) * 10).clamp(0, 1),
-        )  # By night it is the lamps' colour.
-        yellow = -cast[:, :1].maximum(1.5 * tints[:, :1].mean((2, 3), keepdim=True))
+        """Return the maps that are shipped: the trained ones, with three adjustments that were chosen afterwards."""
+        maps = self.decode(features, statistics[:, out.MEAN :])
+        lights, tolerance, tones, tints, balance = maps.split([out.TOLERANCE, 1, 2, 2, 2], 1)
+        tints = blurred(tints, self.wide)  # Or a wide area of one colour would partly pass for tinted fog.
         return torch.cat(
-            [curves, tints, balance + day * cast * relu(yellow - _MILD_CAST) / (1.25 * cast[:, :1].clamp(max=-0.01))], 1
+            [lights, _TOLERANCE_KEPT * tolerance, tones, tints, balance + _against_dust(statistics, tints)], 1
         )
 
-    def decode(self, levels: list[Tensor], anchors: Tensor) -> Tensor:
+    def decode(self, features: Tensor, anchors: Tensor) -> Tensor:
         """Return the maps that `outputs` describes. `anchors` are the statistics from the mean luma on."""
-        b, c, d = levels
+        b, c, d = levels = self.encoder(with_least_noise(features))
         with fast_floats():
             scene = relu(self.scene(torch.cat([x.mean((2, 3), keepdim=True) for x in levels], 1)))
             x = relu(self.near8(c) + _doubled(self.far8(d)) + self.wide8(scene))
             x = relu(self.up16(relu(self.near16(b) + _doubled(relu(self.up8(x))))))
         maps = blurred(_within(self.maps(x.float()), self.map_ranges), self.enlarging)
         curve, share, factor, steps, attention = maps.split([4, 1, 1, 2, 1], 1)
-        kept, shifts = _within(self.numbers(scene.float()), self.number_ranges).split([1, 2], 1)
+        kept, dust, shifts = _within(self.numbers(scene.float()), self.number_ranges).split([1, 1, 2], 1)
 
         # The airlight is measured where the network points, since a gain would magnify the error of a mere guess.
         colors, surrounding = anchors.split([3, 1], 1)
         weights = attention.exp()
         weighted = colors * (weights / weights.mean((2, 3), keepdim=True))
         frame = weighted.mean((2, 3), keepdim=True)
-        airlight = (surrounding + share * (frame[:, :1] - surrounding)) * factor
+        airlight = blurred(surrounding + share * (frame[:, :1] - surrounding), self.smoothing) * factor
         tints = _tints(blurred(weighted, self.wide) + _FRAME_WEIGHT * frame) + steps
-        balance = _tints(frame) * (kept - 1) + shifts
+        cast = _tints(frame)
+        excess = relu(1 - _MILD_YELLOW / (-cast[:, :1]).clamp(min=0.01))  # The yellower it is, the more is too much.
+        balance = cast * (kept * (1 - dust * excess) - 1) + shifts
         return torch.cat([airlight, curve, tints, balance.expand_as(tints)], 1)
+
+
+def _against_dust(statistics: Tensor, tints: Tensor) -> Tensor:
+    """Return more white balance for a yellow that the scene and its haze share. The data has too little dust.
+
+    A dim picture or a deep orange is lit by lamps, and keeps its colour.
+    """
+    color = statistics[:, out.MEAN : out.SURROUNDING].mean((2, 3), keepdim=True)
+    cast = _tints(color)
+    yellow = -cast[:, :1].maximum(1.5 * tints[:, :1].mean((2, 3), keepdim=True))
+    is_dust = (10 * (color[:, :1] - _DIMMEST_DUST).minimum(_DEEPEST_DUST - yellow)).clamp(0, 1)
+    return is_dust * cast * relu(yellow - _MILD_YELLOW) / cast[:, :1].clamp(max=-0.01)
 
 
 def _tints(ycc: Tensor) -> Tensor:

@@ -31,11 +31,11 @@ _NEARBY: Odds = {"clear/nature": 5, "open/*": 3, "pairs/dense": 2, "pairs/garden
 _ROOMS: Odds = {"clear/indoor": 3, "clear/faces": 0.5, "open/*": 1.5, "clear/everyday": 2, "pairs/night": 1}
 _NIGHTS: Odds = {"clear/night": 5, "clear/street": 2, "pairs/outdoor": 3, "clear/landscape": 1, "pairs/night": 2}
 _PAIRS: Odds = {
-    "pairs/outdoor": 8, "pairs/garden": 6, "pairs/night": 5.5, "pairs/dense": 1.5, "pairs/fixed": 2.5,
+    "pairs/outdoor": 8, "pairs/garden": 5.5, "pairs/night": 6, "pairs/dense": 1.2, "pairs/fixed": 5,
     "pairs/smoke": 0.7, "pairs/frida": 0.4,
 }  # fmt: skip
 _REAL: Odds = {
-    "fog/road": 5, "fog/day": 10, "fog/sea": 2.5, "photos": 1.5, "fog/night": 3.3, "fog/smoke": 0.9, "clips/hazy": 6,
+    "fog/road": 5, "fog/day": 10, "fog/sea": 2.5, "photos": 1.5, "fog/night": 6, "fog/smoke": 0.9, "clips/hazy": 6,
 }  # fmt: skip
 _FINE_DAYS: Odds = {"clear/landscape": 3, "clear/street": 1, "pairs/outdoor": 2}
 _WEBCAMS: Odds = {"clear/overcast": 4, "clear/street": 3, "clear/landscape": 2, "clear/snow": 1, "clear/sea": 1}
@@ -166,7 +166,8 @@ class Scenes:
         view.bgr = look(view.bgr * np.float32(span) + np.float32(black))
         if view.later is not None:
             view.later = look(view.later * np.float32(span) + np.float32(black))
-        return Scene(view, {"certainty": 1, "brightness_kept": _BRIGHTNESS_KEPT.get(picture.kind, 0.85)})
+        kept = _BRIGHTNESS_KEPT.get(picture.kind, 0.86)
+        return Scene(view, {"certainty": 1, "brightness_kept": kept, "is_night": picture.kind == "fog/night"})
 
     def clear(self, random: Random) -> Scene:
         return Scene(self._clear_scene(random), {"certainty": 1})

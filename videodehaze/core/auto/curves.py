@@ -26,7 +26,7 @@ KNEE = 0.6  # ...and the share of that from which it slows down.
 WHITE, HEADROOM = 0.8, 0.3  # The exposure takes at most this share of the way to this white.
 RIDGE_BOOST = 0.15  # Makes up for what a thumbnail's pixels blur away.
 BRIGHT_FADE = 0.1  # Bright detail loses every boost over this last part of the way to that white.
-PLAIN_COLOR_SHARE = 0.22  # Of the gain for colour, where there is no detail and so most of it is noise.
+PLAIN_COLOR_SHARE = 0.3  # Of the gain for colour, where there is no detail and so most of it is noise.
 LAMP = 0.97  # Colour changes by no more than the way from luma to this, so that white lamps stay white.
 _TINY = f32(1e-6)
 

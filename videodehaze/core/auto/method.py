@@ -59,6 +59,8 @@ class AutoMethod:
         if meter.prediction is not self._prediction:
             self._prediction, self._latest_noise = meter.prediction, thumbnail.measure_noise()
             self._masks.find(meter.prediction.statistics)
+        elif settings.denoise:  # It falls quickly then, and an old measure would hold back the gain of faint detail.
+            self._latest_noise = thumbnail.measure_noise()
         self._noise += (self._latest_noise - self._noise) * min(3 * share, 1)
         self._masks.follow(share)
 
