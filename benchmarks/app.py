@@ -35,7 +35,7 @@ WebSocket.prototype.send = function (text) {
 };
 TextDecoder.prototype.decode = function (bytes) {
   const header = decode.call(this, bytes);
-  if (JSON.parse(header).kind === "frame") requests.push(JSON.parse(header).request);
+  if (JSON.parse(header).kind === "frame") requests.push(JSON.parse(header).wish);
   return header;
 };
 context.drawImage = (...rest) => {

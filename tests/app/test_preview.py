@@ -1,5 +1,6 @@
 """The preview shows the right frame, as an export would make it."""
 
+import json
 import threading
 from contextlib import closing
 
@@ -12,7 +13,7 @@ from PIL import Image
 from tests.app.helpers import SIZE, difference, ffmpeg, small
 from videodehaze import Settings, convert
 from videodehaze.app.playback import Playback
-from videodehaze.app.preview_request import PreviewFrame, PreviewRequest
+from videodehaze.app.preview_request import FramePacker, PreviewFrame, PreviewRequest
 from videodehaze.core.opencv import cv2
 from videodehaze.media.cursor import Cursor
 from videodehaze.media.read.inputs import open_input
@@ -88,6 +89,14 @@ def test_the_original_is_shown_while_the_kernels_are_compiled(foggy, monkeypatch
         *_, last = steps
     assert first.after is first.before and first.facts["isCompiling"] and pause > 0
     assert last.after is not last.before and "isCompiling" not in last.facts
+
+
+def test_a_frame_names_its_request_by_the_released_keys(foggy):
+    with closing(Playback(foggy)) as playback:
+        frame = frames_for(playback, 0)[-1]
+        message = FramePacker().pack(frame, PreviewRequest(7, 1, 3, 0, False, Settings(), None, True))
+    header = json.loads(message[4 : 4 + int.from_bytes(message[:4])])
+    assert (header["kind"], header["wish"], header["seek"], header["isFinal"]) == ("frame", 7, 3, True)
 
 
 def test_playing_ends_on_the_last_frame(foggy):

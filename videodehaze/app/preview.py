@@ -70,7 +70,7 @@ class Preview:
                     log.exception("the preview failed")
                 self._close_file()
                 problem = text_of(getattr(error, "strerror", None) or str(error) or type(error).__name__)
-                self._send(packed({"kind": "problem", "request": request.number, "problem": problem}, {}))
+                self._send(packed({"kind": "problem", "wish": request.number, "problem": problem}, {}))
         self._close_file()
         self._preset_maker.shutdown(wait=False, cancel_futures=True)
 

@@ -87,9 +87,7 @@ class FramePacker:
             for name, picture in pictures.items()
         }
         facts = {"size": frame.display.size_of(frame.before), "isFinal": frame.is_final}
-        return packed(
-            {"kind": "frame", "request": request.number, "seek": request.seek, **facts, **frame.facts}, images
-        )
+        return packed({"kind": "frame", "wish": request.number, "seek": request.seek, **facts, **frame.facts}, images)
 
 
 def encoded(image: np.ndarray, exactly: bool = False) -> bytes:

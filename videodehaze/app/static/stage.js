@@ -188,8 +188,8 @@ export class Stage extends EventTarget {
   #showFrame(frame, { both, before = both, after = both }) {
     if (before) this.wipe.draw("before", before);
     this.wipe.draw("after", after);
-    if (frame.request < this.#firstNumber) return;
-    const isCurrent = frame.request === this.#number && !frame.isOnTheWay;
+    if (frame.wish < this.#firstNumber) return;
+    const isCurrent = frame.wish === this.#number && !frame.isOnTheWay;
     this.frame = frame;
     if (this.isThere) this.time = frame.time ?? 0;
     if (isCurrent && !frame.isPlaying) this.isPlaying = false;

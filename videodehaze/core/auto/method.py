@@ -20,7 +20,7 @@ from videodehaze.settings import Settings
 _NOISE_ALLOWED = 0.035  # Detail is not amplified beyond the point where the sensor's noise has this deviation...
 _GAIN_ALWAYS_ALLOWED = 1.3  # ...unless that leaves less than this.
 # What strength 2 does beyond strength 1.
-_PUSH_GAIN, _PUSH_TOLERANCE, _PUSH_TOE, _PUSH_DETAIL = 0.6, 0.3, 0.2, 0.65
+_PUSH_GAIN, _PUSH_TOLERANCE, _PUSH_TOE, _PUSH_DETAIL = 0.6, 0.3, 0.2, 0.85
 
 
 class AutoMethod:
