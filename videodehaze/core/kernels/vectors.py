@@ -19,10 +19,8 @@ from videodehaze.core.jit import inline, kernel
 BYTES = 64
 FLOATS = BYTES // 4
 _INT = ir.IntType(32)
-_EXACT = [
-    "nnan",
-    "ninf",
-]  # A true quotient or root is faster than an estimate and its correction.
+# A true quotient or root is faster than the estimate and correction that the flag "fast" allows.
+_EXACT = ["nnan", "ninf"]
 
 
 class Vector(types.Type):
