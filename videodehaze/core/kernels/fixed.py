@@ -73,22 +73,17 @@ most = _operation(
 )
 
 
-# `unit` is the levels in a code. For 8 bits that is known, and a shift does.
-to_code = _operation(
-    lambda builder, level, unit: builder.ashr(
-        builder.add(level, unit.type(1 << LEVEL_BITS - 1)), unit.type(LEVEL_BITS)
-    ),
-    lambda builder, level, unit: builder.fadd(_quotient(builder, level, unit), unit.type(0.5), flags=["fast"]),
-)
-
-
-def _saturated(builder: Any, code: Any, _: Any) -> Any:
+def _to_byte(builder: Any, level: Any, unit: Any) -> Any:
+    code = builder.ashr(builder.add(level, unit.type(1 << LEVEL_BITS - 1)), unit.type(LEVEL_BITS))
     code = builder.select(builder.icmp_signed(">", code, code.type(0)), code, code.type(0))
     return builder.select(builder.icmp_signed("<", code, code.type(255)), code, code.type(255))
 
 
-# Integers are 8-bit codes, and the instruction that narrows them to bytes clips them for free. Floats are left alone.
-saturated = _operation(_saturated, lambda builder, code, _: code)
+# `unit` is the levels in a code. For 8 bits that is known, so a shift does, and narrowing to bytes clips for free.
+# Floats are not clipped.
+to_code = _operation(
+    _to_byte, lambda builder, level, unit: builder.fadd(_quotient(builder, level, unit), unit.type(0.5), flags=["fast"])
+)
 
 
 @inline

@@ -10,7 +10,7 @@ import numpy as np
 
 from videodehaze.core.jit import inline, kernel
 from videodehaze.core.kernels.bands import Bands, first_row, next_row
-from videodehaze.core.kernels.fixed import Number, high, least, minus, most, plus, saturated, times, to_code
+from videodehaze.core.kernels.fixed import Number, high, least, minus, most, plus, times, to_code
 from videodehaze.core.kernels.grid import Grid, Rows, open_grid, sample, seek
 from videodehaze.core.kernels.levels import ROLL_OFF, Grading, Recipe, to_levels
 from videodehaze.core.kernels.planes import Plane, Planes, luma_beside_chroma, prefetch, prefetch_packed, row_of
@@ -93,13 +93,8 @@ def _levels(codes: np.ndarray, x: int, how: Grading) -> Number:
 
 
 @inline
-def _code(level: Number, how: Grading) -> Number:
-    return saturated(to_code(level, how.unit), 0)
-
-
-@inline
 def _clipped_code(level: Number, how: Grading) -> Number:
-    return _code(level if lanes(how.unit) > FLOATS else least(most(level, 0), how.peak), how)
+    return to_code(level if lanes(how.unit) > FLOATS else least(most(level, 0), how.peak), how.unit)
 
 
 @inline
@@ -111,7 +106,7 @@ def _grade_luma_row(source: Plane, target: Plane, fine: Grid, how: Grading, y: i
         x = within(start, width, how.unit)
         prefetch(old, x + 2 * source[1])
         prefetch(new, x + 2 * target[1])
-        store(new, x, _code(_new_luma(_line(fine, rows, x), _levels(old, x, how), how), how))
+        store(new, x, to_code(_new_luma(_line(fine, rows, x), _levels(old, x, how), how), how.unit))
 
 
 @inline
@@ -125,8 +120,8 @@ def _grade_two_luma_rows(source: Plane, target: Plane, fine: Grid, how: Grading,
         prefetch(old, 2 * (x + source[1]))
         prefetch(new, 2 * (x + target[1]))
         line = _line(fine, rows, x)
-        store(new, x, _code(_new_luma(line, _levels(old, x, how), how), how))
-        store(new, x + target[1], _code(_new_luma(line, _levels(old, x + source[1], how), how), how))
+        store(new, x, to_code(_new_luma(line, _levels(old, x, how), how), how.unit))
+        store(new, x + target[1], to_code(_new_luma(line, _levels(old, x + source[1], how), how), how.unit))
 
 
 @inline
