@@ -3,7 +3,6 @@ import gc
 import os
 import subprocess
 import sys
-import tempfile
 
 import av  # noqa: F401  Before any test loads cv2, or x11grab is refused.
 import pytest
@@ -28,22 +27,12 @@ def pytest_xdist_auto_num_workers():
 @pytest.hookimpl(optionalhook=True)
 def pytest_xdist_setupnodes(config):
     """Compile the usual kernels before the workers start, or the commands that they run would each do it."""
-    from tests.compiling import LOCKS, USUAL
+    from tests.compiling import USUAL
 
     compileall.compile_dir(config.rootpath / "videodehaze", quiet=1)  # Even under PYTHONDONTWRITEBYTECODE.
-    folder = tempfile.TemporaryDirectory()
-    config.add_cleanup(folder.cleanup)
-    os.environ[LOCKS] = folder.name
     command = [sys.executable, "-m", "tests.compiling"]
     for process in [subprocess.Popen([*command, *share.split()], cwd=config.rootpath) for share in USUAL]:
         process.wait()  # If it fails, so do the tests, which say more.
-
-
-def pytest_configure(config):
-    if hasattr(config, "workerinput"):
-        from tests.compiling import take_turns
-
-        take_turns()
 
 
 @pytest.fixture(autouse=True, scope="module")

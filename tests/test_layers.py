@@ -21,7 +21,8 @@ LAYERS = [
     "engine",
     "media",
     "metrics",
-    "core system",
+    "core",
+    "system",
     "settings",
     "errors",
 ]

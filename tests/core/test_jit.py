@@ -4,6 +4,7 @@ import os
 import re
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -37,6 +38,9 @@ def advance(x):
 
 logging.basicConfig(level=logging.INFO)
 print(advance(1))
+if "--count" in sys.argv:
+    with open(f"{sys.path[0]}/compiled.txt", "a") as file:
+        file.write("1" * len(advance.dispatcher.stats.cache_misses))
 """
 
 
@@ -59,6 +63,13 @@ def test_a_kernel_is_cached_until_a_helper_in_another_file_changes(run, tmp_path
     assert run() == (2, False)
     (tmp_path / "helper.py").write_text(HELPER.format(5))
     assert run() == (6, True)
+
+
+def test_of_processes_that_start_together_one_compiles_and_no_lock_stays(run, tmp_path):
+    with ThreadPoolExecutor() as pool:
+        assert [answer for answer, _ in pool.map(lambda _: run("--count"), range(3))] == [2] * 3
+    assert (tmp_path / "compiled.txt").read_text() == "1"
+    assert [path.suffix for path in (tmp_path / "cache").rglob("*.*")] == [".nbc"]
 
 
 def test_a_kernel_is_stale_once_a_constant_that_it_imports_by_name_changes(monkeypatch):

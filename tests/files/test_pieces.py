@@ -201,6 +201,14 @@ def test_no_piece_is_longer_than_a_minute(length, between_keyframes):
     assert all(cut.keyframe in found.keyframes and cut.time - cut.keyframe >= 8 - 1e-9 for cut in cuts[1:])
 
 
+@pytest.mark.parametrize("between_keyframes", [1, 4, 10])
+@pytest.mark.parametrize("length", [90, 93, 100])
+def test_two_pieces_end_together(length, between_keyframes):
+    found = Survey(np.arange(0, length, 0.04), np.arange(0, length, between_keyframes), "")
+    _, cut = choose_cuts(found, 50, preroll=8)
+    assert cut.time == pytest.approx(length - cut.time + 0.15 * 8, abs=2)  # The second also pays for its preroll.
+
+
 def test_decoders_do_not_pile_up_over_pieces_or_files(open_gop, tmp_path):
     def readers():
         return sum(type(each) is VideoReader or type(each) is encode.PieceReader for each in gc.get_objects())

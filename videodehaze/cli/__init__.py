@@ -3,6 +3,7 @@
 import gc
 import io
 import logging
+import os
 import sys
 from typing import Annotated, Any
 
@@ -66,6 +67,8 @@ def main() -> None:
         sys.stdout, io.TextIOWrapper
     ):  # On Windows, a redirected output has a code page that lacks most names.
         sys.stdout.reconfigure(errors="backslashreplace")
+    # No matrix here is large enough to share, and each copy of OpenBLAS starts with a spinning thread for every core.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     take_hangup_for_sigterm()
     try:
         sys.exit(app(prog_name="videodehaze", standalone_mode=False) or 0)

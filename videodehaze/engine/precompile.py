@@ -4,6 +4,7 @@ They are compiled in a child process, which is this module run by itself. A thre
 and the compiler's memory would stay with the stream for good.
 """
 
+import hashlib
 import os
 import pickle
 import subprocess
@@ -15,9 +16,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from videodehaze.core.auto.background import Background
 from videodehaze.core.auto.curves import apply_curves
-from videodehaze.core.auto.motion import carry
-from videodehaze.core.auto.outputs import CELLS, MAPS
+from videodehaze.core.auto.deflicker import REMEMBERED, deflicker
+from videodehaze.core.auto.outputs import CANVAS, CELLS, MAPS
 from videodehaze.core.color import Color
 from videodehaze.core.controls import Look, graded
 from videodehaze.core.denoise import Denoiser
@@ -27,7 +29,6 @@ from videodehaze.core.grade import Dehazed, Grade
 from videodehaze.core.jit import UncachedError, cached_only
 from videodehaze.core.jit.dispatchers import devote_process_to_compiling
 from videodehaze.core.jit.notes import announce_compiling
-from videodehaze.core.kernels.vectors import FLOATS
 from videodehaze.core.restore import restore
 from videodehaze.core.workers import Workers
 from videodehaze.engine.processor import Processor
@@ -36,6 +37,7 @@ from videodehaze.media.picture import FieldOrder, Picture
 from videodehaze.settings import Settings
 from videodehaze.settings.methods import PUBLISHED
 from videodehaze.system.child_process import end_child, start_child, take_input
+from videodehaze.system.memory import reuse_frame_memory
 
 _SIZE = 256, 144
 _PLAIN_LOOK: dict[str, Any] = {
@@ -89,11 +91,12 @@ class Warmup(NamedTuple):
             if not self.is_still:
                 denoiser.follow(frame, True, workers)
         restore(source, frame.target(None), Grade(maps[:2], maps[:1], maps[:4], 1.0), self.settings.luma_only, workers)
-        if not self.is_still:
-            flow = np.zeros((2, CELLS // 2, CELLS // 2), np.float32)
-            carry(maps[0], maps[0], flow, np.zeros((2, CELLS, CELLS, FLOATS), np.float32), False)
         apply_curves(maps[0], maps[0], maps[:4], maps, (1.0, 0.0, 1.0))
         graded(Dehazed(maps[:3], maps[:4], maps[0], 1.0), maps[0], Look(), 1, False)
+        if not self.is_still:
+            canvas = np.ones((4, CANVAS, CANVAS), np.float32)
+            Background(canvas).follow(canvas, 0.1, 1.0)
+            deflicker(maps[0], maps[0], np.zeros((2, CELLS // 2, CELLS // 2), np.float32), maps[:REMEMBERED], 0.0)
 
     def _picture(self) -> Picture:
         picture = Picture.from_array(_scene()).converted(self.pixel_format)
@@ -102,7 +105,8 @@ class Warmup(NamedTuple):
 
 def _scene() -> np.ndarray:
     width, height = _SIZE
-    return np.random.default_rng(0).integers(120, 200, (height // 4, width // 4, 3), np.uint8).repeat(4, 0).repeat(4, 1)
+    noise = np.frombuffer(hashlib.shake_128().digest(height * width * 3 // 16), np.uint8)  # np.random is slow to load.
+    return (120 + noise % 80).reshape(height // 4, width // 4, 3).repeat(4, 0).repeat(4, 1)
 
 
 _loaded: set[Warmup] = set()
@@ -153,6 +157,7 @@ def _work() -> None:
     pipe = take_input()
     job = pickle.load(pipe)
     threading.Thread(target=end_with_parent, daemon=True).start()
+    reuse_frame_memory()
     devote_process_to_compiling()
     job()
     os._exit(0)

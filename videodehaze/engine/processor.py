@@ -22,6 +22,7 @@ from videodehaze.media.read.inputs import is_pipe, open_input, reading
 from videodehaze.media.read.seeking import PieceReader
 from videodehaze.settings import Settings
 from videodehaze.settings.model import SHOT_ROUNDING
+from videodehaze.system.memory import expect_frames
 
 _FIELD_SECONDS = 1 / 60
 _TIMES_SMOOTHING = 8  # The slowest part of a method's state has then faded to under a hundredth.
@@ -78,6 +79,7 @@ class Processor:
         self._updating = threading.Lock()
         self._stages = self._adopted = self._stages_for(settings, None)
         self._shot: float | None = None  # When the latest picture's began.
+        self._size = 0, 0
         self._dehazer = Dehazer(settings=replace(self._stages.timed, shots=None))
 
     @property
@@ -150,6 +152,9 @@ class Processor:
 
     def _prepare(self, picture: Picture) -> Picture:
         """Give the dehazer the look of the picture's shot, and return the picture as the dehazer is to see it."""
+        if picture.size != self._size:
+            self._size = picture.size
+            expect_frames(sum(plane.nbytes for plane in picture.planes))
         stages = self._stages
         shot = stages.timed.shot_at(picture.timestamp)
         began = shot["start"] if shot else None

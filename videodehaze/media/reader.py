@@ -30,6 +30,7 @@ class Reader:
 
     info = StreamInfo()
     length: float | None = None  # The seconds that will be read, where the input tells.
+    is_still = False
     _interrupted = False
 
     def __iter__(self) -> Iterator[DemuxedFrame]:

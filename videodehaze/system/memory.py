@@ -10,6 +10,7 @@ _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 _FULL_HD_FRAME, _MOST_FROM_THE_HEAP = 7 << 19, 32 << 20  # Bytes. The second is glibc's limit.
 
 _reusing = threading.Event()
+_largest = _FULL_HD_FRAME
 
 
 def share_arenas() -> None:
@@ -27,10 +28,11 @@ def reuse_frame_memory() -> None:
 
 def expect_frames(size: int) -> None:
     """Serve frames of so many bytes from the heap, but not an encoder's larger blocks, which would leave holes."""
+    global _largest
     if _reusing.is_set() and (libc := _glibc()):
-        largest = min(max(size * 9 // 8, _FULL_HD_FRAME), _MOST_FROM_THE_HEAP)
-        libc.mallopt(_M_MMAP_THRESHOLD, largest)
-        libc.mallopt(_M_TRIM_THRESHOLD, 16 * largest)  # It no longer follows the other by itself.
+        _largest = min(max(size * 9 // 8, _largest), _MOST_FROM_THE_HEAP)  # Another stream may have larger frames.
+        libc.mallopt(_M_MMAP_THRESHOLD, _largest)
+        libc.mallopt(_M_TRIM_THRESHOLD, 16 * _largest)  # It no longer follows the other by itself.
 
 
 def free_codecs() -> None:

@@ -23,25 +23,35 @@ from numba.core.serialize import dumps
 
 from videodehaze.core.jit.notes import announce_no_cache
 from videodehaze.core.jit.sources import stamp
+from videodehaze.system.locks import LockFile
+
+_PATIENCE = 60.0  # Seconds to wait for another process that is compiling the same kernel, and may have been stopped.
 
 
 class KernelCache(NullCache):
-    """One file for each signature of one function. It holds machine code alone, for Python to call."""
+    """One file for each signature of one function. It holds machine code alone, for Python to call.
+
+    Processes take turns at compiling one, and those that waited find it here. Call `end_turn` after each try.
+    """
 
     def __init__(self, function: Callable[..., Any], before_compiling: Callable[[], None]) -> None:
         self._function, self._before_compiling = function, before_compiling
+        self._turn: LockFile | None = None
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        # Whatever is wrong with a cached file, compiling again is the cure.
-        with suppress(Exception):
-            store = FunctionCache(self._function)
-            with self._path(store, signature, context).open("rb") as file:
-                if pickle.load(file) == stamp(self._function):
-                    _register_runtime()
-                    return store._impl.rebuild(context, pickle.load(file))
+        if loaded := self._load(signature, context):
+            return loaded
         self._before_compiling()
-        context.refresh()
-        return None
+        with suppress(OSError, RuntimeError):
+            self._turn = LockFile(self._path(FunctionCache(self._function), signature, context).with_suffix(".lock"))
+            self._turn.acquire(_PATIENCE)
+        if not (loaded := self._load(signature, context)):
+            context.refresh()
+        return loaded
+
+    def end_turn(self) -> None:
+        if self._turn:
+            self._turn.release()
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         try:
@@ -53,6 +63,16 @@ class KernelCache(NullCache):
                 draft.replace(path)
         except (OSError, RuntimeError):
             announce_no_cache()
+
+    def _load(self, signature: Any, context: Any) -> Any:
+        # Whatever is wrong with a cached file, compiling again is the cure.
+        with suppress(Exception):
+            store = FunctionCache(self._function)
+            with self._path(store, signature, context).open("rb") as file:
+                if pickle.load(file) == stamp(self._function):
+                    _register_runtime()
+                    return store._impl.rebuild(context, pickle.load(file))
+        return None
 
     def _path(self, store: Any, signature: Any, context: Any) -> Path:
         key = repr((str(signature), context.codegen().magic_tuple(), numba.__version__))

@@ -1,7 +1,9 @@
 """Hand functions to numba: through its internals in the releases that were tried, and else through `njit` alone."""
 
 import gc
+import sys
 from collections.abc import Callable
+from importlib import import_module
 from typing import Any
 
 import numba
@@ -10,6 +12,7 @@ from videodehaze.core.jit.notes import announce_no_cache
 from videodehaze.core.jit.sources import stamp
 
 _OLDEST_TRIED, _NEWEST_TRIED = (0, 61), (0, 68)
+_BLAS = "scipy.linalg.cython_blas"
 _OPTIONS = {"nogil": True, "fastmath": True, "error_model": "numpy"}
 
 
@@ -20,10 +23,23 @@ def is_known() -> bool:
 def for_python(function: Any, before_compiling: Callable[[], None]) -> Any:
     if not is_known():
         return _with_numbas_cache(function)
-    from videodehaze.core.jit.cache import KernelCache
+    from numba.core.compiler_lock import global_compiler_lock
 
-    dispatcher = numba.njit(no_cfunc_wrapper=True, _nrt=True, **_OPTIONS)(function)
-    dispatcher._cache = KernelCache(function, before_compiling)
+    from videodehaze.core.jit.cache import KernelCache
+    from videodehaze.core.jit.linking import KernelCompiler
+
+    dispatcher = numba.njit(pipeline_class=KernelCompiler, no_cfunc_wrapper=True, _nrt=True, **_OPTIONS)(function)
+    dispatcher._cache = cache = KernelCache(function, before_compiling)
+    load_or_compile = dispatcher.compile
+
+    def in_turn(signature: Any) -> Any:
+        with global_compiler_lock:  # Or one thread could end the turn of another.
+            try:
+                return load_or_compile(signature)
+            finally:
+                cache.end_turn()
+
+    dispatcher.compile = in_turn
     return dispatcher
 
 
@@ -48,6 +64,10 @@ def devote_process_to_compiling() -> None:
         from videodehaze.core.jit.linking import link_numbas_own_as_bitcode
 
         link_numbas_own_as_bitcode()
+        # This module would load SciPy, only to see whether it is there. What needs it asks again.
+        sys.modules[_BLAS] = None  # type: ignore[assignment]
+        import_module("numba.np.arraymath")
+        del sys.modules[_BLAS]
 
 
 def _with_numbas_cache(function: Any) -> Any:

@@ -12,14 +12,13 @@ from videodehaze.files.convert.job import HazeStats, Job, Options
 from videodehaze.media.picture import Picture
 from videodehaze.media.read.video_reader import VideoReader
 from videodehaze.media.reader import Reader
-from videodehaze.system.memory import expect_frames
 
 
 class Renderer:
     """Renders the pictures of one job. Its processor runs on the file's clock, so that a part agrees with the whole."""
 
     def __init__(self, job: Job) -> None:
-        self._options, self._size = job.options, (0, 0)
+        self._options = job.options
         self.processor = Processor(job.options.settings, job.source, job.options.rate)
 
     def preroll(self, reader: Reader, *, upright: bool, check: Callable[[], None] = lambda: None) -> None:
@@ -32,9 +31,6 @@ class Renderer:
 
     def process(self, picture: Picture) -> tuple[Processed, HazeStats]:
         """Take a picture with its time in the file."""
-        if picture.size != self._size:
-            self._size = picture.size
-            expect_frames(sum(plane.nbytes for plane in picture.planes))
         done = self.processor.process(picture)
         hazy = done.estimate.effect > 0
         stats = HazeStats.of_frame(

@@ -37,7 +37,6 @@ from videodehaze.files.convert.work_folder import holding
 from videodehaze.media.containers import STILLS, container_for
 from videodehaze.media.images.recognising import is_still
 from videodehaze.media.picture import Picture
-from videodehaze.media.read.image_reader import StillReader
 from videodehaze.media.read.inputs import PIPE, is_pipe, open_input, reading
 from videodehaze.media.read.seeking import MomentReader
 from videodehaze.media.read.video_reader import VideoReader
@@ -136,7 +135,7 @@ class Conversion:
         """Or the compiler's memory would add to the encoder's, and it would use only one core."""
         job = self._job
         is_alone = not pool and job.sharers == 1
-        settings, is_photo = job.options.settings, isinstance(reader, StillReader)
+        settings, is_photo = job.options.settings, reader.is_still
         if is_alone and isinstance(reader, VideoReader) and not makes_one_image(job):
             with reading(job.source):
                 like = reader.opening.picture

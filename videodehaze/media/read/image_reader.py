@@ -21,6 +21,8 @@ _MICROSECOND = Fraction(1, 1_000_000)
 
 
 class StillReader(Reader):
+    is_still = True
+
     def __init__(self, data: bytes, warn: Warn) -> None:
         self._frame = _frame_of(decode_still(data, warn))
 

@@ -20,7 +20,7 @@ from videodehaze.server.link import Answer, Begun, CameraReport, Command, Link, 
 from videodehaze.server.threads import in_thread
 from videodehaze.server.worker.camera import RunningCamera, Streamer
 from videodehaze.system.cpu_queue import cpu_queue
-from videodehaze.system.memory import free_codecs, share_arenas
+from videodehaze.system.memory import free_codecs, reuse_frame_memory
 
 log = logging.getLogger("videodehaze")
 _STILL_SECONDS = 1.0
@@ -136,7 +136,7 @@ def main() -> None:
     else:
         end = socket.socket(fileno=os.dup(sys.stdin.fileno()))
         signal.signal(signal.SIGHUP, signal.SIG_IGN)  # It asks the server to reload.
-    share_arenas()
+    reuse_frame_memory()
     cpu_queue.at_once = usable_cores()
     gc.freeze()
     asyncio.run(_work(end))

@@ -32,7 +32,9 @@ _CODE_AND_WEIGHTS = (".py", ".onnx")
 _LEAST_PREROLL = 1e-4  # Seconds. A piece always reads the frame before it, by which its seam is checked.
 _PREROLLS_A_PIECE = 4  # At least, or the prerolls would cost too much.
 _SHORT = 1.8  # Times a piece's length.
-_LEEWAY = 0.1  # Of a piece's length.
+_LEEWAY = 0.1  # Of a piece's length...
+_MOST_LEEWAY = 0.01  # ...and of the video's, since a core stands idle at the end for as long as the parts differ.
+_PREROLL_COST = 0.15  # Of a frame that is encoded too.
 _FEWEST_FRAMES = 8  # More than an encoder reorders.
 
 
@@ -100,18 +102,20 @@ def plan_for(job: Job, reader: VideoReader, check: Callable[[], None]) -> PieceP
 
 
 def choose_cuts(found: Survey, piece_seconds: float, preroll: float) -> tuple[Cut, ...]:
-    """Cut into equal parts. A cut moves a little if it can then lie just `preroll` after a keyframe."""
+    """Cut into parts of equal work. A cut moves a little if it can then lie just `preroll` after a keyframe."""
     length = float(found.times[-1])
     count = 2 * math.ceil(length / piece_seconds / 2)  # An odd last piece would leave one of two cores idle.
     count = min(count, len(found.times))  # One wild timestamp can make a video last for years.
-    step = length / count
+    first_extra = _PREROLL_COST * preroll  # The first piece has no preroll.
+    step = (length - first_extra) / count
+    leeway = min(_LEEWAY * step, _MOST_LEEWAY * length)
     cuts, frames_before = [Cut(0.0)], 0
     for number in range(1, count):
-        time = number * step
-        usable = found.keyframes[: np.searchsorted(found.keyframes, time + _LEEWAY * step - preroll, "right")]
+        time = first_extra + number * step
+        usable = found.keyframes[: np.searchsorted(found.keyframes, time + leeway - preroll, "right")]
         keyframe = float(usable[-1]) if len(usable) else None
         if keyframe is not None:
-            time = keyframe + preroll if keyframe + preroll > time - _LEEWAY * step else time
+            time = keyframe + preroll if keyframe + preroll > time - leeway else time
         frames = int(np.searchsorted(found.times, time))
         is_near_a_keyframe = time - (keyframe or 0) <= preroll + step
         if is_near_a_keyframe and min(frames - frames_before, len(found.times) - frames) >= _FEWEST_FRAMES:
