@@ -106,7 +106,7 @@ def choose_cuts(found: Survey, piece_seconds: float, preroll: float) -> tuple[Cu
     length = float(found.times[-1])
     count = 2 * math.ceil(length / piece_seconds / 2)  # An odd last piece would leave one of two cores idle.
     count = min(count, len(found.times))  # One wild timestamp can make a video last for years.
-    first_extra = _PREROLL_COST * preroll  # The first piece has no preroll.
+    first_extra = round(_PREROLL_COST * preroll, 3)  # The first piece has no preroll.
     step = (length - first_extra) / count
     leeway = min(_LEEWAY * step, _MOST_LEEWAY * length)
     cuts, frames_before = [Cut(0.0)], 0
