@@ -2,8 +2,8 @@
 
 import sys
 
-# What nearly every command needs, in two shares that have little in common.
-USUAL = ["auto:yuv420p auto:bgr24", "dcp:bgr24 dcp:yuv420p dcp:yuv422p10le auto:yuv422p10le"]
+# What nearly every command needs, in shares that keep two cores busy while one of them waits for another.
+USUAL = ["auto:yuv420p", "dcp:bgr24 dcp:yuv420p auto:bgr24", "dcp:yuv422p10le auto:yuv422p10le"]
 
 if __name__ == "__main__":
     import numpy as np

@@ -1,4 +1,5 @@
 import compileall
+import fcntl
 import gc
 import os
 import subprocess
@@ -40,6 +41,25 @@ def frozen_heap():
     """Each conversion collects garbage, and would go through all of pytest, numba and its kernels every time."""
     gc.collect()
     gc.freeze()
+
+
+@pytest.fixture(scope="session")
+def made_once(tmp_path_factory):
+    """Return a folder of that name, which the first worker to ask has had `fill` fill for all."""
+    own = tmp_path_factory.getbasetemp()
+
+    def make(name, fill):
+        folder = (own.parent if "PYTEST_XDIST_WORKER" in os.environ else own) / name
+        with folder.with_suffix(".lock").open("a") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            if not folder.exists():
+                folder.mkdir()
+                fill(folder)
+                folder.with_suffix(".done").touch()
+        assert folder.with_suffix(".done").exists(), f"{name} has failed in another test"
+        return folder
+
+    return make
 
 
 def forbid_skip(report):

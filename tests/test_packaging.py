@@ -1,6 +1,5 @@
 """The package as users get it: built, installed elsewhere, and run away from the checkout."""
 
-import fcntl
 import os
 import shutil
 import subprocess
@@ -64,24 +63,20 @@ def assert_dehazes_sample(site, folder, *flags, **options):
     assert after < 0.8 * before
 
 
-@pytest.fixture(scope="module")
-def built(tmp_path_factory):
-    """A folder with a copy of the source, its wheel and an install of that. One worker makes them for all."""
-    own = tmp_path_factory.getbasetemp()
-    folder = (own.parent if "PYTEST_XDIST_WORKER" in os.environ else own) / "built"
-    with folder.with_suffix(".lock").open("w") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
-        if not folder.exists():
-            tree = folder / "tree"  # A copy, because setuptools leaves its work beside the source.
-            leftovers = shutil.ignore_patterns("__pycache__", ".*")
-            shutil.copytree(ROOT / "videodehaze", tree / "videodehaze", ignore=leftovers)
-            for name in "configs", "sample_videos":
-                shutil.copytree(ROOT / name, tree / name, ignore=leftovers)
-            for name in "pyproject.toml", "setup.py", "README.md", ".gitignore":
-                shutil.copy(ROOT / name, tree)
-            run(sys.executable, "-m", "pip", "wheel", *OFFLINE, "--wheel-dir", folder, tree)
-            install(*folder.glob("*.whl"), folder / "site")
-    return folder
+def build(folder):
+    tree = folder / "tree"  # A copy, because setuptools leaves its work beside the source.
+    for name in "videodehaze", "configs", "sample_videos":
+        shutil.copytree(ROOT / name, tree / name, ignore=shutil.ignore_patterns("__pycache__", ".*"))
+    for name in "pyproject.toml", "setup.py", "README.md", ".gitignore":
+        shutil.copy(ROOT / name, tree)
+    run(sys.executable, "-m", "pip", "wheel", *OFFLINE, "--wheel-dir", folder, tree)
+    install(*folder.glob("*.whl"), folder / "site")
+
+
+@pytest.fixture
+def built(made_once):
+    """A folder with a copy of the source, its wheel and an install of that."""
+    return made_once("built", build)
 
 
 @pytest.fixture

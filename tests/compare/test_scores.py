@@ -1,5 +1,6 @@
 import re
 import shlex
+import sys
 from itertools import pairwise
 from pathlib import Path
 
@@ -11,7 +12,6 @@ from tests.compare.conftest import write_video
 from tests.files.media import cli
 from tests.methods.references import hazy_scene
 from videodehaze import dehaze, metrics
-from videodehaze.core.filters import matting
 from videodehaze.core.opencv import cv2
 from videodehaze.settings.methods import METHOD_NAMES, PURPOSES
 
@@ -71,7 +71,7 @@ def test_every_method_runs_by_default(compare):
 
 
 def test_matting_is_left_out_with_a_warning_where_it_is_not_installed(compare, monkeypatch):
-    monkeypatch.setattr(matting, "is_installed", lambda: False)
+    monkeypatch.setitem(sys.modules, "pymatting", None)
     run = compare("hazy.png --json")
     assert set(METHOD_NAMES) - set(methods_of(run)) == {"matting", "fusion"}
     assert "videodehaze[matting]" in run.err

@@ -115,3 +115,10 @@ def test_what_is_not_cached_is_compiled_once(cold, tmp_path, mishap, last):
     (tmp_path / "slow.py").write_text(SLOW)
     assert cold("-c", COMPILE.format(mishap)).stdout.splitlines() == ["False", last]
     assert cold("-c", COMPILE.format("")).stdout.splitlines() == ["True", "True 0"]
+
+
+def test_the_server_leaves_the_kernels_to_its_workers(cold):
+    program = (
+        "import sys, videodehaze.server.service; print(sorted({'numba', 'cv2'} & set(sys.modules)))"
+    )
+    assert cold("-c", program).stdout == "[]\n"

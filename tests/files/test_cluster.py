@@ -6,6 +6,7 @@ import socket
 import subprocess
 import sys
 from contextlib import ExitStack
+from pathlib import Path
 from types import SimpleNamespace
 
 import psutil
@@ -48,19 +49,19 @@ def dask(launch, tmp_path_factory, wait_for):
     return SimpleNamespace(start=start, scheduler=scheduler, address=json.loads(contact.read_text())["address"])
 
 
-def test_a_cluster_survives_the_death_of_a_worker(tmp_path, long_clip, wait_for, launch, dask):
-    fill(tmp_path / "in", long_clip, "a.mkv", "b.mkv", "c/d.mkv")
+def test_a_cluster_survives_the_death_of_a_worker(tmp_path, foggy, long_clip, wait_for, launch, dask):
+    fill(fill(tmp_path / "in", foggy, "a.mp4", "b.mp4"), long_clip, "c/d.mkv")
     out = tmp_path / "out"
     workers = [dask.start("worker", dask.address, *cluster.WORKER_OPTIONS.split(), "--no-nanny") for _ in range(2)]
     run = launch(*COMMAND, "convert", "in", "-o", "out", "--cluster", dask.address, cwd=tmp_path)
 
     def is_writing(worker):
-        return any(file.path.endswith(".tmp") for file in psutil.Process(worker.pid).open_files())
+        return any(Path(file.path).match("c/*.tmp") for file in psutil.Process(worker.pid).open_files())
 
     wait_for(lambda: next(filter(is_writing, workers), None)).kill()
     assert unfinished(out)
     assert run.wait(300) == 0
-    assert {name: packets(out / name) for name in names(out)} == {"a.mkv": 2000, "b.mkv": 2000, "c/d.mkv": 2000}
+    assert {name: packets(out / name) for name in names(out)} == {"a.mp4": 50, "b.mp4": 50, "c/d.mkv": 2000}
 
 
 def test_workers_share_the_pieces_of_one_file_and_one_may_die(tmp_path, long_clip, dask):

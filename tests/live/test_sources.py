@@ -14,7 +14,6 @@ import psutil
 import pytest
 
 from tests.live.helpers import free_port, need, rises, until, write_clip
-from videodehaze.core.filters import matting
 from videodehaze.engine.processor import Processor
 from videodehaze.errors import DehazeError, DependencyError
 from videodehaze.live import feed
@@ -228,7 +227,7 @@ def test_a_generated_source_is_paced(run_session):
 
 
 def test_a_method_whose_extra_is_missing_is_refused_and_frames_go_on(clip, run_session, monkeypatch):
-    monkeypatch.setattr(matting, "is_installed", lambda: False)
+    monkeypatch.setitem(sys.modules, "pymatting", None)
     session, seen = run_session(clip, loop=True)
     with pytest.raises(DependencyError, match=r"videodehaze\[matting\]"):
         session.change(method="matting")

@@ -1,9 +1,9 @@
+import sys
 from pathlib import Path
 
 import pytest
 
 from tests.live.helpers import COMMAND, free_port
-from videodehaze.core.filters import matting
 from videodehaze.errors import SettingsError
 from videodehaze.media.record.retention import Retention
 from videodehaze.server.config import load_camera_file
@@ -120,7 +120,7 @@ def test_an_error_names_the_block(load, block, words):
     ],
 )
 def test_an_error_names_the_camera_and_the_key(load, monkeypatch, entry, words):
-    monkeypatch.setattr(matting, "is_installed", lambda: False)
+    monkeypatch.setitem(sys.modules, "pymatting", None)
     with pytest.raises(SettingsError) as caught:
         load(f"cameras:\n  first: {{source: 0, outputs: [shared.mp4]}}\n  gate: {entry}\n")
     assert "camera 'gate'" in str(caught.value)

@@ -73,6 +73,26 @@ def snapshot_of(server, name):
     return cv2.imdecode(np.frombuffer(server.ask(f"/cameras/{name}/snapshot.jpg")[1], "u1"), 1)
 
 
+def images_of(folder, name, first=0):
+    if name == "motion":
+        return saved_by_motion(folder, first)
+    width, height = SIZE
+    shape = (height * 3 // 2, width) if name == "vlc" else (height, width, 3)
+    if not (count := (folder / name).stat().st_size // np.prod(shape)):
+        return []
+    images = np.memmap(folder / name, np.uint8, "r", shape=(count, *shape))[first:]
+    return [cv2.cvtColor(each, cv2.COLOR_YUV2BGR_I420) for each in images] if name == "vlc" else list(images)
+
+
+def saved_by_motion(folder, first):
+    # Not by name: its count within the second follows a coarser clock, and can start again one frame late.
+    paths = sorted(folder.glob("motion/*.jpg"), key=lambda path: (path.stat().st_mtime_ns, path))
+    images = [cv2.imread(str(path)) for path in paths[first:] if path.read_bytes().endswith(b"\xff\xd9")]
+    images = [image for image in images if np.ptp(image[0]) > 8]  # Not its own grey picture for a missing camera.
+    # It saves video levels as they are, where JPEG has full range.
+    return [cv2.addWeighted(each, 255 / 219, each, 0, -16 * 255 / 219) for each in images]
+
+
 class Clients:
     """Each reads the camera `gate` and leaves what it got in the folder."""
 
@@ -137,26 +157,8 @@ class Clients:
             options = {"cwd": self._folder, "stdin": subprocess.DEVNULL, "stdout": out, "stderr": log}
             self._running.append(subprocess.Popen(list(map(str, words)), **options))
 
-    def images(self, name, first=0):
-        if name == "motion":
-            return self._saved_by_motion(first)
-        width, height = SIZE
-        shape = (height * 3 // 2, width) if name == "vlc" else (height, width, 3)
-        if not (count := (self._folder / name).stat().st_size // np.prod(shape)):
-            return []
-        images = np.memmap(self._folder / name, np.uint8, "r", shape=(count, *shape))[first:]
-        return [cv2.cvtColor(each, cv2.COLOR_YUV2BGR_I420) for each in images] if name == "vlc" else list(images)
-
-    def _saved_by_motion(self, first):
-        # Not by name: its count within the second follows a coarser clock, and can start again one frame late.
-        paths = sorted(self._folder.glob("motion/*.jpg"), key=lambda path: (path.stat().st_mtime_ns, path))
-        images = [cv2.imread(str(path)) for path in paths[first:] if path.read_bytes().endswith(b"\xff\xd9")]
-        images = [image for image in images if np.ptp(image[0]) > 8]  # Not its own grey picture for a missing camera.
-        # It saves video levels as they are, where JPEG has full range.
-        return [cv2.addWeighted(each, 255 / 219, each, 0, -16 * 255 / 219) for each in images]
-
     def have_reached(self, number):
-        newest = [self.images(name, -1) for name in self._decoders]
+        newest = [images_of(self._folder, name, -1) for name in self._decoders]
         return all(images and number_in(images[0]) >= number for images in newest)
 
     def stop(self):
@@ -170,17 +172,17 @@ class Clients:
 
 
 @pytest.fixture(scope="module", params=CAMERAS)
-def played(request, tmp_path_factory):
-    """A camera over RTSP, with its parameter sets in the SDP alone, that was switched to dehazed video and back.
+def played(request, made_once):
+    need("ffmpeg", "gst-launch-1.0", "vlc", "motion", "setpriv")
+    return made_once(request.param.replace(" ", "-"), lambda folder: play(folder, CAMERAS[request.param]))
+
+
+def play(folder, kind):
+    """Switch a camera over RTSP, with its parameter sets in the SDP alone, to dehazed video and back.
 
     Recorders join in each state. Players, which cost more, watch only the cameras that reorder their frames.
     """
-    need("ffmpeg", "gst-launch-1.0", "vlc", "motion", "setpriv")
-    folder, camera, kind = (
-        tmp_path_factory.mktemp(request.param.replace(" ", "-")),
-        RtspCamera(),
-        CAMERAS[request.param],
-    )
+    camera = RtspCamera()
     source = write_numbered(folder / "camera.mov", 900, sound=True, **kind)
     gate = {"source": camera.url(), "passthrough": True, "strength": 0, "timeout": 60, "outputs": ["own.mp4", "own.ts"]}
     server = clients = None
@@ -220,11 +222,10 @@ def played(request, tmp_path_factory):
             server.process.wait(60)
         camera.kill()
     assert not re.search("Traceback|warning", server.log)
-    return folder, clients
 
 
 def test_recorders_that_join_in_either_state_get_every_frame_on_time_and_the_cameras_own_bits(played):
-    folder, switches = played[0], {"own.mp4": 2, "own.ts": 2}
+    folder, switches = played, {"own.mp4": 2, "own.ts": 2}
     switches |= {f"{state}-{name}": count for state, count in [("passing", 2), ("encoding", 1)] for name in RECORDINGS}
     own = slices_in(folder / "camera.mov")
     for name, count in switches.items():
@@ -241,17 +242,17 @@ def test_recorders_that_join_in_either_state_get_every_frame_on_time_and_the_cam
 
 
 def test_the_header_of_each_recording_has_all_its_parameter_sets(played):
-    for path in [*played[0].glob("*.mp4"), *played[0].glob("*.mkv")]:
+    for path in [*played.glob("*.mp4"), *played.glob("*.mkv")]:
         syntax, header, frames = units_of(path)
         assert len(header) == 2 * len(syntax.set_kinds), path.name
         assert {unit for frame in frames for unit in frame if syntax.kind_of(unit) in syntax.set_kinds} <= set(header)
 
 
 def test_each_of_ffmpegs_mp4_segments_plays_by_itself(played):
-    segments = [frames_in(path) for path in sorted(played[0].glob("passing-segment*.mp4"))]
+    segments = [frames_in(path) for path in sorted(played.glob("passing-segment*.mp4"))]
     assert len(segments) > 1
     images = [image for frames in segments for _, image in frames][:CUT_SHORT]
-    is_open = "open" in played[0].name  # FFmpeg then cuts off the frames that are shown before each keyframe.
+    is_open = "open" in played.name  # FFmpeg then cuts off the frames that are shown before each keyframe.
     assert switches_in(images, sampled=is_open) == 2
 
 
@@ -261,13 +262,13 @@ WATCHED = pytest.mark.parametrize("played", [name for name in CAMERAS if "b_fram
 @WATCHED
 @pytest.mark.parametrize("player", ["opencv", "gstreamer", "vlc", "motion"])
 def test_players_show_whole_frames_of_both_kinds(played, player):
-    assert switches_in(played[1].images(player)[:CUT_SHORT], sampled=player in ("vlc", "motion")) == 2
+    assert switches_in(images_of(played, player)[:CUT_SHORT], sampled=player in ("vlc", "motion")) == 2
 
 
 @WATCHED
 def test_mediamtx_passes_every_frame_on(played):
     need("mediamtx")
-    assert switches_in(played[1].images("mediamtx")[:CUT_SHORT]) == 2
+    assert switches_in(images_of(played, "mediamtx")[:CUT_SHORT]) == 2
 
 
 @pytest.fixture(scope="module")
@@ -284,7 +285,7 @@ def browser():
 @pytest.mark.parametrize("played", ["h264 with b-frames"], indirect=True)
 @pytest.mark.parametrize("name", ["own.mp4", "passing-ffmpeg.mp4"])
 def test_chromium_plays_a_recording_to_its_end(played, browser, name):
-    (page := played[0] / "page.html").write_text(f'<video muted src="{name}"></video><canvas></canvas>')
+    (page := played / "page.html").write_text(f'<video muted src="{name}"></video><canvas></canvas>')
     browser.get(page.as_uri())
     error, pictures = browser.execute_async_script(PLAY, *SIZE)
     images = [cv2.imdecode(np.frombuffer(base64.b64decode(url.split(",")[1]), "u1"), 1) for url in pictures]

@@ -207,12 +207,11 @@ def test_a_camera_comes_and_goes_without_disturbing_another(serve, camera, clip)
 
 def test_a_camera_whose_pipeline_fails_is_started_again(serve, clip, tmp_path):
     fault = """
-import itertools
+import itertools, sys
 from videodehaze.engine.processor import Processor
 calls, real = itertools.count(), Processor.process
 Processor.process = lambda *given: 1 / 0 if next(calls) == 10 else real(*given)
-from videodehaze.core.filters import matting
-matting.is_installed = lambda: False
+sys.modules["pymatting"] = None
 """
     server = serve({"gate": {"source": str(clip)}}, env=patched(tmp_path, fault))
     until(lambda: server.cameras()["gate"]["frames"] > 20)

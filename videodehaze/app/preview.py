@@ -11,11 +11,12 @@ from videodehaze.app.looks import checked_look, presets
 from videodehaze.app.playback import Playback, Step
 from videodehaze.app.preview_request import CAMERA, FramePacker, PreviewFrame, PreviewRequest, encoded, packed
 from videodehaze.app.workspace import Workspace
-from videodehaze.engine.precompile import is_available, warm_up
+from videodehaze.engine.precompile import warm_up
 from videodehaze.engine.processor import Processor
 from videodehaze.errors import DehazeError
 from videodehaze.media.picture import Picture
 from videodehaze.settings import Settings
+from videodehaze.settings.methods import is_available
 from videodehaze.system.memory import free_codecs
 
 log = logging.getLogger("videodehaze")

@@ -14,7 +14,7 @@ from videodehaze.settings import Settings
 from videodehaze.settings.model import OUTPUT
 
 if TYPE_CHECKING:
-    from videodehaze.live.session import Status
+    from videodehaze.live.status import Status
 
 
 def _in_group(group: str, text: str, *names: str, metavar: str | None = None) -> Any:

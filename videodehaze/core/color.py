@@ -78,3 +78,12 @@ def bgr_to_ycc(matrix: str) -> np.ndarray:
 @cache
 def ycc_to_bgr(matrix: str) -> np.ndarray:
     return np.linalg.inv(bgr_to_ycc(matrix).astype(np.float64)).astype(np.float32)
+
+
+def nits_of(signal: np.ndarray, transfer: str) -> np.ndarray:
+    """Return the light that a signal from 0 to 1 stands for, by the formulas of ITU-R BT.2100."""
+    if transfer == "pq":
+        root = signal ** (1 / 78.84375)
+        return 10_000 * (np.maximum(root - 0.8359375, 0) / (18.8515625 - 18.6875 * root)) ** (1 / 0.1593017578125)
+    scene = np.where(signal <= 0.5, signal**2 / 3, (np.exp((signal - 0.55991073) / 0.17883277) + 0.28466892) / 12)
+    return 1000 * scene**1.2

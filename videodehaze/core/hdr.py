@@ -7,6 +7,7 @@ from functools import cache
 
 import numpy as np
 
+from videodehaze.core.color import nits_of
 from videodehaze.core.grade import Grade
 from videodehaze.core.guided_upsample import halved
 
@@ -33,15 +34,6 @@ def to_signal(grade: Grade, luma: np.ndarray, transfer: str) -> Grade:
     # The gain of colour is the same in the signal, and tints are not.
     level = min(max(float(luma.mean()), 4 * _DARKEST), _BRIGHTEST)
     return grade._replace(lines=lines, tints=grade.tints * _elasticity(level, transfer))
-
-
-def nits_of(signal: np.ndarray, transfer: str) -> np.ndarray:
-    """Return the light that a signal from 0 to 1 stands for, by the formulas of ITU-R BT.2100."""
-    if transfer == "pq":
-        root = signal ** (1 / 78.84375)
-        return 10_000 * (np.maximum(root - 0.8359375, 0) / (18.8515625 - 18.6875 * root)) ** (1 / 0.1593017578125)
-    scene = np.where(signal <= 0.5, signal**2 / 3, (np.exp((signal - 0.55991073) / 0.17883277) + 0.28466892) / 12)
-    return 1000 * scene**1.2
 
 
 def _elasticity(level: float, transfer: str) -> float:

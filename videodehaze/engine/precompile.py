@@ -23,19 +23,18 @@ from videodehaze.core.auto.outputs import CANVAS, CELLS, MAPS
 from videodehaze.core.color import Color
 from videodehaze.core.controls import Look, graded
 from videodehaze.core.denoise import Denoiser
-from videodehaze.core.filters import matting
 from videodehaze.core.frame import Frame
 from videodehaze.core.grade import Dehazed, Grade
 from videodehaze.core.jit import UncachedError, cached_only
-from videodehaze.core.jit.dispatchers import devote_process_to_compiling
+from videodehaze.core.jit.dispatchers import devote_process_to_compiling, has_cache
 from videodehaze.core.jit.notes import announce_compiling
 from videodehaze.core.restore import restore
 from videodehaze.core.workers import Workers
 from videodehaze.engine.processor import Processor
-from videodehaze.errors import DependencyError, MediaError
+from videodehaze.errors import MediaError
 from videodehaze.media.picture import FieldOrder, Picture
 from videodehaze.settings import Settings
-from videodehaze.settings.methods import PUBLISHED
+from videodehaze.settings.methods import check_available
 from videodehaze.system.child_process import end_child, start_child, take_input
 from videodehaze.system.memory import reuse_frame_memory
 
@@ -130,8 +129,9 @@ def load_or_compile(warmup: Warmup, cores: int = 1) -> None:
             return
         announce_compiling()
         is_shared = cores > 1 and warmup.settings.method == "auto"
-        with suppress(MediaError, OSError):
-            _run_in_children([warmup.run, warmup.run_from_the_end] if is_shared else [warmup.run])
+        if has_cache():
+            with suppress(MediaError, OSError):
+                _run_in_children([warmup.run, warmup.run_from_the_end] if is_shared else [warmup.run])
         warmup.run()
         _loaded.add(warmup)
 
@@ -161,15 +161,6 @@ def _work() -> None:
     devote_process_to_compiling()
     job()
     os._exit(0)
-
-
-def is_available(method: str) -> bool:
-    return method not in PUBLISHED or not PUBLISHED[method].needs_matting or matting.is_installed()
-
-
-def check_available(method: str) -> None:
-    if not is_available(method):
-        raise DependencyError(matting.INSTALL_ADVICE)
 
 
 def warm_up(settings: Settings, like: Picture | None = None) -> None:

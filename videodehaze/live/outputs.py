@@ -8,11 +8,10 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from videodehaze.errors import MediaError, SettingsError
 from videodehaze.live.feed import Backoff
-from videodehaze.live.session import FrameResult
 from videodehaze.media.capture.addresses import Address, Capture
 from videodehaze.media.capture.passwords import is_url, redact
 from videodehaze.media.containers import VIDEOS
@@ -28,6 +27,9 @@ from videodehaze.media.stream.publisher import MUXERS, Publication
 from videodehaze.settings import Settings
 from videodehaze.settings.rules import Amount, checked
 from videodehaze.system.whole_file import check_target
+
+if TYPE_CHECKING:  # The server checks outputs, and has no use for the kernels that a session loads.
+    from videodehaze.live.session import FrameResult
 
 log = logging.getLogger("videodehaze")
 
@@ -165,7 +167,7 @@ class Output:
         self.copied_codecs = [codec for codec, muxers in COPYING_MUXERS.items() if target.muxer in muxers]
         self.problem: str | None = None
 
-    def write(self, result: FrameResult) -> None:
+    def write(self, result: "FrameResult") -> None:
         if time.monotonic() < self._resume:
             return
         try:
@@ -179,7 +181,7 @@ class Output:
                 log.info("%s: working again", self.target)
                 self.problem = None
 
-    def _write(self, result: FrameResult) -> None:
+    def _write(self, result: "FrameResult") -> None:
         if result.chunks is not (self._cursor.buffer if self._cursor else None):  # No file holds both kinds.
             self._writer.close()
             self._cursor = PacketCursor(result.chunks) if result.chunks else None

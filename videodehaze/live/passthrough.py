@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterable
 from dataclasses import replace
 from itertools import takewhile
-from typing import Literal, Protocol
+from typing import Protocol
 
 from videodehaze.media.bitstream import H264, Entry, Syntax
 from videodehaze.media.capture.addresses import Capture
@@ -17,8 +17,6 @@ from videodehaze.media.stream.splicing import SplicedStream
 from videodehaze.media.stream_info import StreamInfo
 from videodehaze.settings import Settings
 from videodehaze.system.cpu_queue import cpu_queue
-
-Mode = Literal["off", "passing", "encoding", "unavailable"]
 
 # Seconds of video.
 _LEAST_LOOK_INTERVAL, _MOST_LOOK_INTERVAL = 0.9, 5.0

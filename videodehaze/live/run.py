@@ -10,7 +10,8 @@ from typing import Protocol
 
 from videodehaze.engine.pipeline import Sink
 from videodehaze.live.outputs import Output
-from videodehaze.live.session import FrameResult, Session, Status
+from videodehaze.live.session import FrameResult, Session
+from videodehaze.live.status import Status
 from videodehaze.media.capture.addresses import Capture
 from videodehaze.media.record.recording import ReaderLeftError
 from videodehaze.settings import Settings

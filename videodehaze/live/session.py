@@ -4,7 +4,7 @@ import logging
 import math
 import threading
 import time
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
@@ -14,12 +14,13 @@ from typing import Any
 from videodehaze.core.estimate import NO_HAZE, Estimate
 from videodehaze.engine.lut import LutFilter, load_lut
 from videodehaze.engine.pipeline import Pipeline, Sink
-from videodehaze.engine.precompile import check_available, warm_up, warm_up_in_background
+from videodehaze.engine.precompile import warm_up, warm_up_in_background
 from videodehaze.engine.processor import Processed, Processor
 from videodehaze.engine.views import lay_out
 from videodehaze.errors import DehazeError, MediaError
-from videodehaze.live.feed import Feed, State
-from videodehaze.live.passthrough import Mode, Switcher, obstacle_in, refusal_of
+from videodehaze.live.feed import Feed
+from videodehaze.live.passthrough import Switcher, obstacle_in, refusal_of
+from videodehaze.live.status import Meter, Mode, Status
 from videodehaze.media.capture.addresses import Capture
 from videodehaze.media.capture.packets import Arrival
 from videodehaze.media.packet_buffer import PacketBuffer
@@ -28,12 +29,12 @@ from videodehaze.media.stream.chunks import Chunk
 from videodehaze.media.stream.splicing import SplicedStream
 from videodehaze.media.stream_info import StreamInfo
 from videodehaze.settings import Settings
+from videodehaze.settings.methods import check_available
 from videodehaze.system.cpu_queue import cpu_queue
 
 log = logging.getLogger("videodehaze")
 
 _STALE = 2.0  # Seconds without a frame after which a source no longer counts as online, well before its timeout.
-_WINDOW = 3.0
 _load_lut_once = lru_cache(4)(load_lut)  # Not at every reconnect, by when the file may have gone.
 
 
@@ -57,57 +58,6 @@ class FrameResult:
 
     def view(self, name: str) -> Picture:
         return lay_out(name, self.before, self.after, self.estimate)
-
-
-class Meter:
-    """One thread notes frames; any may read."""
-
-    def __init__(self) -> None:
-        self.frames = 0
-        self._recent: deque[tuple[float, float]] = deque(maxlen=256)
-
-    def note(self, arrived: float) -> None:
-        """Count a frame that was decoded at `arrived` on the monotonic clock, and is finished now."""
-        now = time.monotonic()
-        self._recent.append((now, now - arrived))
-        self.frames += 1
-
-    def read(self) -> tuple[float, float | None]:
-        """Return frames a second, and the mean delay in seconds if there were any."""
-        now, noted = time.monotonic(), self._recent.copy()
-        recent = [entry for entry in noted if now - entry[0] < _WINDOW]
-        if not recent:
-            return 0.0, None
-        if len(recent) == 1:  # Slow cameras have a rate too.
-            recent = list(noted)[-2:]
-        span, steps = recent[-1][0] - recent[0][0], len(recent) - 1
-        # The time since the last frame counts once it is longer than the usual step.
-        span = max(span, now - recent[0][0] - span / max(1, steps))
-        return steps / span if span else 0.0, sum(delay for _, delay in recent) / len(recent)
-
-
-@dataclass(frozen=True)
-class Status:
-    state: State
-    problem: str | None
-    fps: float
-    delay: float | None  # Seconds from decoded to dehazed.
-    frames: int
-    dropped: int  # Before dehazing. Each sink may drop more.
-    reconnects: int
-    haze_level: float | None
-    passthrough: Mode = "off"
-    passthrough_problem: str | None = None
-    encoding_reason: str | None = None
-    is_dehazing: bool = False
-
-    def totals(self) -> Counter[str]:
-        return Counter(frames=self.frames, dropped=self.dropped, reconnects=self.reconnects)
-
-    def plus(self, earlier: Counter[str]) -> "Status":
-        """Return it with the totals of earlier sessions added."""
-        totals: dict[str, Any] = {name: count + earlier[name] for name, count in self.totals().items()}
-        return replace(self, **totals)
 
 
 class Session:

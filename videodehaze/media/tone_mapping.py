@@ -4,8 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from videodehaze.core.color import BT2020_TO_BT709
-from videodehaze.core.hdr import nits_of
+from videodehaze.core.color import BT2020_TO_BT709, nits_of
 from videodehaze.media.pixel_formats import HDR_TRANSFERS
 
 SRGB_TRANSFER = 13

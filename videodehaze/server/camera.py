@@ -10,8 +10,7 @@ from functools import partial
 from typing import Any
 
 from videodehaze.live.feed import State
-from videodehaze.live.passthrough import Mode
-from videodehaze.live.session import Status
+from videodehaze.live.status import Mode, Status
 from videodehaze.media.stream.chunks import Chunk
 from videodehaze.server.alerts import FogDetector, FogRule, LossMeter, Webhook
 from videodehaze.server.broadcast import Broadcast

@@ -13,7 +13,6 @@ from typing import Any
 from urllib.parse import quote, unquote, urlsplit
 
 from videodehaze.engine.lut import load_lut
-from videodehaze.engine.precompile import check_available
 from videodehaze.errors import DehazeError, SettingsError
 from videodehaze.live.outputs import Target, bit_rate_of, check_targets, retention_of
 from videodehaze.media.capture.addresses import Address, Capture, seconds
@@ -22,6 +21,7 @@ from videodehaze.media.record.retention import Retention
 from videodehaze.media.stream.live_encoder import settings_for
 from videodehaze.server.alerts import FogRule
 from videodehaze.settings import Settings
+from videodehaze.settings.methods import check_available
 from videodehaze.settings.rules import Duration, Number, checked, refuse_unknown
 from videodehaze.settings.unused import unused_parameters
 from videodehaze.settings.yaml_file import load_mapping, with_paths_from

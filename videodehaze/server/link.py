@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from videodehaze.live.session import Status
+from videodehaze.live.status import Status
 from videodehaze.media.stream.chunks import Chunk
 from videodehaze.settings import Settings
 

@@ -7,7 +7,7 @@ from prometheus_client import CollectorRegistry, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from videodehaze.live.passthrough import Mode
+from videodehaze.live.status import Mode
 from videodehaze.server.registry import Registry
 
 # The key in a camera's description, the metric's kind and name, and its help.

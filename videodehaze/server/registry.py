@@ -8,12 +8,12 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
-from videodehaze.engine.precompile import check_available
 from videodehaze.errors import DehazeError
 from videodehaze.server.camera import Camera
 from videodehaze.server.config import CameraConfig
 from videodehaze.server.state import CHANGEABLE, State
 from videodehaze.server.supervision import Worker
+from videodehaze.settings.methods import check_available
 
 log = logging.getLogger("videodehaze")
 

@@ -8,11 +8,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from videodehaze.engine.precompile import is_available
 from videodehaze.errors import MediaError
 from videodehaze.server.config import CameraConfig
 from videodehaze.server.threads import in_thread
 from videodehaze.settings import Settings
+from videodehaze.settings.methods import is_available
 from videodehaze.system.json_store import StoredFile
 
 log = logging.getLogger("videodehaze")

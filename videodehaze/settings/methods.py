@@ -1,10 +1,15 @@
 """The table of methods. It is plain data, so that settings and `--help` can read it without loading a kernel."""
 
 from dataclasses import dataclass, fields, replace
+from importlib.util import find_spec
 from typing import Literal
+
+from videodehaze.errors import DependencyError
 
 AIRLIGHT_SEARCHES = ("dark-channel", "quad-tree")
 GUIDES = ("gray", "color")
+MATTING_ADVICE = 'soft matting needs PyMatting and SciPy: pip install "videodehaze[matting]"'
+_MATTING_LIBRARIES = "pymatting", "scipy", "threadpoolctl"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -122,3 +127,12 @@ PURPOSES = {
     "fusion": "For nearly the result of matting, in real time.",
     "ycbcr": "For a milder, darker look on light, even haze.",
 }
+
+
+def is_available(method: str) -> bool:
+    return method not in PUBLISHED or not PUBLISHED[method].needs_matting or all(map(find_spec, _MATTING_LIBRARIES))
+
+
+def check_available(method: str) -> None:
+    if not is_available(method):
+        raise DependencyError(MATTING_ADVICE)

@@ -3,9 +3,8 @@
 from dataclasses import Field, fields
 from typing import Any
 
-from videodehaze.engine.precompile import is_available
 from videodehaze.settings import CONTROLS, Settings
-from videodehaze.settings.methods import METHOD_NAMES, PURPOSES
+from videodehaze.settings.methods import METHOD_NAMES, PURPOSES, is_available
 from videodehaze.settings.rules import Number, Region, Regions, Switch
 
 # Where the words for a flag would be unclear beside a control.

@@ -5,15 +5,13 @@ import os
 import threading
 from contextlib import redirect_stdout, suppress
 from functools import cache
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from videodehaze.errors import DehazeError, DependencyError
-
-INSTALL_ADVICE = 'soft matting needs PyMatting and SciPy: pip install "videodehaze[matting]"'
+from videodehaze.settings.methods import MATTING_ADVICE
 
 _BYTES_PER_PIXEL = 1800  # The Laplacian, its copies and the incomplete factor.
 _MOST_BYTES = 5 << 30  # Even where more would fit, a frame would take minutes.
@@ -29,10 +27,6 @@ class _Libraries(NamedTuple):
     pymatting: Any
     scipy: Any
     thread_pools: Any
-
-
-def is_installed() -> bool:
-    return all(find_spec(name) is not None for name in ("pymatting", "scipy", "threadpoolctl"))
 
 
 def soft_matting(image: np.ndarray, guide: np.ndarray, fidelity: float, epsilon: float) -> np.ndarray:
@@ -90,7 +84,7 @@ def _libraries() -> _Libraries:
         import scipy.sparse
         import threadpoolctl
     except ImportError as error:
-        raise DependencyError(INSTALL_ADVICE) from error
+        raise DependencyError(MATTING_ADVICE) from error
     except RuntimeError as error:  # PyMatting insists on caching its kernels.
         raise DependencyError(
             f"PyMatting cannot be loaded ({error}). Set NUMBA_CACHE_DIR to a writable folder"

@@ -20,6 +20,15 @@ def is_known() -> bool:
     return _OLDEST_TRIED <= tuple(numba.version_info.short) <= _NEWEST_TRIED
 
 
+def has_cache() -> bool:
+    """Say whether some folder for compiled kernels is writable."""
+    try:
+        numba.njit(cache=True)(has_cache)
+    except RuntimeError:
+        return False
+    return True
+
+
 def for_python(function: Any, before_compiling: Callable[[], None]) -> Any:
     if not is_known():
         return _with_numbas_cache(function)

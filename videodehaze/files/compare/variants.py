@@ -6,10 +6,9 @@ from dataclasses import dataclass, fields
 from decimal import Decimal
 from typing import Any
 
-from videodehaze.core.filters import matting
 from videodehaze.errors import SettingsError
 from videodehaze.settings import Settings
-from videodehaze.settings.methods import METHOD_NAMES, PUBLISHED, Parameters
+from videodehaze.settings.methods import MATTING_ADVICE, METHOD_NAMES, PUBLISHED, Parameters, is_available
 from videodehaze.settings.model import OUTPUT
 from videodehaze.settings.rules import refuse_unknown
 from videodehaze.settings.unused import unused_parameters
@@ -102,10 +101,9 @@ def needs_matting(method: str) -> bool:
 def _usual_methods(sweep: Sweep | None) -> list[str]:
     is_published_only = sweep and sweep.setting in (field.name for field in fields(Parameters))
     names = list(PUBLISHED if is_published_only else METHOD_NAMES)
-    if matting.is_installed():
-        return names
-    log.warning("%s are left out; %s", " and ".join(filter(needs_matting, names)), matting.INSTALL_ADVICE)
-    return [name for name in names if not needs_matting(name)]
+    if missing := [name for name in names if not is_available(name)]:
+        log.warning("%s are left out; %s", " and ".join(missing), MATTING_ADVICE)
+    return [name for name in names if name not in missing]
 
 
 def _steps(text: str) -> list[str]:

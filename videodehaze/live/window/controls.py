@@ -12,12 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from videodehaze.engine.precompile import is_available
 from videodehaze.errors import DehazeError, MediaError
 from videodehaze.live.session import FrameResult, Session
 from videodehaze.live.window.display import Compositor
 from videodehaze.live.window.viewer import HEADER
-from videodehaze.settings.methods import METHOD_NAMES
+from videodehaze.settings.methods import METHOD_NAMES, is_available
 from videodehaze.system.child_process import end_child, start_child
 
 log = logging.getLogger("videodehaze")

@@ -12,7 +12,8 @@ import numpy as np
 from videodehaze.core.opencv import cv2
 from videodehaze.engine.processor import Processor
 from videodehaze.errors import DehazeError
-from videodehaze.live.session import FrameResult, Meter, Session, Status
+from videodehaze.live.session import FrameResult, Session
+from videodehaze.live.status import Meter, Status
 from videodehaze.settings import VIEWS, Settings
 from videodehaze.system.whole_file import write_error
 

@@ -13,7 +13,8 @@ from videodehaze.engine.pipeline import Sink
 from videodehaze.errors import DehazeError
 from videodehaze.live.feed import Backoff
 from videodehaze.live.outputs import Output
-from videodehaze.live.session import FrameResult, Session, Status
+from videodehaze.live.session import FrameResult, Session
+from videodehaze.live.status import Status
 from videodehaze.media.bitstream import H264
 from videodehaze.media.packet_buffer import PacketCursor
 from videodehaze.media.stream.chunks import Chunk, ChunkEncoder, head_start, syntax_asked_in
