@@ -118,7 +118,5 @@ def test_what_is_not_cached_is_compiled_once(cold, tmp_path, mishap, last):
 
 
 def test_the_server_leaves_the_kernels_to_its_workers(cold):
-    program = (
-        "import sys, videodehaze.server.service; print(sorted({'numba', 'cv2'} & set(sys.modules)))"
-    )
+    program = "import sys, videodehaze.server.service; print(sorted({'numba', 'cv2'} & set(sys.modules)))"
     assert cold("-c", program).stdout == "[]\n"

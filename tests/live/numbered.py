@@ -15,6 +15,7 @@ from videodehaze.media.bitstream import SYNTAXES, Framing, units_in
 SAMPLES = Path(__file__).parents[2] / "sample_videos"
 SIZE, RATE = (320, 176), 10
 _BITS, _BLOCK = 12, 12
+_QUICK = {"aac_coder": "fast"}
 
 
 @cache
@@ -48,7 +49,7 @@ def write_numbered(
         video = file.add_stream(SYNTAXES[codec].encoder, rate, options, width=SIZE[0], height=SIZE[1])
         if codec == "hevc":
             video.codec_context.codec_tag = "hvc1"  # GStreamer sends no other over RTSP.
-        tone, step = file.add_stream("aac", 16_000, layout="mono") if sound else None, 16_000 // rate
+        tone, step = file.add_stream("aac", 16_000, _QUICK, layout="mono") if sound else None, 16_000 // rate
         for number in range(frames):
             file.mux(video.encode(av.VideoFrame.from_ndarray(image_of(number, scene(number)), "bgr24")))
             if tone:
