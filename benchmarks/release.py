@@ -22,6 +22,7 @@ from targets import print_targets
 from trees import ROOT, unpack_release
 
 LIMITS = {"480p": 0.85, "720p": 0.85, "1080p": 1.0, "4K": 1.0}
+PHOTO_ROUNDS = 3
 
 
 def serve_turns():
@@ -79,11 +80,12 @@ def compare_frames(trees, options):
 def compare_first_photos(trees, folder, options):
     with av.open(options.clip) as reader:
         next(reader.decode(video=0)).to_image().save(Path(folder, "photo.jpg"))
-    seconds = []
-    with chdir(folder):
-        for tree in trees:
-            with mock.patch.dict(os.environ, PYTHONPATH=tree, NUMBA_CACHE_DIR=str(Path(folder, "cache"))):
-                seconds.append(cost_of(*CONVERT, "photo.jpg", "-o", "out.jpg", "--overwrite").seconds)
+
+    def first_photo(tree):
+        with chdir(folder), mock.patch.dict(os.environ, PYTHONPATH=tree, NUMBA_CACHE_DIR=tempfile.mkdtemp(dir=folder)):
+            return cost_of(*CONVERT, "photo.jpg", "-o", "out.jpg", "--overwrite").seconds
+
+    seconds = np.median([list(map(first_photo, trees)) for _ in range(PHOTO_ROUNDS)], axis=0)
     print(f"The first photo, with an empty cache: {seconds[0]:.1f} s then, {seconds[1]:.1f} s now")
     return [("the first photo over the release's", seconds[1] / seconds[0], 0.5)]
 
