@@ -10,6 +10,7 @@ from selenium.webdriver import ActionChains, Keys
 
 from tests.app.helpers import Client, export, ffmpeg, settled, streams_of, value_of, visit
 from tests.live.helpers import COMMAND, until
+from videodehaze.app.scratch import move_to_free_name
 from videodehaze.system.whole_file import pieces_folder
 
 
@@ -221,3 +222,19 @@ def test_marks_and_steps_count_from_where_the_user_went(browser, start, named):
     )
     browser.drag("#timeline", (0.11, 0.5), (0.11, 0.5))
     browser.await_text("#marked", "Marked 0:00.72 to")
+
+
+@pytest.mark.parametrize("is_same_disk", [True, False])
+def test_a_result_is_copied_only_to_reach_another_disk(tmp_path, monkeypatch, is_same_disk):
+    def refuse(*_):
+        raise OSError
+
+    monkeypatch.setattr(os, "rename", refuse)  # As Windows does where the target exists.
+    if not is_same_disk:
+        monkeypatch.setattr(os, "replace", refuse)
+    (result := tmp_path / "result").write_text("new")
+    (tmp_path / "a").write_text("mine")
+    inode = result.stat().st_ino
+    saved = move_to_free_name(result, [tmp_path / "a", tmp_path / "b"])
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"a": "mine", "b": "new"}
+    assert (saved.stat().st_ino == inode) == is_same_disk

@@ -116,7 +116,10 @@ def move_to_free_name(path: Path, targets: Iterable[Path]) -> Path:
             target.touch(exist_ok=False)  # Unlike a look and then a move, this cannot replace another's file.
             break
     try:
-        shutil.move(path, target)
+        try:
+            path.replace(target)  # On Windows, `shutil.move` would copy the file, since the target exists.
+        except OSError:
+            shutil.move(path, target)
     except OSError:
         remove_quietly(target)
         raise
