@@ -51,8 +51,16 @@ def kept(folder):
 
 def pictures(path):
     with av.open(path) as file:
-        planes = (frame.to_ndarray(format="yuv444p16le") for frame in file.decode(video=0))
-        return np.stack(list(planes)) / 256
+        return np.stack([_planes(frame) for frame in file.decode(video=0)])
+
+
+def _planes(frame):
+    """Return Y, U and V at full size, from 0 to 255. FFmpeg's scaler would take longer than the conversion did."""
+    bits, planes = frame.format.components[0].bits, []
+    for plane in frame.planes:
+        samples = np.frombuffer(plane, "u1" if bits == 8 else "<u2").reshape(plane.height, -1)[:, : plane.width]
+        planes.append(samples.repeat(frame.height // plane.height, 0).repeat(frame.width // plane.width, 1))
+    return np.stack(planes) * np.float32(256 / 2**bits)
 
 
 def decibels(one, other):

@@ -9,6 +9,9 @@ import pytest
 
 from tests.live.helpers import COMMAND, free_port, need, probe, rises, until, write_clip
 from videodehaze.live.outputs import Output, Target
+from videodehaze.live.session import Session
+from videodehaze.media.capture.addresses import Capture
+from videodehaze.media.capture.timing import Timeline
 from videodehaze.settings import Settings
 
 
@@ -42,6 +45,15 @@ def test_several_outputs_at_once_with_a_pipe_into_ffmpeg(live, spawn, clip, tmp_
         assert rises(times)
         assert 10 < len(times) <= 38
         assert times[-1] < 1.5
+
+
+def test_no_frame_is_rounded_up_to_the_duration(clip, tmp_path, monkeypatch):
+    stamps = iter([0, 0.04, 0.0996, 0.14])  # After a loop or a reconnection, they have any phase.
+    monkeypatch.setattr(Timeline, "stamp", lambda *_: next(stamps))
+    session = Session(Capture.checked(clip, loop=True), Settings(), [output(tmp_path / "a.mkv")], duration=0.1)
+    session.start()
+    assert session.wait(120)
+    assert probe(tmp_path / "a.mkv")[1] == [0, 0.04]
 
 
 def test_recordings_are_playable_after_kill_9(live, clip, tmp_path):

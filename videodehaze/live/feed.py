@@ -25,6 +25,7 @@ State = Literal["connecting", "online", "offline", "ended"]
 
 _RELEASE = 0.5  # Seconds that a connection is given to close. A stalled one closes by itself, when its read times out.
 _MOST_STUCK = 2  # Threads that a driver or name server has not given back.
+_ROUNDING = 6e-4  # Seconds. Matroska and FLV round to a millisecond, which must not carry a frame past the duration.
 _FIRST_WAIT = 0.25
 _LONGEST_WAIT = 5.0
 
@@ -102,7 +103,7 @@ class Feed:
                     self._note_picture()
                     self.obstacle = attempt.connection.obstacle
                     timestamp = self._timeline.stamp(step, picture.arrived)
-                    if timestamp > self._duration - 1e-4:
+                    if timestamp > self._duration - _ROUNDING:
                         self._stopped.set()
                         break
                     if soundtrack := attempt.connection.info.soundtrack:
