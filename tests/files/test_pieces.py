@@ -206,7 +206,7 @@ def test_no_piece_is_longer_than_a_minute(length, between_keyframes):
 def test_two_pieces_end_together(length, between_keyframes):
     found = Survey(np.arange(0, length, 0.04), np.arange(0, length, between_keyframes), "")
     _, cut = choose_cuts(found, 50, preroll=8)
-    assert cut.time == pytest.approx(length - cut.time + 0.15 * 8, abs=2)  # The second also pays for its preroll.
+    assert cut.time == pytest.approx(length - cut.time + 0.2 * 8, abs=2)  # The second also pays for its preroll.
 
 
 def test_decoders_do_not_pile_up_over_pieces_or_files(open_gop, tmp_path):

@@ -13,7 +13,7 @@ from numba.core.compiler import Compiler
 from numba.core.typed_passes import NopythonRewrites
 from numba.core.untyped_passes import InlineClosureLikes
 
-_UNUSED_PASSES = InlineClosureLikes, NopythonRewrites  # Kernels have neither closures nor expressions of whole arrays.
+_UNUSED_PASSES = InlineClosureLikes, NopythonRewrites  # Kernels have no closures, and no array expressions to fuse.
 
 
 class KernelCompiler(Compiler):

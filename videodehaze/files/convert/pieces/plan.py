@@ -34,7 +34,7 @@ _PREROLLS_A_PIECE = 4  # At least, or the prerolls would cost too much.
 _SHORT = 1.8  # Times a piece's length.
 _LEEWAY = 0.1  # Of a piece's length...
 _MOST_LEEWAY = 0.01  # ...and of the video's, since a core stands idle at the end for as long as the parts differ.
-_PREROLL_COST = 0.15  # Of a frame that is encoded too.
+_PREROLL_COST = 0.2  # Of a frame that is encoded too.
 _FEWEST_FRAMES = 8  # More than an encoder reorders.
 
 
