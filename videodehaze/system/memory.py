@@ -23,6 +23,13 @@ def reuse_frame_memory() -> None:
     """Fresh pages for each frame would cost more than dehazing it. This too changes the whole process."""
     share_arenas()
     _reusing.set()
+    forget_frames()
+
+
+def forget_frames() -> None:
+    """The frames so far say nothing of those that follow, as between the files of a folder."""
+    global _largest
+    _largest = _FULL_HD_FRAME
     expect_frames(0)
 
 

@@ -45,7 +45,7 @@ from videodehaze.media.stream_info import LightLevels, StreamInfo
 from videodehaze.media.write.codecs import encoder_threads, usable_cores
 from videodehaze.media.write.file_tags import Stamp
 from videodehaze.media.write.outputs import FileOptions, FileOutput, VideoOutput, turned_upright
-from videodehaze.system.memory import free_codecs, return_free_memory
+from videodehaze.system.memory import forget_frames, free_codecs, return_free_memory
 
 log = logging.getLogger("videodehaze")
 
@@ -101,6 +101,7 @@ class Conversion:
             with self._open_input() as reader:
                 with reading(job.source):
                     plan = plan_for(job, reader, self._check) if isinstance(reader, VideoReader) else None
+                forget_frames()
                 if isinstance(reader, VideoReader):
                     free_codecs()  # Those of the videos before it, in a folder.
                 else:
