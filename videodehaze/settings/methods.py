@@ -129,8 +129,12 @@ PURPOSES = {
 }
 
 
+def needs_matting(method: str) -> bool:
+    return method in PUBLISHED and PUBLISHED[method].needs_matting
+
+
 def is_available(method: str) -> bool:
-    return method not in PUBLISHED or not PUBLISHED[method].needs_matting or all(map(find_spec, _MATTING_LIBRARIES))
+    return not needs_matting(method) or all(map(find_spec, _MATTING_LIBRARIES))
 
 
 def check_available(method: str) -> None:

@@ -16,7 +16,7 @@ from videodehaze.files.compare.page import Page
 from videodehaze.files.compare.pairs import Pair, Pairing, find_pairs
 from videodehaze.files.compare.pictures import GridVideo, Sheet
 from videodehaze.files.compare.tables import CsvReport, JsonReport
-from videodehaze.files.compare.variants import Sweep, Variant, make_variants, needs_matting
+from videodehaze.files.compare.variants import Sweep, Variant, make_variants
 from videodehaze.media.containers import VIDEOS
 from videodehaze.media.images.recognising import is_still
 from videodehaze.media.picture import Picture
@@ -25,6 +25,7 @@ from videodehaze.media.reader import Reader
 from videodehaze.media.write.codecs import check_encoder
 from videodehaze.media.write.outputs import writing
 from videodehaze.settings import Settings
+from videodehaze.settings.methods import needs_matting
 from videodehaze.system.whole_file import WholeFile
 
 log = logging.getLogger("videodehaze")

@@ -94,10 +94,6 @@ def make_variants(settings: Settings, methods: Sequence[str], sweep: Sweep | Non
     return [Variant(base.updated(**{sweep.setting: value}), sweep.setting) for base in bases for value in sweep.values]
 
 
-def needs_matting(method: str) -> bool:
-    return method in PUBLISHED and PUBLISHED[method].needs_matting
-
-
 def _usual_methods(sweep: Sweep | None) -> list[str]:
     is_published_only = sweep and sweep.setting in (field.name for field in fields(Parameters))
     names = list(PUBLISHED if is_published_only else METHOD_NAMES)
