@@ -30,11 +30,8 @@ def guided_lines(luma: np.ndarray, grain: float) -> tuple[np.ndarray, np.ndarray
     side = max(max(height, width) / _BLOCKS, 1)
     rows, columns = max(round(height / side), 1), max(round(width / side), 1)
     moments = _smoothed(block_means(luma, luma, True, rows, columns))
-    lines, floor, runs = (
-        np.empty((4, rows, columns), np.float32),
-        f32(grain * grain * grain * grain),
-        np.zeros(columns, np.float32),
-    )
+    lines, runs = np.empty((4, rows, columns), np.float32), np.zeros(columns, np.float32)
+    floor = f32(grain * grain * grain * grain)  # A power would have a function compiled for it.
     for row in range(rows):
         above, below = _unsigned(max(row - 1, 0)), _unsigned(min(row + 1, rows - 1))
         for column in range(columns - 2):
