@@ -111,9 +111,8 @@ def test_a_stopped_run_resumes(tmp_path, foggy, long_clip, wait_for, number, sta
     assert run.returncode == status
     assert not (out / "b.mkv").exists()
     assert len(unfinished(out)) == (number == signal.SIGKILL)
-    fill(archive, foggy, "b.mkv")  # It need not be long any more.
     assert statuses(archive, out) == ["skipped", "done"]
-    assert (names(out), packets(out / "b.mkv")) == (["a.mp4", "b.mkv"], 50)
+    assert (names(out), packets(out / "b.mkv")) == (["a.mp4", "b.mkv"], 2000)
 
 
 def test_clashing_names_are_told_apart(tmp_path, foggy):
