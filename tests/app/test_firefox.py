@@ -95,6 +95,7 @@ def test_a_video_is_adjusted_marked_reloaded_and_exported(firefox, start, named)
     firefox.wait_for("find('#now').textContent === '0:01.96'")
     firefox.press("e")
     firefox.wait_for("find('#order').open")
+    firefox.wait_for("find('#order code').textContent")  # It comes from the server, and moves the button down.
     firefox.click("#start")
     firefox.wait_for("find('#queue').textContent.includes('Saved in')")
     assert named.with_name("foggy-dehazed-from-0s.mp4").stat().st_size and firefox.errors == []
